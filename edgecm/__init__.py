@@ -1,0 +1,61 @@
+"""Condition monitoring of wind-turbine drivetrains by online dictionary learning.
+
+The names below are the public interface. They load on first use, so that commands which never code a
+signal do not wait for numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edgecm.archive.listing import read_archive as read_archive
+    from edgecm.archive.recording import Recording as Recording
+    from edgecm.errors import InputError as InputError
+    from edgecm.monitor.baseline import Baseline as Baseline
+    from edgecm.monitor.blocks import Block as Block
+    from edgecm.monitor.blocks import Blocker as Blocker
+    from edgecm.monitor.channel import Monitor as Monitor
+    from edgecm.monitor.reading import Reading as Reading
+    from edgecm.monitor.settings import MonitorSettings as MonitorSettings
+    from edgecm.monitor.training import train as train
+    from edgecm.replay.baseline_file import load_baselines as load_baselines
+    from edgecm.replay.baseline_file import save_baselines as save_baselines
+    from edgecm.sparse.carry import StreamCoder as StreamCoder
+    from edgecm.sparse.dictionary import Dictionary as Dictionary
+    from edgecm.sparse.dictionary import distance as distance
+    from edgecm.sparse.pursuit import Code as Code
+    from edgecm.sparse.pursuit import encode as encode
+
+_HOMES = {
+    "Baseline": "monitor.baseline",
+    "Block": "monitor.blocks",
+    "Blocker": "monitor.blocks",
+    "Code": "sparse.pursuit",
+    "Dictionary": "sparse.dictionary",
+    "InputError": "errors",
+    "Monitor": "monitor.channel",
+    "MonitorSettings": "monitor.settings",
+    "Reading": "monitor.reading",
+    "Recording": "archive.recording",
+    "StreamCoder": "sparse.carry",
+    "distance": "sparse.dictionary",
+    "encode": "sparse.pursuit",
+    "load_baselines": "replay.baseline_file",
+    "read_archive": "archive.listing",
+    "save_baselines": "replay.baseline_file",
+    "train": "monitor.training",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'edgecm' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"edgecm.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

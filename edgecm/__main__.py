@@ -1,0 +1,3 @@
+from edgecm.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The method: dictionary, pursuit, carry, learning and distance. Arrays in, arrays out."""
