@@ -1,0 +1,109 @@
+"""A channel's healthy dictionary, and the text of a baseline file."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from edgecm.errors import InputError, first_problem
+from edgecm.monitor.settings import CodingSettings
+from edgecm.sparse.dictionary import Dictionary
+
+_FORMAT, _VERSION = "edgecm-baseline", 1
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    rate_hz: float = Field(ge=1, le=1e7)
+    blocks: int = Field(ge=0, lt=2**63)
+    settings: CodingSettings
+    atoms: list[list[float]] = Field(min_length=1, max_length=128)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A dictionary learned from `blocks` healthy blocks, with the rate and settings of that time."""
+
+    dictionary: Dictionary
+    rate_hz: float
+    settings: CodingSettings = CodingSettings()  # noqa: RUF009 (it is frozen)
+    blocks: int = 0
+
+    def __post_init__(self) -> None:
+        if self.dictionary.longest > self.settings.max_atom:
+            raise InputError(
+                f"an atom has {self.dictionary.longest} samples, but max_atom is {self.settings.max_atom}"
+            )
+
+    def mismatch(self, settings: CodingSettings) -> str | None:
+        """A warning in words, if `settings` would move the atoms off this baseline on healthy signal."""
+        for name in ("method", "events_per_sample"):
+            if getattr(settings, name) != (learned := getattr(self.settings, name)):
+                flag = "--" + name.replace("_", "-")
+                return f"the baseline was learned with {flag} {learned}, so even healthy signal will leave it"
+        return None
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, fit for JSON and msgpack."""
+        return {
+            "rate_hz": self.rate_hz,
+            "blocks": self.blocks,
+            "settings": self.settings.coding().model_dump(),
+            "centre_frequencies_hz": self.dictionary.centre_frequencies_hz(self.rate_hz).round(1).tolist(),
+            "atoms": [atom.tolist() for atom in self.dictionary.atoms],
+        }
+
+    @classmethod
+    def from_dict(cls, values: Any) -> Self:
+        """The reverse of `as_dict`. Raises `InputError`."""
+        try:
+            stored = _Stored.model_validate(values)
+            return cls(Dictionary(stored.atoms), stored.rate_hz, stored.settings, stored.blocks)
+        except ValidationError as error:
+            raise InputError(" ".join(first_problem(error)).strip()) from None
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
+def same_rate(rate_hz: float, other_hz: float) -> bool:
+    """Whether two rates are one, allowing for a DAQ that reports its measured clock."""
+    return math.isclose(rate_hz, other_hz, rel_tol=1e-3)
+
+
+def baseline_for(baselines: Mapping[str, Baseline], channel: str) -> Baseline | None:
+    """The baseline of that name. A lone baseline serves every channel, so it can go to a sister turbine."""
+    return next(iter(baselines.values())) if len(baselines) == 1 else baselines.get(channel)
+
+
+def format_baselines(baselines: Mapping[str, Baseline]) -> str:
+    channels = {channel: baseline.as_dict() for channel, baseline in baselines.items()}
+    return json.dumps({"format": _FORMAT, "version": _VERSION, "channels": channels}) + "\n"
+
+
+def parse_baselines(text: str) -> dict[str, Baseline]:
+    """The reverse of `format_baselines`. Raises `InputError`, whatever the text."""
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not a baseline file, or is damaged ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise InputError("is not a baseline file. Make one with `edgecm train`")
+    if document.get("version") != _VERSION:
+        raise InputError(
+            f"has format version {document.get('version')!r}, and this edgecm reads version {_VERSION}. "
+            "Upgrade edgecm"
+        )
+    channels = document.get("channels")
+    if not isinstance(channels, dict) or not channels:
+        raise InputError("holds no channel")
+    baselines = {}
+    for channel, values in channels.items():
+        try:
+            baselines[channel] = Baseline.from_dict(values)
+        except InputError as error:
+            raise InputError(f"is damaged at channel {channel!r}: {error}") from None
+    return baselines

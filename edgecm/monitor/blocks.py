@@ -1,0 +1,93 @@
+"""Pieces of any length become blocks, the same ones however the stream was split."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from edgecm.monitor.settings import CodingSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Samples in g, the Unix time of the first, and whether they continue the previous block."""
+
+    samples: NDArray[np.float32]
+    time: float = 0.0
+    rpm: float | None = None
+    follows: bool = False
+
+
+class Blocker:
+    """Cuts one channel's stream into blocks of `settings.block` samples."""
+
+    def __init__(self, settings: CodingSettings, rate_hz: float) -> None:
+        self.n_dropped = 0
+        """Samples that fell in no block: those before a break, and recordings too short to code."""
+        self._size, self._shortest, self._rate_hz = settings.block, settings.shortest_block, rate_hz
+        self._buffer = np.empty(2 * self._size, np.float32)
+        self._filled = 0
+        self._follows = False
+        self._block_time = 0.0
+        self._rpm_sum, self._rpm_count = 0.0, 0
+        self._origin, self._since_origin = 0.0, 0
+
+    def feed(
+        self, samples: ArrayLike, time: float, rpm: float | None = None, remaining: int | None = None
+    ) -> list[Block]:
+        """Take the next piece, whose first sample is at `time`, and return the blocks that it completes.
+
+        `remaining` is the number of samples of this recording still to come, where that is known. The last
+        block of a recording then takes the remainder, and the next piece starts a new recording.
+        """
+        values = np.asarray(samples)
+        self._keep_time(time)
+        blocks, taken = [], 0
+        while taken < len(values):
+            if self._filled == 0:
+                self._block_time = self._origin + (self._since_origin + taken) / self._rate_hz
+            wanted = max(self._size, self._filled)
+            if remaining is not None and self._filled + len(values) - taken + remaining < 2 * self._size:
+                wanted = 2 * self._size  # out of reach, so the end of the recording cuts this block
+            piece = values[taken : taken + wanted - self._filled]
+            with np.errstate(over="ignore", invalid="ignore"):  # the monitor reports what is not finite
+                self._buffer[self._filled : self._filled + len(piece)] = piece
+            self._filled += len(piece)
+            taken += len(piece)
+            if rpm is not None:
+                self._rpm_sum += rpm * len(piece)
+                self._rpm_count += len(piece)
+            if self._filled == wanted:
+                blocks.append(self._cut())
+        self._since_origin += len(values)
+        return blocks + self._finish() if remaining == 0 else blocks
+
+    def pause(self) -> list[Block]:
+        """The recording has ended unannounced. If it was shorter than a block, it is one block."""
+        if self._follows:
+            self.interrupt()
+        return self._finish()
+
+    def interrupt(self) -> None:
+        """Samples are missing here: drop the part block, and let the next block follow nothing."""
+        self.n_dropped += self._filled
+        self._filled, self._follows = 0, False
+        self._rpm_sum, self._rpm_count = 0.0, 0
+
+    def _finish(self) -> list[Block]:
+        blocks = [self._cut()] if self._filled >= self._shortest else []
+        self.interrupt()
+        return blocks
+
+    def _keep_time(self, time: float) -> None:
+        # Counting samples from one origin keeps the rounding of each piece's time out of the readings.
+        expected = self._origin + self._since_origin / self._rate_hz
+        if not (self._follows or self._filled) or abs(time - expected) > max(0.5 / self._rate_hz, 2e-6):
+            self._origin, self._since_origin = time, 0
+
+    def _cut(self) -> Block:
+        rpm = round(self._rpm_sum / self._rpm_count, 4) if self._rpm_count else None
+        block = Block(self._buffer[: self._filled].copy(), self._block_time, rpm, self._follows)
+        self._filled, self._follows = 0, True
+        self._rpm_sum, self._rpm_count = 0.0, 0
+        return block

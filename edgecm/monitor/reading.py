@@ -1,0 +1,36 @@
+"""What the monitor says of one block."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+State = Literal["commissioning", "monitoring", "idle", "sensor_fault"]
+Health = Literal["unknown", "ok", "warning", "alarm"]
+SensorFault = Literal["non_finite", "out_of_range", "constant"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """One block of one channel. An indicator that does not apply is `None`, never NaN."""
+
+    asset: str
+    channel: str
+    time: float
+    state: State
+    health: Health = "unknown"
+    reason: str
+    fidelity_db: float | None = None
+    baseline_distance_deg: float | None = None
+    adaptation_rate_deg: float | None = None
+    rms_g: float | None = None
+    kurtosis: float | None = None
+    crest_factor: float | None = None
+    rpm: float | None = None
+    truncated: bool = False
+    duration_s: float
+    sensor_fault: SensorFault | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+COLUMNS = tuple(field.name for field in fields(Reading))

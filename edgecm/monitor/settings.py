@@ -1,0 +1,68 @@
+"""The monitor's settings. Each field is also a flag of the same name."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from edgecm.errors import InputError
+
+Samples = Annotated[int, "SAMPLES"]
+
+
+class CodingSettings(BaseModel):
+    """How blocks are coded. A baseline is at rest only under the values it was learned with."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    block: Samples = Field(16384, ge=256, le=2**20, description="Samples in a block.")
+    method: Literal["mp", "omp"] = Field("mp", description="Matching pursuit, or its local orthogonal form.")
+    events_per_sample: float = Field(0.1, ge=0.001, le=0.5, description="Atom events spent on each sample.")
+    atoms: int = Field(8, ge=1, le=128, description="Atoms in a new dictionary.")
+    max_atom: Samples = Field(256, ge=70, le=2048, description="The length at which atoms stop growing.")
+    seed: int = Field(0, ge=0, lt=2**63, description="Seed of everything random.")
+
+    @property
+    def shortest_block(self) -> int:
+        """Fewer samples than this leave the longest atom no room to move, and are not coded."""
+        return 2 * self.max_atom
+
+    def coding(self) -> "CodingSettings":
+        """These settings alone, without what a subclass adds."""
+        return CodingSettings(**{name: getattr(self, name) for name in CodingSettings.model_fields})
+
+    def inheriting(self, learned: "CodingSettings") -> Self:
+        """These settings, taking a baseline's values wherever none was given."""
+        inherited = learned.model_dump(exclude=self.model_fields_set)
+        merged = self.model_copy(update=inherited | {"max_atom": learned.max_atom})
+        if merged.block < merged.shortest_block:
+            raise InputError(f"--block must be at least {merged.shortest_block} for the baseline's atoms.")
+        return merged
+
+    def n_events(self, n_samples: int) -> int:
+        return max(round(n_samples * self.events_per_sample), 1)
+
+    @model_validator(mode="after")
+    def _atoms_fit(self) -> Self:
+        if self.block < self.shortest_block:
+            raise ValueError(f"--block ({self.block}) must be at least twice --max-atom ({self.max_atom})")
+        return self
+
+
+class TrainingSettings(CodingSettings):
+    """How blocks are coded, and which of them count."""
+
+    min_rms: Annotated[float, "G"] = Field(0, ge=0, description="A block of lower RMS is idle.")
+    min_rpm: Annotated[float, "RPM"] = Field(0, ge=0, description="A block of lower known speed is idle.")
+
+
+class MonitorSettings(TrainingSettings):
+    """All that decides a channel's readings. A bad value raises a `ValueError` that names it."""
+
+    commission: Annotated[int, "BLOCKS"] = Field(
+        300, ge=1, le=10**9, description="Usable blocks from which each channel learns its own baseline."
+    )
+    learning: Literal["anchored", "paper", "frozen"] = Field(
+        "anchored", description="How the dictionary follows the signal once there is a baseline."
+    )
+    step: float = Field(1e-6, gt=0, le=1, description="Length of the gradient step.")
+    anchor: float = Field(0.1, gt=0, le=1, description="Pull towards the baseline, in each anchored update.")
