@@ -1,0 +1,1 @@
+"""The central collector: takes messages from every daemon and stores them."""

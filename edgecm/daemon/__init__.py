@@ -1,0 +1,1 @@
+"""The asyncio daemon: intake, backlog, worker, state, metrics and messages."""

@@ -1,0 +1,73 @@
+"""Blocks that wait for the worker."""
+
+import asyncio
+from collections import deque
+from dataclasses import replace
+
+from edgecm.monitor.blocks import Block
+
+
+class Backlog:
+    """A queue for each channel, served in turn, within one limit in bytes."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self._max_bytes = max_bytes
+        self._queues: dict[str, deque[Block]] = {}
+        self._bytes: dict[str, int] = {}
+        self._total_bytes = self._n_blocks = 0
+        self._taken, self.arrived = asyncio.Event(), asyncio.Event()
+
+    def __len__(self) -> int:
+        return self._n_blocks
+
+    @property
+    def full(self) -> bool:
+        return self._total_bytes > self._max_bytes
+
+    def put(self, channel: str, block: Block) -> None:
+        self._queues.setdefault(channel, deque()).append(block)
+        self._count(channel, block, +1)
+        self.arrived.set()
+
+    async def room(self) -> None:
+        """Wait until the backlog is within its limit."""
+        while self.full:
+            self._taken.clear()
+            await self._taken.wait()
+
+    def shed(self) -> list[str]:
+        """Make room by dropping the oldest blocks of the fullest channels, and name each one's channel.
+
+        A channel's newest block always stays, so that no channel starves however many there are.
+        """
+        shed = []
+        while self.full:
+            crowded = [channel for channel, queue in self._queues.items() if len(queue) > 1]
+            if not crowded:
+                break
+            channel = max(crowded, key=self._bytes.__getitem__)
+            queue = self._queues[channel]
+            self._count(channel, queue.popleft(), -1)
+            queue[0] = replace(queue[0], follows=False)
+            shed.append(channel)
+        return shed
+
+    def take(self, most: int) -> list[tuple[str, Block]]:
+        """The oldest block of each of the `most` channels whose turn it is."""
+        taken = []
+        for channel in list(self._queues)[:most]:
+            queue = self._queues.pop(channel)
+            block = queue.popleft()
+            self._count(channel, block, -1)
+            taken.append((channel, block))
+            if queue:
+                self._queues[channel] = queue
+        self._taken.set()
+        if not self._queues:
+            self.arrived.clear()
+        return taken
+
+    def _count(self, channel: str, block: Block, sign: int) -> None:
+        self._bytes[channel] = self._bytes.get(channel, 0) + sign * block.samples.nbytes
+        self._total_bytes += sign * block.samples.nbytes
+        self._n_blocks += sign

@@ -1,0 +1,101 @@
+"""Frames become blocks in the backlog. Whatever is wrong with them is counted and logged here."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from edgecm.daemon.backlog import Backlog
+from edgecm.daemon.channels import Channels
+from edgecm.daemon.metrics import Metrics
+from edgecm.daemon.settings import DaemonSettings
+from edgecm.log import Throttle, logger
+from edgecm.wire.fields import RejectedError
+from edgecm.wire.frames import BareStream, Frame, parse_frame
+from edgecm.wire.receiver import Receiver
+from edgecm.wire.sender import Pacer
+
+_BREAKS = {
+    "gap": "`seq` skipped, so frames are missing",
+    "restart": "`seq` went back, so the producer has restarted",
+    "pause": "`time` jumped ahead, so a new recording starts",
+    "clock": "`time` went back; the samples are kept",
+}
+
+
+class Intake:
+    def __init__(
+        self, settings: DaemonSettings, channels: Channels, backlog: Backlog, metrics: Metrics
+    ) -> None:
+        self._settings, self._channels, self._backlog, self._metrics = settings, channels, backlog, metrics
+        self._throttle = Throttle()
+
+    async def from_socket(self, receiver: Receiver) -> None:
+        """Runs until cancelled."""
+        settings, bare = self._settings, None
+        if settings.rate:
+            name = settings.channel[0] if settings.channel else "ch1"
+            bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
+        while True:
+            parts = await receiver.receive()
+            try:
+                frame = parse_frame(parts, settings.max_frame_bytes, bare, time.time())
+            except RejectedError as error:
+                self.reject(error)
+            else:
+                await self._accept(frame)
+            await asyncio.sleep(0)  # a receive that finds a message waiting does not yield
+
+    async def from_files(self, frames: Iterator[Frame], speed: float) -> None:
+        pacer = Pacer(speed)
+        while frame := await asyncio.to_thread(next, frames, None):
+            await asyncio.sleep(pacer.delay_s(frame))
+            await self._accept(frame)
+        logger.info("the source has ended; serving metrics until stopped")
+
+    def reject(self, error: RejectedError) -> None:
+        self._metrics.rejected.labels(error.reason).inc()
+        self._throttle.warn("frame rejected", error.reason, reason=error.reason, cause=str(error))
+
+    async def _accept(self, frame: Frame) -> None:
+        if self._settings.channel and frame.channel not in self._settings.channel:
+            return
+        try:
+            self._cut(frame)
+        except RejectedError as error:
+            self.reject(error)
+        if self._settings.when_full == "wait":
+            await self._backlog.room()
+            return
+        for name in self._backlog.shed():
+            self._metrics.count_block(name, "shed")
+            self._throttle.warn("shedding blocks", cause="they arrive faster than they can be coded")
+
+    def _cut(self, frame: Frame) -> None:
+        name = frame.channel
+        is_new = name not in self._channels.open
+        channel = self._channels.get(name, frame.rate_hz)
+        if is_new:
+            self._metrics.add_channel(name)
+        sequence, blocker = channel.sequence, channel.blocker
+        n_missing, n_dropped = sequence.n_missing, blocker.n_dropped
+
+        blocks = []
+        if cause := sequence.advance(frame):
+            self._metrics.count_break(name, cause)
+            self._throttle.warn("stream break", (name, cause), channel=name, kind=cause, cause=_BREAKS[cause])
+            if cause == "pause":
+                blocks = blocker.pause()
+            elif cause != "clock":
+                blocker.interrupt()
+        if not np.isfinite(frame.samples).all():
+            # The frame keeps its place in the stream, so that blocks fall where a replay would put them.
+            self.reject(RejectedError("non_finite", f"channel {name}: the samples hold NaN or infinity"))
+        for block in blocks + blocker.feed(frame.samples, frame.time, frame.rpm, frame.remaining):
+            channel.rate_is_set = True
+            self._backlog.put(name, block)
+        if (n_missing, n_dropped) != (sequence.n_missing, blocker.n_dropped):
+            self._metrics.count_losses(name, sequence.n_missing - n_missing, blocker.n_dropped - n_dropped)
+            if not cause:
+                self._throttle.warn("recording is too short to code", name, channel=name)

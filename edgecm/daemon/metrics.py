@@ -1,0 +1,147 @@
+"""The daemon's Prometheus metrics."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from edgecm.monitor.channel import Monitor
+from edgecm.monitor.reading import Reading, SensorFault, State
+from edgecm.wire.sequence import Break
+
+_LABELS = ["asset", "channel"]
+_OUTCOMES = ("coded", "truncated", "idle", "sensor_fault", "shed", "error")
+_REJECTIONS = (
+    "malformed",
+    "version",
+    "oversized",
+    "unreadable",
+    "rate",
+    "repeat",
+    "non_finite",
+    "channel_limit",
+)
+_INDICATORS = {
+    "fidelity_db": ("edgecm_fidelity_decibels", "Approximation over residual in the last block."),
+    "baseline_distance_deg": (
+        "edgecm_baseline_distance_degrees",
+        "Distance of the dictionary from its baseline.",
+    ),
+    "adaptation_rate_deg": ("edgecm_adaptation_rate_degrees", "How far the last block moved the dictionary."),
+    "rms_g": ("edgecm_rms_g", "RMS acceleration of the last block, about its mean."),
+    "kurtosis": ("edgecm_kurtosis", "Kurtosis of the last block; 3 for Gaussian noise."),
+    "crest_factor": ("edgecm_crest_factor", "Peak over RMS in the last block."),
+    "rpm": ("edgecm_speed_rpm", "Shaft speed during the last block."),
+}
+
+
+@dataclass(frozen=True)
+class _Latest:
+    """Values that never change, so the server's thread may read them while the worker goes on."""
+
+    reading: Reading
+    at: float
+    commissioned: float
+    centres_hz: Callable[[], NDArray[np.float64]]
+    atom_use: NDArray[np.float64]
+
+
+class Metrics(Collector):
+    """Counters are raised as things happen. Gauges are made at each scrape, and left out where null."""
+
+    def __init__(self, asset: str) -> None:
+        self._asset = asset
+        self._latest: dict[str, _Latest] = {}
+        self._watched: list[tuple[str, str, Callable[[], float]]] = []
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"edgecm_{name}", text, labels, registry=self.registry)
+
+        self._blocks = counter("blocks", "Blocks, by what became of them.", *_LABELS, "outcome")
+        self._faults = counter("sensor_faults", "Blocks unfit to code, by cause.", *_LABELS, "cause")
+        self._breaks = counter("stream_breaks", "Breaks in the stream, by cause.", *_LABELS, "cause")
+        self._missing = counter("frames_missing", "Frames that `seq` skipped.", *_LABELS)
+        self._dropped = counter("samples_dropped", "Samples that fell in no block.", *_LABELS)
+        self.rejected = counter("frames_rejected", "Frames whose samples were not used.", "reason")
+        self.failed_saves = counter("state_save_failures", "Failures to save the state.")
+        self._block_seconds = Histogram(
+            "edgecm_block_duration_seconds",
+            "Time spent on one block.",
+            buckets=(0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1),
+            registry=self.registry,
+        )
+        for reason in _REJECTIONS:
+            self.rejected.labels(reason)
+
+    def add_channel(self, channel: str) -> None:
+        """Start the channel's counters at zero, or Prometheus would miss their first increase."""
+        for counter, values in (
+            (self._blocks, _OUTCOMES),
+            (self._faults, get_args(SensorFault)),
+            (self._breaks, get_args(Break)),
+        ):
+            for value in values:
+                counter.labels(self._asset, channel, value)
+        self.count_losses(channel, 0, 0)
+
+    def watch(self, name: str, text: str, value: Callable[[], float]) -> None:
+        """Serve `value()` under `name`: as a counter if that ends in `_total`, else as a gauge."""
+        self._watched.append((name, text, value))
+
+    def count_block(self, channel: str, outcome: str) -> None:
+        self._blocks.labels(self._asset, channel, outcome).inc()
+
+    def count_break(self, channel: str, cause: Break) -> None:
+        self._breaks.labels(self._asset, channel, cause).inc()
+
+    def count_losses(self, channel: str, n_frames: int, n_samples: int) -> None:
+        self._missing.labels(self._asset, channel).inc(n_frames)
+        self._dropped.labels(self._asset, channel).inc(n_samples)
+
+    def record(self, reading: Reading, monitor: Monitor, seconds: float) -> None:
+        commissioned = 1 if monitor.baseline else monitor.n_commissioned / monitor.settings.commission
+        centres_hz = partial(monitor.dictionary.centre_frequencies_hz, monitor.rate_hz)
+        self._latest[reading.channel] = _Latest(
+            reading, time.time(), commissioned, centres_hz, monitor.atom_use
+        )
+        self._block_seconds.observe(seconds)
+        if reading.sensor_fault:
+            self._faults.labels(self._asset, reading.channel, reading.sensor_fault).inc()
+        coded = "truncated" if reading.truncated else "coded"
+        self.count_block(reading.channel, reading.state if reading.state in _OUTCOMES else coded)
+
+    def collect(self) -> Iterator[Metric]:
+        def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+            return GaugeMetricFamily(name, text, labels=[*_LABELS, *labels])
+
+        indicators = {field: gauge(name, text) for field, (name, text) in _INDICATORS.items()}
+        states = gauge("edgecm_state", "1 for the state of the last block.", "state")
+        seen = gauge("edgecm_last_block_timestamp_seconds", "When the last block was handled.")
+        progress = gauge("edgecm_commissioning_ratio", "How much of commissioning is done.")
+        centres = gauge("edgecm_atom_centre_frequency_hertz", "Mean frequency of an atom.", "atom")
+        uses = gauge("edgecm_atom_use_ratio", "An atom's share of recent atom events.", "atom")
+        for channel, latest in self._latest.copy().items():
+            labels = [self._asset, channel]
+            for field, family in indicators.items():
+                if (value := getattr(latest.reading, field)) is not None:
+                    family.add_metric(labels, value)
+            for state in get_args(State):
+                states.add_metric([*labels, state], state == latest.reading.state)
+            seen.add_metric(labels, latest.at)
+            progress.add_metric(labels, latest.commissioned)
+            for atom, centre_hz in enumerate(latest.centres_hz()):
+                centres.add_metric([*labels, str(atom)], centre_hz)
+                uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
+        yield from (*indicators.values(), states, seen, progress, centres, uses)
+        for name, text, read in self._watched:
+            yield (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(name, text, read())

@@ -1,0 +1,125 @@
+"""The daemon from start to stop."""
+
+import asyncio
+import signal
+import uuid
+from collections.abc import Coroutine, Iterator, Mapping
+from contextlib import ExitStack, closing
+from typing import Any
+
+import zmq.asyncio
+
+from edgecm.daemon.backlog import Backlog
+from edgecm.daemon.channels import Channels
+from edgecm.daemon.intake import Intake
+from edgecm.daemon.metrics import Metrics
+from edgecm.daemon.publish import Publisher
+from edgecm.daemon.settings import DaemonSettings
+from edgecm.daemon.state import StateFolder
+from edgecm.daemon.worker import Worker
+from edgecm.errors import OperationError
+from edgecm.log import Throttle, logger
+from edgecm.monitor.baseline import Baseline
+from edgecm.wire.frames import Frame
+from edgecm.wire.messages import pack_message
+from edgecm.wire.receiver import Receiver
+from edgecm.wire.sockets import serving_metrics
+from edgecm.wire.uplink import Uplink
+
+_LAST_DELIVERY_S = 3
+
+
+async def serve(
+    settings: DaemonSettings,
+    baselines: Mapping[str, Baseline],
+    frames: Iterator[Frame] | None = None,
+    speed: float = 1,
+) -> None:
+    """Monitor `settings.source`, or else `frames` at `speed` times real time, until SIGTERM or SIGINT."""
+    stopped = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+
+    with ExitStack() as stack:
+        channels = Channels(
+            settings, baselines, stack.enter_context(closing(StateFolder(settings.state_dir)))
+        )
+        backlog = Backlog(int(settings.queue_mb * 2**20))
+        metrics = Metrics(settings.asset)
+        metrics.watch("edgecm_backlog_blocks", "Blocks that wait to be coded.", backlog.__len__)
+        intake = Intake(settings, channels, backlog, metrics)
+
+        uplink = publisher = None
+        if settings.collector:
+            uplink = stack.enter_context(closing(Uplink(settings.collector)))
+            publisher = _publisher(uplink, settings.publish_every, metrics)
+        receiver = None
+        if frames is None:
+            context = zmq.asyncio.Context()
+            stack.callback(context.destroy, linger=0)
+            receiver = Receiver(
+                context, settings.source, settings.socket, settings.bind, settings.max_frame_bytes
+            )
+            metrics.watch(
+                "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
+            )
+        url = stack.enter_context(serving_metrics(metrics.registry, settings.metrics, "--metrics"))
+        logger.info("started", asset=settings.asset, source=settings.source, metrics=url)
+
+        jobs = [_deliver(uplink)] if uplink is not None else []
+        if receiver:
+            jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
+        elif frames is not None:
+            jobs += [intake.from_files(frames, speed)]
+        worker = Worker(settings, channels, backlog, metrics, publisher)
+        try:
+            await _supervise(worker, jobs, stopped)
+        finally:
+            if uplink is not None and publisher:
+                publisher.flush()
+                if not uplink.flush(_LAST_DELIVERY_S):
+                    logger.warning("stopping with messages undelivered", messages=len(uplink))
+    if not worker.saved:
+        raise OperationError(f"{settings.state_dir}: the state could not be saved; the log says why.")
+    logger.info("stopped")
+
+
+async def _supervise(worker: Worker, jobs: list[Coroutine[Any, Any, None]], stopped: asyncio.Event) -> None:
+    """Run all until a signal or a failure. The worker finishes and saves even if another job failed."""
+    working = asyncio.create_task(worker.run())
+    tasks = [asyncio.create_task(job) for job in jobs]
+
+    def stop_on_failure(done: asyncio.Task[None]) -> None:
+        if not done.cancelled() and done.exception():
+            stopped.set()
+
+    for task in (working, *tasks):
+        task.add_done_callback(stop_on_failure)
+    await stopped.wait()
+    for task in tasks:
+        task.cancel()
+    results = await asyncio.gather(*tasks, return_exceptions=True)
+    worker.stop()
+    await working
+    for result in results:
+        if isinstance(result, Exception):
+            raise result
+
+
+def _publisher(uplink: Uplink, every_s: float, metrics: Metrics) -> Publisher:
+    metrics.watch("edgecm_outbox_messages", "Messages not yet acknowledged.", uplink.__len__)
+    metrics.watch("edgecm_messages_delivered_total", "Messages acknowledged.", lambda: uplink.n_delivered)
+    metrics.watch(
+        "edgecm_messages_dropped_total", "Messages lost to a full outbox.", lambda: uplink.n_dropped
+    )
+    return Publisher(every_s, lambda body: uplink.put(pack_message(uuid.uuid4().hex, body)))
+
+
+async def _deliver(uplink: Uplink) -> None:
+    throttle, n_dropped = Throttle(), 0
+    while True:
+        uplink.pump()
+        if uplink.n_dropped > n_dropped:
+            n_dropped = uplink.n_dropped
+            throttle.warn("outbox is full", cause="the collector does not answer", dropped=n_dropped)
+        await asyncio.sleep(0.02 if len(uplink) else 0.1)

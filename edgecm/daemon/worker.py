@@ -1,0 +1,135 @@
+"""Blocks become readings, on one thread beside the event loop."""
+
+import asyncio
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+
+from edgecm.daemon.backlog import Backlog
+from edgecm.daemon.channels import SAVE_ERRORS, Channels
+from edgecm.daemon.deadline import deadline
+from edgecm.daemon.metrics import Metrics
+from edgecm.daemon.publish import Publisher
+from edgecm.daemon.settings import DaemonSettings
+from edgecm.log import Throttle, logger
+from edgecm.monitor.blocks import Block
+from edgecm.monitor.channel import Monitor, warm_up
+from edgecm.monitor.reading import Reading
+
+_BLOCKS_PER_TURN = 8
+_TICK_S = 0.25
+_DRAIN_S = 5
+
+
+class Worker:
+    """Only `Monitor.update` runs on the thread. All else happens between its turns, and so needs no lock."""
+
+    def __init__(
+        self,
+        settings: DaemonSettings,
+        channels: Channels,
+        backlog: Backlog,
+        metrics: Metrics,
+        publisher: Publisher | None,
+    ) -> None:
+        self.saved = True
+        """Whether the last attempt to save the state worked."""
+        self._settings, self._channels, self._backlog = settings, channels, backlog
+        self._metrics, self._publisher = metrics, publisher
+        self._throttle = Throttle()
+        self._last_block_at: dict[str, float] = {}
+        self._failed: set[str] = set()
+        self._save_at = 0.0
+        self._saving: asyncio.Task[None] | None = None
+        self._stop_by = math.inf
+
+    def stop(self) -> None:
+        """Let `run` finish the backlog, for a few seconds at most, and return."""
+        self._stop_by = time.monotonic() + _DRAIN_S
+        self._backlog.arrived.set()
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        with ThreadPoolExecutor(1, "worker") as thread:
+            await loop.run_in_executor(thread, warm_up, self._settings)
+            logger.info("ready")
+            while self._stop_by == math.inf or (self._backlog and time.monotonic() < self._stop_by):
+                if not self._backlog:
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._backlog.arrived.wait(), _TICK_S)
+                turn = [
+                    (self._channels.open[name].monitor, block)
+                    for name, block in self._backlog.take(_BLOCKS_PER_TURN)
+                ]
+                if turn:
+                    for monitor, result, seconds in await loop.run_in_executor(thread, self._code, turn):
+                        self._record(monitor, result, seconds)
+                self._publish_silent_channels()
+                if time.monotonic() >= self._save_at and (self._saving is None or self._saving.done()):
+                    self._start_saving()
+        if self._backlog:
+            logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
+        if self._saving:
+            await self._saving
+        await self._start_saving()
+
+    def _code(self, turn: list[tuple[Monitor, Block]]) -> list[tuple[Monitor, Reading | Exception, float]]:
+        results: list[tuple[Monitor, Reading | Exception, float]] = []
+        for monitor, block in turn:
+            start = time.perf_counter()
+            result: Reading | Exception
+            follows = block.follows and monitor.channel not in self._failed
+            self._failed.discard(monitor.channel)
+            try:
+                result = monitor.update(replace(block, follows=follows), deadline(self._settings.budget_ms))
+            except Exception as error:  # a defect met on one channel must not stop the others
+                result = error
+                self._failed.add(monitor.channel)
+            results.append((monitor, result, time.perf_counter() - start))
+        return results
+
+    def _record(self, monitor: Monitor, result: Reading | Exception, seconds: float) -> None:
+        name = monitor.channel
+        if isinstance(result, Exception):
+            self._metrics.count_block(name, "error")
+            self._throttle.warn("block failed", name, channel=name, exc_info=result)
+            return
+        self._metrics.record(result, monitor, seconds)
+        if fault := result.sensor_fault:
+            self._throttle.warn("sensor fault", (name, fault), channel=name, kind=fault, cause=result.reason)
+        elif result.truncated:
+            self._throttle.warn("blocks are truncated", cause="coding needs longer than --budget-ms")
+        if result.state in ("commissioning", "monitoring") and self._channels.changed(monitor):
+            self._save_at = 0
+            if result.state == "commissioning":
+                logger.info("baseline learned", channel=name, blocks=monitor.n_commissioned)
+        if self._publisher:
+            self._publisher.add(result, monitor.baseline)
+            # The next block is due after this one's length, so silence counts from then.
+            self._last_block_at[name] = time.monotonic() + result.duration_s
+
+    def _publish_silent_channels(self) -> None:
+        cutoff = time.monotonic() - self._settings.publish_every
+        for name in [name for name, at in self._last_block_at.items() if at < cutoff]:
+            del self._last_block_at[name]
+            if self._publisher:
+                self._publisher.flush(name)
+
+    def _start_saving(self) -> asyncio.Task[None]:
+        self._save_at = time.monotonic() + self._settings.save_every
+        write = self._channels.prepare_save()
+
+        async def save() -> None:
+            try:
+                await asyncio.to_thread(write)
+                self.saved = True
+            except SAVE_ERRORS as error:
+                self.saved = False
+                self._channels.save_failed()
+                self._metrics.failed_saves.inc()
+                self._throttle.warn("cannot save the state", cause=str(error))
+
+        self._saving = asyncio.create_task(save())
+        return self._saving

@@ -1,0 +1,52 @@
+"""Values that frames, messages and settings share, with their checks."""
+
+import re
+from typing import Annotated, Any, TypeVar
+
+import msgpack
+from pydantic import AfterValidator, BaseModel, Field, ValidationError
+
+from edgecm.errors import InputError, first_problem
+
+VERSION = 1
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class RejectedError(InputError):
+    """A frame or message that cannot be accepted. `reason` is one word from a fixed set, fit for a label."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+def checked_name(name: str) -> str:
+    if not 1 <= len(name) <= 128 or _UNPRINTABLE.search(name):
+        raise ValueError("should have 1 to 128 characters, and no control character")
+    return name
+
+
+Name = Annotated[str, AfterValidator(checked_name), "NAME"]
+# The bound is in the year 5138, and catches milliseconds sent as seconds.
+UnixTime = Annotated[float, Field(gt=-1e11, lt=1e11)]
+
+
+def unpack(data: bytes, model: type[_Model], max_bytes: int, what: str) -> _Model:
+    """Decode and check a versioned msgpack map. Raises `RejectedError`, whatever the bytes."""
+    if len(data) > max_bytes:
+        raise RejectedError("oversized", f"the {what} has {len(data)} bytes, and the limit is {max_bytes}")
+    try:
+        values: Any = msgpack.unpackb(data, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        values = None
+    if not isinstance(values, dict):
+        raise RejectedError("malformed", f"the {what} is not a msgpack map")
+    if type(values.get("v")) is not int or values["v"] != VERSION:
+        raise RejectedError("version", f"the {what}'s `v` must be {VERSION}")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        field, cause = first_problem(error)
+        raise RejectedError("malformed", f"the {what}'s `{field[:40]}` {cause}") from None

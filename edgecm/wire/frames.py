@@ -1,0 +1,107 @@
+"""Samples on the wire."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from edgecm.wire.fields import VERSION, RejectedError, UnixTime, checked_name, unpack
+
+SampleType = Literal["<f4", "<f8", "<i2", "<i4"]
+
+_MAX_HEADER_BYTES = 4096
+# A bare stream's sample clock is set again when it is this far behind or ahead of the wall clock.
+_BARE_BEHIND_S, _BARE_AHEAD_S = 2, 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A piece of one channel's stream, in g. `remaining` counts its recording's samples still to come."""
+
+    channel: str
+    seq: int
+    time: float
+    rate_hz: float
+    samples: NDArray[np.float32]
+    rpm: float | None = None
+    remaining: int | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / self.rate_hz
+
+
+class _Header(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    seq: int = Field(ge=0)
+    time: UnixTime
+    rate: float = Field(ge=1, le=1e7)
+    dtype: SampleType
+    scale: float | None = None
+    rpm: float | None = Field(None, ge=-1e7, le=1e7)
+    remaining: int | None = Field(None, ge=0)
+
+
+def pack_frame(frame: Frame) -> list[bytes]:
+    header = {"v": VERSION, "seq": frame.seq, "time": frame.time, "rate": frame.rate_hz, "dtype": "<f4"}
+    optional = {"rpm": frame.rpm, "remaining": frame.remaining}
+    header |= {key: value for key, value in optional.items() if value is not None}
+    return [frame.channel.encode(), msgpack.packb(header), frame.samples.astype("<f4").tobytes()]
+
+
+class BareStream:
+    """Describes the frames of a gateway that sends only samples, and numbers and times them on arrival."""
+
+    def __init__(self, channel: str, rate_hz: float, dtype: SampleType, scale: float) -> None:
+        self._channel, self._rate_hz, self._dtype, self._scale = channel, rate_hz, dtype, scale
+        self._seq, self._next_time = -1, -np.inf
+
+    def frame(self, payload: bytes | memoryview, now: float) -> Frame:
+        self._seq += 1  # before decoding, so that a frame which fails leaves a gap
+        samples = _samples(payload, self._dtype, self._scale)
+        duration_s = len(samples) / self._rate_hz
+        time = self._next_time
+        if not -_BARE_BEHIND_S < time - (now - duration_s) < _BARE_AHEAD_S:
+            time = now - duration_s
+        self._next_time = time + duration_s
+        return Frame(self._channel, self._seq, time, self._rate_hz, samples)
+
+
+def parse_frame(
+    parts: Sequence[bytes | memoryview], max_bytes: int, bare: BareStream | None = None, now: float = 0
+) -> Frame:
+    """Decode one ZeroMQ message. Raises `RejectedError`, whatever the bytes."""
+    size = max(len(part) for part in parts)
+    if size > max_bytes:
+        raise RejectedError("oversized", f"the frame has {size} bytes, and --max-frame-mb allows {max_bytes}")
+    if len(parts) == 1 and bare:
+        return bare.frame(parts[0], now)
+    if len(parts) != 3:
+        hint = "; to accept bare samples, set --rate" if len(parts) == 1 else ""
+        raise RejectedError(
+            "malformed", f"expected name, header and samples, but got {len(parts)} parts{hint}"
+        )
+    try:
+        channel = checked_name(str(parts[0], "utf-8"))
+    except ValueError as error:
+        cause = "is not UTF-8" if isinstance(error, UnicodeError) else error
+        raise RejectedError("malformed", f"the channel name {cause}") from None
+    try:
+        header = unpack(bytes(parts[1]), _Header, _MAX_HEADER_BYTES, "header")
+        samples = _samples(parts[2], header.dtype, 1 if header.scale is None else header.scale)
+    except RejectedError as error:
+        raise RejectedError(error.reason, f"channel {channel}: {error}") from None
+    return Frame(channel, header.seq, header.time, header.rate, samples, header.rpm, header.remaining)
+
+
+def _samples(payload: bytes | memoryview, dtype: SampleType, scale: float) -> NDArray[np.float32]:
+    if len(payload) % np.dtype(dtype).itemsize:
+        raise RejectedError("malformed", f"{len(payload)} bytes are not a whole number of {dtype} samples")
+    values = np.frombuffer(payload, dtype)
+    with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported downstream
+        return (values if scale == 1 else values.astype(np.float64) * scale).astype(np.float32, copy=False)

@@ -1,0 +1,56 @@
+"""Playing frames as a DAQ would."""
+
+import time
+from collections import defaultdict
+from typing import Literal, Self
+
+import zmq
+
+from edgecm.wire.frames import Frame, pack_frame
+from edgecm.wire.sockets import attach
+
+_LINGER_MS = 10_000
+
+
+class Pacer:
+    """Times frames at `speed` times real time, skipping the pauses between recordings. 0 is no pacing."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._start = time.monotonic()
+        self._played_s: dict[str, float] = defaultdict(float)
+
+    def delay_s(self, frame: Frame) -> float:
+        """How long to wait before `frame`: until its last sample would have been taken."""
+        if not self._speed:
+            return 0
+        self._played_s[frame.channel] += frame.duration_s
+        return max(self._start + self._played_s[frame.channel] / self._speed - time.monotonic(), 0)
+
+
+class Sender:
+    """A PUB or PUSH socket that waits for its receiver and for room, where a plain PUB would drop frames."""
+
+    def __init__(self, endpoint: str, kind: Literal["pub", "push"], bind: bool) -> None:
+        self._context = zmq.Context()
+        self._publishes = kind == "pub"
+        self._socket = self._context.socket(zmq.XPUB if self._publishes else zmq.PUSH)
+        self._socket.sndhwm = 64
+        if self._publishes:
+            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
+        else:
+            self._socket.immediate = 1
+        attach(self._socket, endpoint, bind=bind, flag="--to")
+
+    def wait_for_receiver(self, timeout_s: float | None) -> bool:
+        ready = zmq.POLLIN if self._publishes else zmq.POLLOUT  # a subscription, or a connection
+        return bool(self._socket.poll(None if timeout_s is None else int(1000 * timeout_s), ready))
+
+    def send(self, frame: Frame) -> None:
+        self._socket.send_multipart(pack_frame(frame))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._context.destroy(linger=0 if failure else _LINGER_MS)

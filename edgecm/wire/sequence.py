@@ -1,0 +1,58 @@
+"""Whether a frame continues its channel's stream."""
+
+from typing import Literal
+
+from edgecm.wire.fields import RejectedError
+from edgecm.wire.frames import Frame
+
+Break = Literal["gap", "restart", "pause", "clock"]
+
+_REMEMBERED_FRAMES = 256
+# Time stamps may jitter this much before they mean that the producer stopped recording.
+_JITTER_S = 0.5
+
+
+class Sequence:
+    """Follows one channel's `seq` and `time`."""
+
+    def __init__(self) -> None:
+        self.n_missing = 0
+        self._seq: int | None = None
+        self._time = self._next_time = 0.0
+        self._ended = False
+        self._recent: dict[int, int] = {}
+
+    def advance(self, frame: Frame) -> Break | None:
+        """Accept a frame, and name the break before it if there is one.
+
+        A `clock` break is a step back in time between frames that `seq` shows to be contiguous.
+
+        Raises:
+            RejectedError: if the frame is a repeat.
+        """
+        # A low `seq` may be a repeat or a restarted producer, whose clock may have restarted as well.
+        # Only the content tells the two apart.
+        content = hash((frame.time, frame.samples[:64].tobytes()))
+        if self._recent.get(frame.seq) == content or frame.seq == self._seq != 0:
+            raise RejectedError("repeat", f"channel {frame.channel}: `seq` {frame.seq} has come before")
+
+        found: Break | None = None
+        if self._seq is None:
+            pass
+        elif frame.seq <= self._seq:
+            found = "restart"
+            self._recent.clear()
+        elif frame.seq > self._seq + 1:
+            found = "gap"
+            self.n_missing += frame.seq - self._seq - 1
+        elif frame.time > self._next_time + _JITTER_S and not self._ended:
+            found = "pause"
+        elif frame.time < self._time - _JITTER_S:
+            found = "clock"
+
+        self._seq, self._time, self._next_time = frame.seq, frame.time, frame.time + frame.duration_s
+        self._ended = frame.remaining == 0
+        self._recent[frame.seq] = content
+        if len(self._recent) > _REMEMBERED_FRAMES:
+            del self._recent[next(iter(self._recent))]
+        return found

@@ -1,0 +1,68 @@
+"""Opening sockets with safe options, and errors that name the setting."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import zmq
+from prometheus_client import CollectorRegistry, disable_created_metrics, start_http_server
+from pydantic import AfterValidator
+
+from edgecm.errors import InputError
+
+
+def checked_endpoint(text: str) -> str:
+    tcp = re.fullmatch(r"tcp://\S+:([0-9]{1,5})", text)
+    if not (0 < int(tcp[1]) < 65536 if tcp else re.fullmatch(r"ipc://.+", text)):
+        raise ValueError("should look like tcp://127.0.0.1:5555 or ipc:///run/daq.sock")
+    return text
+
+
+def _checked_address(text: str) -> str:
+    host, _, port = text.rpartition(":")
+    if not re.fullmatch(r"[0-9]{1,5}", port) or int(port) > 65535 or "/" in host:
+        raise ValueError("should look like 127.0.0.1:9480")
+    return f"{host or '127.0.0.1'}:{port}"
+
+
+Endpoint = Annotated[str, AfterValidator(checked_endpoint), "ENDPOINT"]
+Address = Annotated[str, AfterValidator(_checked_address), "HOST:PORT"]
+
+
+def attach(socket: zmq.Socket[Any], endpoint: str, *, bind: bool, flag: str) -> None:
+    """Bind or connect. Raises `InputError`, naming `flag`."""
+    socket.linger = 0
+    socket.ipv6 = "[" in endpoint
+    # Without keep-alives, a peer that loses power leaves a connection that looks open for ever.
+    socket.tcp_keepalive = 1
+    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 60, 15, 4
+    try:
+        if bind:
+            socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
+        else:
+            socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        socket.close()
+        verb = "listen" if bind else "connect"
+        raise InputError(
+            f"{flag} {endpoint}: cannot {verb} there ({zmq.strerror(error.errno or 0)})."
+        ) from None
+
+
+@contextmanager
+def serving_metrics(registry: CollectorRegistry, address: str, flag: str) -> Iterator[str]:
+    """Serve `registry` from a thread, and yield its URL. Raises `InputError`, naming `flag`."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
+    host, _, port = address.rpartition(":")
+    try:
+        server, _ = start_http_server(int(port), host.strip("[]"), registry)
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"{flag} {address}: cannot listen there ({error}). Choose another address."
+        ) from None
+    try:
+        yield f"http://{host}:{server.server_port}/metrics"
+    finally:
+        server.shutdown()
+        server.server_close()
