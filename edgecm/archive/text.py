@@ -1,0 +1,142 @@
+"""Numeric text: a row for each sample and a column for each channel, under an optional header."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.errors import InputError
+from edgecm.files import read_text
+
+Decimal = Literal["point", "comma"]
+
+_MAX_BYTES = 256 * 2**20
+_ROWS_SNIFFED = 200
+_BLANK = re.compile(r"""[\s,;"\x1a]*$|\s*[#%]""")
+_NUMERIC_ROW = re.compile(r"(?:nan|inf(?:inity)?|[-+\d\s.,;\"e])+", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(
+    r"""[\s"]*[-+]?(?:[.,]?\d[\d.e+-]*)"?(?:[,;\t]|\s*$|\s+[-+.\d])""", re.IGNORECASE
+)
+_UNIT = re.compile(r"[\[(]?(g|s|sec|-|)[\])]?", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"(?:^|[\[(])\s*(m/s\S*?|mm/s\S*?|mg|m?V)\s*(?:$|[\])])")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str | None  # None is any run of white space
+    decimal_comma: bool
+
+    def split(self, line: str) -> list[str]:
+        spaced = self.delimiter is None
+        text = line.strip() if spaced else line
+        return [
+            field.strip()
+            for field in next(csv.reader([text], delimiter=self.delimiter or " ", skipinitialspace=True))
+        ]
+
+    def number(self, field: str) -> float:
+        if not field:
+            return np.nan  # a missing value is a gap, not a zero
+        if "_" in field or (self.decimal_comma and "." in field):
+            raise ValueError(field)
+        return float(field.replace(",", ".") if self.decimal_comma else field)
+
+
+def read_numbers(path: Path, decimal: Decimal | None = None) -> tuple[NDArray[np.float64], list[str]]:
+    """The table `(n_samples, n_columns)`, and the columns' names, which are empty where there are none."""
+    text = read_text(path, _MAX_BYTES, "numeric text").replace("\u2212", "-").replace("\xa0", " ")
+    if "\0" in text:
+        raise InputError(f"{path}: is neither numeric text nor a .npy file.")
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _BLANK.match(line)]
+    first = next((at for at, (_, line) in enumerate(lines) if _is_data(line)), None)
+    if first is None:
+        raise InputError(f"{path}: has no row of numbers. If it is no recording, move it out of the archive.")
+    header, body = [line for _, line in lines[:first]], lines[first:]
+    try:
+        layout = _layout(path, header, [line for _, line in body[:_ROWS_SNIFFED]], decimal)
+        table = _parse(path, body, layout)
+        return table, _names(path, [layout.split(line) for line in header], table.shape[1])
+    except csv.Error as error:
+        raise InputError(f"{path}: cannot be split into columns ({error}).") from None
+
+
+def _is_data(line: str) -> bool:
+    # A damaged first row must be reported as that, and not be taken for a header.
+    whole = _NUMERIC_ROW.fullmatch(line) and re.search(r"\d|nan|inf", line, re.IGNORECASE)
+    return bool((whole and not re.search(r"\d-\d", line)) or _STARTS_AS_NUMBER.match(line))
+
+
+def _layout(path: Path, header: list[str], rows: list[str], decimal: Decimal | None) -> _Layout:
+    sample = "\n".join(rows)
+    looks_comma = "," in sample and "." not in sample
+    comma = looks_comma if decimal is None else decimal == "comma"
+    for delimiter in ";\t":
+        if delimiter in sample and not (delimiter == "\t" and re.search(r",[ \t]*\t", sample)):
+            return _Layout(delimiter, comma)
+    if "," not in sample:
+        return _Layout(None, comma)
+    if '"' in sample:
+        quoted_comma = any("," in field for row in csv.reader(rows) for field in row)
+        return _Layout(",", comma and quoted_comma)
+    if not comma or re.search(r",(?!\d)", sample) or re.search(r",\d+,", sample):
+        return _Layout(",", False)
+    # Only rows like 1,5 are left: one number with a decimal comma, or two whole numbers.
+    if decimal or re.search(r",0\d|-0,|\d +[-+\d]|,\d+e", sample, re.IGNORECASE):
+        return _Layout(None, True)
+    if header and "," in header[-1]:
+        return _Layout(",", False)
+    raise InputError(
+        f"{path}: a row like {rows[0].strip()[:40]!r} may be one number or two. "
+        "Pass --decimal comma or --decimal point."
+    )
+
+
+def _parse(path: Path, body: list[tuple[int, str]], layout: _Layout) -> NDArray[np.float64]:
+    if not layout.decimal_comma:
+        try:
+            return np.loadtxt([line for _, line in body], delimiter=layout.delimiter, comments=None, ndmin=2)
+        except ValueError:
+            pass  # The slow way takes quotes and missing values, and can name the place of a fault.
+    rows: list[list[float]] = []
+    for number, line in body:
+        fields = layout.split(line)
+        if rows and len(fields) != len(rows[0]):
+            raise InputError(
+                f"{path}, line {number}: expected {len(rows[0])} columns, found {len(fields)}. "
+                "Repair the file."
+            )
+        rows.append([])
+        for column, field in enumerate(fields, 1):
+            try:
+                rows[-1].append(layout.number(field))
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {number}, column {column}: {field[:40]!r} is not a number. "
+                    "Repair the file."
+                ) from None
+    table = np.array(rows)
+    while table.shape[1] > 1 and np.isnan(table[:, -1]).all():  # a delimiter at the end of every row
+        table = table[:, :-1]
+    return table
+
+
+def _names(path: Path, header: list[list[str]], n_columns: int) -> list[str]:
+    """The last header row that has a field for each column, and is not a row of units."""
+    names = [""] * n_columns
+    for row in header:
+        if n_columns == 1 and len(row) > 1 and all(row):
+            row = [" ".join(row)]
+        if len(row) < n_columns or any(row[n_columns:]):
+            continue
+        for field in row:
+            if unit := _OTHER_UNIT.search(field):
+                raise InputError(
+                    f"{path}: a column is in {unit[1]}, and samples must be in g. Convert it first."
+                )
+        if not all(_UNIT.fullmatch(field) for field in row):
+            names = row[:n_columns]
+    return names

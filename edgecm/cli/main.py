@@ -1,0 +1,60 @@
+"""The `edgecm` command."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from edgecm.errors import InputError, OperationError
+
+# Each command's module, and its line in the overview.
+_COMMANDS = {
+    "demo": "Watch a fault appear on a simulated turbine.",
+    "inspect": "Show how a file or folder will be read.",
+    "train": "Learn a baseline from healthy recordings.",
+    "replay": "Run the monitor over an archive.",
+    "run": "Monitor a live stream.",
+    "send": "Play an archive or the simulator as a DAQ.",
+    "collect": "Store the messages of a fleet's daemons.",
+    "export": "Write a collector's readings to a file.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"edgecm.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(package_name="edgecm")
+def cli() -> None:
+    """Watch wind-turbine drivetrains by online dictionary learning. Start with `edgecm demo`."""
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(status)
+
+
+def main() -> None:
+    # Nothing here uses BLAS, and its pool of threads costs memory. It reads this when NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are removed
+    try:
+        cli(prog_name="edgecm")
+    except InputError as error:
+        _fail(error, 2)
+    except (OperationError, OSError) as error:
+        _fail(error, 1)

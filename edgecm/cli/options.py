@@ -1,0 +1,144 @@
+"""Flags, `EDGECM_*` variables and TOML keys, all made from the fields of a settings model."""
+
+import difflib
+import functools
+import os
+import tomllib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import click
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from edgecm.errors import InputError, first_problem
+from edgecm.files import read_text
+
+_Command = Callable[..., None]
+_MAX_CONFIG_BYTES = 2**20
+
+paths_argument = click.argument("paths", nargs=-1, required=True, type=Path, metavar="PATH...")
+
+
+def settings_options(model: type[BaseModel], *, configurable: bool = False) -> Callable[[_Command], _Command]:
+    """Give a command a flag for each field of `model`, and pass it the checked `settings`.
+
+    If `configurable`, a field may also come from the environment or from `--config`. A flag beats a
+    variable, and a variable beats the file.
+    """
+
+    def decorate(command: _Command) -> _Command:
+        @functools.wraps(command)
+        def checked(**arguments: Any) -> None:
+            given: dict[str, tuple[Any, str]] = {}
+            if configurable:
+                if config := arguments.pop("config"):
+                    given |= _from_file(model, config)
+                given |= _from_environment(model)
+            for name in model.model_fields:
+                if (value := arguments.pop(name)) not in (None, ()):
+                    given[name] = value, _flag(name)
+            command(settings=_validated(model, given), **arguments)
+
+        fields = sorted(model.model_fields.items(), key=lambda item: not item[1].is_required())
+        options = [_option(name, field) for name, field in fields]
+        if configurable:
+            text = "A TOML file of these settings. Each is also a variable, like EDGECM_LOG_LEVEL."
+            options.insert(
+                0, click.option("--config", type=Path, envvar="EDGECM_CONFIG", metavar="FILE", help=text)
+            )
+        result: _Command = checked
+        for option in reversed(options):
+            result = option(result)
+        return result
+
+    return decorate
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _is_list(field: FieldInfo) -> bool:
+    return get_origin(field.annotation) is tuple
+
+
+def _hints(annotation: Any) -> Iterator[str]:
+    """What to show after a flag: a literal's values, a string that annotates the type, or a plain letter."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        yield "|".join(arguments)
+    if origin is Annotated:
+        yield from (note for note in arguments[1:] if isinstance(note, str))
+    for argument in arguments:
+        yield from _hints(argument)
+    if annotation in (int, float):
+        yield "N" if annotation is int else "X"
+
+
+def _option(name: str, field: FieldInfo) -> Callable[[_Command], _Command]:
+    flag, text = _flag(name), field.description or ""
+    if field.annotation is bool:
+        return click.option(f"{flag}/--no-{flag[2:]}", name, default=None, help=text)
+    if field.is_required():
+        text += "  [required]"
+    elif field.default not in (None, ()):
+        text += f"  [default: {field.default}]"
+    hint = next(_hints(Annotated[field.annotation, None, *field.metadata]), "TEXT")
+    return click.option(flag, name, metavar=hint, multiple=_is_list(field), help=text)
+
+
+def _from_file(model: type[BaseModel], path: Path) -> dict[str, tuple[Any, str]]:
+    try:
+        document = tomllib.loads(read_text(path, _MAX_CONFIG_BYTES, "a configuration file"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.") from None
+    given: dict[str, tuple[Any, str]] = {}
+    for key, value in document.items():
+        name, place = key.replace("-", "_"), f"{path}: `{key}`"
+        if name not in model.model_fields:
+            close = difflib.get_close_matches(name.lower(), model.model_fields, 1)
+            hint = f"Did you mean `{close[0]}`?" if close else "The keys are the flags that --help lists."
+            raise InputError(
+                f"{place} is not a setting. {'Use no [table].' if isinstance(value, dict) else hint}"
+            )
+        if name in given:
+            raise InputError(f"{place} is set twice.")
+        # As text, every source is read alike, and `true` cannot pass for the number 1.
+        if _is_list(model.model_fields[name]):
+            value = [str(item).strip() for item in (value if isinstance(value, list) else [value])]
+        elif not isinstance(value, list | dict):
+            value = str(value).strip()
+        given[name] = value, place
+    return given
+
+
+def _from_environment(model: type[BaseModel]) -> dict[str, tuple[Any, str]]:
+    variables = {f"EDGECM_{name.upper()}": name for name in model.model_fields}
+    given: dict[str, tuple[Any, str]] = {}
+    for variable, text in os.environ.items():
+        if name := variables.get(variable):
+            if text := text.strip():
+                is_list = _is_list(model.model_fields[name])
+                given[name] = [item.strip() for item in text.split(",")] if is_list else text, variable
+        elif variable.startswith("EDGECM_"):
+            # Only a warning: the variable may be meant for another command.
+            for close in difflib.get_close_matches(variable, variables, 1, cutoff=0.9):
+                click.echo(f"Warning: {variable} is not a setting. Did you mean {close}?", err=True)
+    return given
+
+
+def _validated(model: type[BaseModel], given: dict[str, tuple[Any, str]]) -> BaseModel:
+    for value, place in given.values():
+        if value == "":
+            raise InputError(f"{place} is empty.")
+    try:
+        return model.model_validate({name: value for name, (value, _) in given.items()})
+    except ValidationError as error:
+        location, cause = first_problem(error)
+        name = location.split(".")[0]
+        if name in given:
+            value, place = given[name]
+            raise InputError(f"{place} is {value!r:.80}, but {cause}.") from None
+        raise InputError(f"{_flag(name)} {cause}." if name else f"{cause}.") from None

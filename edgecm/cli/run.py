@@ -1,0 +1,64 @@
+import asyncio
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+
+import click
+from pydantic import Field
+
+from edgecm.archive.listing import Archive, ArchiveSettings
+from edgecm.cli.options import settings_options
+from edgecm.daemon.settings import DaemonSettings
+from edgecm.errors import InputError
+from edgecm.log import configure_logging
+from edgecm.replay.feed import frame_groups
+from edgecm.wire.sockets import checked_endpoint
+
+
+class _Settings(DaemonSettings, ArchiveSettings):
+    speed: float = Field(
+        1, ge=0, description="Play files this many times faster than real time; 0 is unpaced."
+    )
+
+
+@click.command()
+@settings_options(_Settings, configurable=True)
+def run(settings: _Settings) -> None:
+    """Monitor a live stream until SIGTERM. With no baseline, each channel first learns its own.
+
+    \b
+    Example:
+      edgecm run --source tcp://127.0.0.1:5555 --state-dir state --asset T01 --min-rms 0.5
+    """
+    configure_logging(settings)
+    with suppress(KeyboardInterrupt):  # a signal that comes before there is anything to save
+        _run(settings)
+
+
+def _run(settings: _Settings) -> None:
+    frames = None
+    rate_hz = settings.rate
+    if "://" in settings.source or not Path(settings.source).exists():
+        try:
+            checked_endpoint(settings.source)
+        except ValueError as error:
+            raise InputError(
+                f"--source {settings.source}: is no file or folder, and an endpoint {error}."
+            ) from None
+    else:
+        groups = frame_groups(Archive([Path(settings.source)], settings))
+        frames = chain(next(groups), chain.from_iterable(groups))  # a bad first file is refused at once
+
+    from edgecm.daemon.service import serve
+    from edgecm.monitor.baseline import same_rate
+    from edgecm.replay.baseline_file import load_baselines
+
+    baselines = load_baselines(settings.baseline) if settings.baseline else {}
+    if rate_hz and baselines and not any(same_rate(rate_hz, b.rate_hz) for b in baselines.values()):
+        learned_hz = next(iter(baselines.values())).rate_hz
+        raise InputError(
+            f"--rate {rate_hz:g}: {settings.baseline} is for {learned_hz:g} Hz. Only replay resamples."
+        )
+    for baseline in baselines.values():
+        settings.inheriting(baseline.settings)  # raises now, and not at the first frame
+    asyncio.run(serve(settings, baselines, frames, settings.speed))

@@ -1,0 +1,106 @@
+import math
+import time
+from collections.abc import Iterator
+from itertools import chain, takewhile
+from pathlib import Path
+from typing import Annotated, Literal
+
+import click
+from pydantic import BaseModel, Field
+
+from edgecm.archive.listing import Archive, ArchiveSettings
+from edgecm.cli.options import settings_options
+from edgecm.cli.progress import note_passed_over, progress
+from edgecm.errors import InputError
+from edgecm.replay.feed import frame_groups
+from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
+from edgecm.wire.frames import Frame
+from edgecm.wire.sender import Pacer, Sender
+from edgecm.wire.sockets import Endpoint
+
+Seconds = Annotated[float, "SECONDS"]
+
+
+class _Simulation(BaseModel):
+    seed: int = Field(0, ge=0, description="Simulator: which turbine and which weather.")
+    sensors: int = Field(1, ge=1, le=256, description="Simulator: the number of channels.")
+    seconds: Seconds | None = Field(None, gt=0, description="Simulator: time to cover; by default no end.")
+    fault: FaultKind | None = Field(None, description="Simulator: the part that fails.")
+    fault_at: Seconds = Field(600, ge=0, description="Simulator: time at which the fault starts.")
+    fault_growth: Seconds = Field(600, ge=0, description="Simulator: time that it takes to reach full size.")
+
+
+class _Destination(BaseModel):
+    to: Endpoint = Field(description="The endpoint that the daemon has as its --source.")
+    socket: Literal["pub", "push"] = Field("pub", description="pub for a daemon's sub, push for its pull.")
+    bind: bool = Field(
+        True, description="Listen at the endpoint (the default). Use --no-bind if the daemon does."
+    )
+    speed: float = Field(1, ge=0, description="Play this many times faster than real time; 0 is unpaced.")
+
+
+class _Settings(_Simulation, ArchiveSettings, _Destination):
+    pass
+
+
+@click.command()
+@click.argument("paths", nargs=-1, type=Path, metavar="[PATH...]")
+@settings_options(_Settings)
+def send(paths: tuple[Path, ...], settings: _Settings) -> None:
+    """Play recordings over ZeroMQ as a DAQ would. With no PATH, play a simulated turbine.
+
+    It waits for a receiver, keeps the recordings' times, and skips the pauses between them.
+
+    \b
+    Examples:
+      edgecm send archive/ --rate 12800 --to tcp://127.0.0.1:5555 --speed 20
+      edgecm send --to tcp://127.0.0.1:5555 --fault outer --speed 20
+    """
+    frames = _recorded(paths, settings) if paths else _simulated(settings)
+    n_frames = 0
+    try:
+        with Sender(settings.to, settings.socket, settings.bind) as sender:
+            if not sender.wait_for_receiver(2):
+                click.echo(f"Waiting for a receiver at {settings.to}.", err=True)
+                sender.wait_for_receiver(None)
+            pacer = Pacer(settings.speed)
+            for frame in frames:
+                time.sleep(pacer.delay_s(frame))
+                sender.send(frame)
+                n_frames += 1
+    except KeyboardInterrupt:
+        pass
+    click.echo(f"Sent {n_frames} frames{'' if paths else ' of simulated data'}.")
+
+
+def _recorded(paths: tuple[Path, ...], settings: _Settings) -> Iterator[Frame]:
+    for name in settings.model_fields_set & _Simulation.model_fields.keys():
+        raise InputError(f"--{name.replace('_', '-')} is for the simulator. Leave it out, or give no PATH.")
+    archive = Archive(paths, settings)
+    note_passed_over(archive)
+    next(iter(archive))  # a bad first file is refused before the wait for a receiver
+
+    def frames() -> Iterator[Frame]:
+        with progress("Sending", len(archive.files), "files") as advance:
+            yield from chain.from_iterable(frame_groups(archive, on_progress=advance))
+
+    return frames()
+
+
+def _simulated(settings: _Settings) -> Iterator[Frame]:
+    for name in settings.model_fields_set & ArchiveSettings.model_fields.keys() - {"every"}:
+        raise InputError(f"--{name} is for files. Give a PATH, or leave it out to play the simulator.")
+    if settings.every and settings.every < FRAME_SAMPLES / RATE_HZ:
+        raise InputError(
+            f"--every must be at least {FRAME_SAMPLES / RATE_HZ} s, a simulated recording's length."
+        )
+    fault = Fault(settings.fault, settings.fault_at, settings.fault_growth) if settings.fault else None
+    click.echo("Playing a simulated turbine.", err=True)
+
+    def frames() -> Iterator[Frame]:
+        start = time.time()
+        life = Turbine(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
+        end = start + (settings.seconds or math.inf) - 1e-6
+        yield from takewhile(lambda frame: frame.time < end, chain.from_iterable(life))
+
+    return frames()

@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+import click
+from pydantic import BaseModel, Field
+
+from edgecm.archive.listing import Archive, ArchiveSettings
+from edgecm.cli.options import paths_argument, settings_options
+from edgecm.cli.progress import note_passed_over, progress
+from edgecm.errors import InputError
+from edgecm.files import replacing
+from edgecm.monitor.settings import TrainingSettings
+
+
+class _Output(BaseModel):
+    out: Annotated[Path, "BASELINE"] = Field(description="The baseline file to write.")
+    updates: int = Field(1000, ge=1, le=10**7, description="Gradient steps for each channel.")
+
+
+class _Settings(TrainingSettings, ArchiveSettings, _Output):
+    pass
+
+
+@click.command()
+@paths_argument
+@settings_options(_Settings)
+def train(paths: tuple[Path, ...], settings: _Settings) -> None:
+    """Learn a baseline for each channel. Give it only recordings of the healthy machine.
+
+    \b
+    Example:
+      edgecm train healthy/ --rate 12800 --min-rms 0.5 --out baseline.json
+    """
+    archive = Archive(paths, settings, ignore=[settings.out])
+    note_passed_over(archive)
+
+    from edgecm.monitor.baseline import format_baselines
+    from edgecm.replay.engine import gather_training
+    from edgecm.replay.summary import training_summary
+
+    baselines, failures = {}, []
+    with replacing(settings.out) as file:
+        with progress("Reading", len(archive.files), "files") as advance:
+            trainers = gather_training(archive, settings, advance)
+        with progress("Learning", settings.updates * len(trainers), "updates") as advance:
+            for channel, trainer in trainers.items():
+                try:
+                    baselines[channel] = trainer.learn(settings.updates, lambda: advance(1))
+                except InputError as error:
+                    failures.append(f"{channel}: {error}.")
+        if failures:
+            raise InputError(" ".join(failures) + " Check --min-rms, or choose channels with --channel.")
+        file.write(format_baselines(baselines))
+    click.echo(training_summary(trainers, baselines))
+    click.echo(f"Wrote {settings.out}.")

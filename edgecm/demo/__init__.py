@@ -1,0 +1,1 @@
+"""`edgecm demo`: a simulated farm on real processes and loopback sockets."""

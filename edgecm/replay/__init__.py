@@ -1,0 +1,1 @@
+"""Archives through the monitor: frames from recordings, replay, training and their summaries."""

@@ -1,0 +1,1 @@
+"""A synthetic wind-turbine drivetrain. It exercises the product, and is no evidence of detection."""
