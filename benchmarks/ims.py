@@ -1,0 +1,104 @@
+"""IMS test 2, replayed and then sent live: python -m benchmarks.ims"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import edgecm
+from benchmarks.datasets import IMS, IMS_RATE_HZ, ims_folder, require
+from tests.processes import Processes, read_jsonl
+
+COMMISSION = 300
+HEALTHY = slice(330, 500)
+
+
+def first_rise(values):
+    """The first snapshot of three in a row over 5 robust deviations above the healthy median."""
+    median = np.median(values[HEALTHY])
+    above = values > median + 5 * 1.4826 * np.median(np.abs(values[HEALTHY] - median))
+    return next(at for at in range(COMMISSION, len(values)) if above[at : at + 3].all())
+
+
+def seam_excess_db(snapshots, dictionary, block, carry):
+    """The residual's power within half an atom of a seam, over its power elsewhere."""
+    at_seam = np.zeros(snapshots.shape[1], bool)
+    inside = np.zeros(snapshots.shape[1], bool)
+    inside[dictionary.longest : -dictionary.longest] = True
+    for seam in range(block, snapshots.shape[1], block):
+        at_seam[seam - dictionary.longest // 2 : seam + dictionary.longest // 2] = True
+    power = np.zeros(snapshots.shape[1])
+    for snapshot in snapshots:
+        coder, parts = edgecm.StreamCoder(), []
+        for samples in snapshot.reshape(-1, block):
+            parts.append(coder.encode(samples, dictionary, block // 10).finished)
+            if not carry:
+                parts.append(coder.flush())
+        residual = np.concatenate([*parts, coder.flush()])
+        power += (residual - residual.mean()) ** 2
+    return 10 * np.log10(power[at_seam].mean() / power[inside & ~at_seam].mean())
+
+
+def main():
+    require(IMS)
+    with tempfile.TemporaryDirectory() as scratch, Processes(Path(scratch)) as processes:
+        folder, out = ims_folder(Path(scratch)), Path(scratch, "readings.jsonl")
+        start = time.perf_counter()
+        processes.run("replay", folder, "--rate", IMS_RATE_HZ, "--commission", COMMISSION, "--out", out)
+        replayed = read_jsonl(out)
+        print(f"replay: {len(replayed)} readings in {time.perf_counter() - start:.1f} s")
+        for channel in ("ch1", "ch2", "ch3", "ch4"):
+            rows = [row for row in replayed if row["channel"] == channel]
+            degrees = np.array([row["baseline_distance_deg"] for row in rows], float)
+            print(
+                f"  {channel}: healthy {degrees[HEALTHY].min():.2f} to {degrees[HEALTHY].max():.2f} degrees, "
+                f"rises at snapshot {first_rise(degrees)}; "
+                f"RMS at {first_rise(np.array([r['rms_g'] for r in rows]))}"
+            )
+
+        collector = processes.collector()
+        daemon = processes.daemon(
+            "--commission", COMMISSION, "--collector", collector.endpoint, "--publish-every", 0
+        )
+        send = [
+            "send",
+            folder,
+            "--rate",
+            IMS_RATE_HZ,
+            "--to",
+            daemon.endpoint,
+            "--socket",
+            "push",
+            "--no-bind",
+        ]
+        processes.run(*send, "--speed", 20)
+        daemon.wait_for("edgecm_blocks_total", len(replayed))
+        coded = daemon.metric("edgecm_blocks_total", outcome="coded")
+        daemon.stop()
+        stored = collector.readings()
+        same = sum(
+            all(a[key] == b[key] for key in a.keys() & b.keys() - {"asset"})
+            for a, b in zip(replayed, stored, strict=False)
+        )
+        print(
+            f"live at 20 times real time: {coded:.0f} blocks in the metrics, "
+            f"{len(stored)} readings stored, "
+            f"{same} equal to the replay's"
+        )
+
+        files = sorted(folder.iterdir())[20:220]
+        snapshots = np.array(
+            [recording.channels["ch1"] for recording in edgecm.read_archive(files, IMS_RATE_HZ)]
+        )
+        dictionary = edgecm.train(snapshots[:100], IMS_RATE_HZ).dictionary
+        with_carry, without = (
+            seam_excess_db(snapshots[100:], dictionary, 4096, carry) for carry in (True, False)
+        )
+        print(
+            f"residual at seams over interior: {with_carry:+.2f} dB with the carry, {without:+.2f} dB without"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+import hashlib
+import os
+from pathlib import Path
+
+# numba's cache misses an edit to a function that a kernel calls from another file, so tests get a cache
+# for each version of the kernels' sources. Child processes inherit it.
+ROOT = Path(__file__).resolve().parent.parent
+SOURCES = b"".join(path.read_bytes() for path in sorted(ROOT.glob("edgecm/sparse/*.py")))
+os.environ["NUMBA_CACHE_DIR"] = str(
+    ROOT / ".pytest_cache" / "numba" / hashlib.sha256(SOURCES).hexdigest()[:12]
+)
+
+import hypothesis  # noqa: E402
+import numpy as np  # noqa: E402
+import pytest  # noqa: E402
+
+from benchmarks import datasets  # noqa: E402
+from tests.processes import Processes  # noqa: E402
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+def real(path):
+    if not path.exists():
+        pytest.skip(f"needs the real recordings at {path}; set EDGECM_DATA")
+    return path
+
+
+@pytest.fixture(scope="session")
+def reference():
+    with np.load(real(datasets.REFERENCE)) as arrays:
+        return dict(arrays)
+
+
+@pytest.fixture(scope="session")
+def ims(tmp_path_factory):
+    real(datasets.IMS)
+    return datasets.ims_folder(tmp_path_factory.mktemp("ims"))
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started

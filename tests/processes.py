@@ -1,0 +1,139 @@
+"""Real edgecm processes on loopback, for tests and benchmarks."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+import msgpack
+import numpy as np
+import zmq
+from prometheus_client.parser import text_string_to_metric_families
+
+from edgecm.demo.farm import free_endpoint
+
+RATE_HZ = 12800
+START = 1767225600.0
+
+
+def until(condition, what, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what() if callable(what) else what}"
+        time.sleep(0.03)
+    return result
+
+
+def read_jsonl(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "edgecm", *map(str, arguments)]
+
+
+class Service:
+    def __init__(self, arguments, endpoint, log_path):
+        self.endpoint, self._log_path = endpoint, log_path
+        with log_path.open("w") as log:
+            self.process = subprocess.Popen(command(*arguments, "--log-format", "json"), stderr=log)
+
+    def log(self, event=None):
+        records = [json.loads(line) for line in self._log_path.read_text().split("\n")[:-1]]
+        return [record for record in records if event in (None, record["event"])]
+
+    def wait_until_ready(self):
+        until(lambda: self.process.poll() is not None or '"ready"' in self._log_path.read_text(), "the start")
+        assert self.process.poll() is None, self._log_path.read_text()
+        self.url = next(record["metrics"] for record in self.log() if "metrics" in record)
+
+    def samples(self, name, **labels):
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url, timeout=30) as page:
+            families = text_string_to_metric_families(page.read().decode())
+        found = (sample for family in families for sample in family.samples if sample.name == name)
+        return [sample for sample in found if labels.items() <= sample.labels.items()]
+
+    def metric(self, name, **labels):
+        return sum(sample.value for sample in self.samples(name, **labels))
+
+    def wait_for(self, name, value, **labels):
+        until(
+            lambda: self.metric(name, **labels) >= value,
+            lambda: f"{name} {labels}: {self._log_path.read_text()}",
+        )
+        assert self.metric(name, **labels) == value
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        return self.process.wait(60)
+
+
+class Producer:
+    """A DAQ written from the wire format alone, with none of edgecm's code."""
+
+    noise = np.random.default_rng(0).standard_normal(16384).astype("<f4")
+
+    def __init__(self, socket):
+        self.socket = socket
+        self._next = {}
+
+    def send(self, samples, channel="ch1", **header):
+        seq, time = self._next.get(channel, (0, START))
+        header = {"v": 1, "seq": seq, "time": time, "rate": RATE_HZ, "dtype": samples.dtype.str} | header
+        self._next[channel] = header["seq"] + 1, header["time"] + len(samples) / RATE_HZ
+        parts = [channel.encode(), msgpack.packb(header), samples.tobytes()]
+        self.socket.send_multipart(parts)
+        return parts
+
+
+class Processes:
+    """Starts commands with their files in `folder`, and ends those that still run on the way out."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self._services = []
+
+    def run(self, *arguments, status=0, **options):
+        result = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
+        assert result.returncode == status, result.stdout + result.stderr
+        assert "Traceback" not in result.stderr
+        return result
+
+    def start(self, arguments, endpoint, wait=True):
+        self._services.append(Service(arguments, endpoint, self.folder / f"{len(self._services)}.log"))
+        if wait:
+            self._services[-1].wait_until_ready()
+        return self._services[-1]
+
+    def daemon(self, *arguments, source=None, socket=("--socket", "pull", "--bind"), asset="T01", wait=True):
+        source = source or free_endpoint()
+        common = ["--state-dir", self.folder / "state", "--asset", asset, "--metrics", "127.0.0.1:0"]
+        return self.start(["run", "--source", source, *socket, *common, *arguments], source, wait)
+
+    def collector(self, endpoint=None):
+        endpoint, database = endpoint or free_endpoint(), self.folder / "fleet.db"
+        service = self.start(
+            ["collect", "--listen", endpoint, "--http", "127.0.0.1:0", "--db", database], endpoint
+        )
+        export = ["export", "--db", database, "--out", "-"]
+        service.readings = lambda: [json.loads(line) for line in self.run(*export).stdout.splitlines()]
+        service.database = database
+        return service
+
+    @contextmanager
+    def producer(self, daemon, kind=zmq.PUSH, bind=False):
+        with zmq.Context() as context, context.socket(kind) as socket:
+            socket.linger, socket.sndtimeo, socket.rcvtimeo = 10_000, 60_000, 60_000
+            (socket.bind if bind else socket.connect)(daemon.endpoint)
+            yield Producer(socket)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for service in self._services:
+            service.process.kill()
+            service.process.wait()

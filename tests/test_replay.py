@@ -1,0 +1,129 @@
+"""`edgecm train`, `replay` and `inspect`."""
+
+import csv
+import json
+import os
+import pty
+import subprocess
+import termios
+
+import numpy as np
+import pytest
+import soxr
+
+import edgecm
+from benchmarks.ims import first_rise
+from tests.processes import command, read_jsonl
+from tests.signals import BLOCK, ringing, small_baseline
+
+SMALL = ("--rate", 12800, "--block", BLOCK)
+
+
+@pytest.fixture
+def archive(tmp_path):
+    folder = tmp_path / "T05"
+    folder.mkdir()
+    for number in range(3):
+        channels = [ringing(9 * BLOCK + 700, number), ringing(9 * BLOCK + 700, number, 0.3)]
+        np.save(folder / f"{number}.npy", np.stack(channels, axis=1))
+    return folder
+
+
+def test_train_then_replay_gives_each_channel_its_own_dictionary(processes, archive, tmp_path):
+    summary = processes.run("train", archive, *SMALL, "--updates", 60, "--out", tmp_path / "b.json").stdout
+    assert "ch2: 27 blocks usable" in summary
+    baselines = edgecm.load_baselines(tmp_path / "b.json")
+    centres = [np.median(b.dictionary.centre_frequencies_hz(12800)) for b in baselines.values()]
+    assert centres == pytest.approx([0.08 * 12800, 0.3 * 12800], rel=0.15)
+
+    replay = ["replay", archive, "--rate", 12800, "--baseline", tmp_path / "b.json", "--every", 600, "--out"]
+    processes.run(*replay, tmp_path / "r.jsonl")
+    processes.run(*replay, tmp_path / "r.csv")
+    rows = read_jsonl(tmp_path / "r.jsonl")
+    assert [row["time"] for row in rows] == [
+        600 * n + k * BLOCK / 12800 for n in range(3) for k in range(9) for _ in "12"
+    ]
+    assert {(row["asset"], row["state"], row["rpm"]) for row in rows} == {("T05", "monitoring", None)}
+    assert min(row["fidelity_db"] for row in rows) > 5
+    with (tmp_path / "r.csv").open() as file:
+        table = list(csv.DictReader(file))
+    assert [float(row["baseline_distance_deg"]) for row in table] == [
+        row["baseline_distance_deg"] for row in rows
+    ]
+    assert (table[0]["rpm"], table[0]["truncated"], list(table[0])) == ("", "false", list(rows[0]))
+
+
+def test_replay_resamples_to_the_baseline(processes, tmp_path):
+    edgecm.save_baselines(tmp_path / "b.json", {"sister": small_baseline()})
+    signal, results = ringing(20 * BLOCK), {}
+    for rate in (12800, 20480):
+        channels = [soxr.resample(signal, 12800, rate) + 50, np.full(20 * BLOCK * rate // 12800, 0.7)]
+        np.save(tmp_path / "a.npy", channels)
+        result = processes.run(
+            "replay", tmp_path / "a.npy", "--rate", rate, "--baseline", tmp_path / "b.json", "--out", "-"
+        )
+        assert ("Resampled" in result.stderr) == (rate != 12800)
+        rows = [json.loads(line) for line in result.stdout.splitlines()]
+        assert [row["sensor_fault"] for row in rows] == [None, "constant"] * 20
+        results[rate] = [(row["time"], row["fidelity_db"]) for row in rows[::2]]
+    np.testing.assert_allclose(results[20480], results[12800], rtol=0.02)
+
+
+def test_a_failed_run_keeps_the_earlier_result(processes, archive, tmp_path):
+    out = tmp_path / "results" / "r.csv"
+    assert "smaller --commission" in processes.run("replay", archive, *SMALL, "--out", out).stdout
+    earlier = out.read_bytes()
+    np.save(archive / "3.npy", np.ones((100, 2)))
+    assert (
+        "3.npy: gives 100 samples" in processes.run("replay", archive, *SMALL, "--out", out, status=2).stderr
+    )
+    assert (out.read_bytes(), list(out.parent.iterdir())) == (earlier, [out])
+
+
+@pytest.mark.parametrize("name", ["replay", "train"])
+def test_the_output_may_not_be_an_input(processes, tmp_path, name):
+    np.savetxt(tmp_path / "a.csv", ringing(BLOCK))
+    for path in (tmp_path, tmp_path / "a.csv"):
+        assert (
+            "another --out" in processes.run(name, path, *SMALL, "--out", tmp_path / "a.csv", status=2).stderr
+        )
+
+
+def test_a_terminal_gets_a_progress_bar(archive):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    subprocess.run(command("replay", archive, *SMALL), stderr=theirs, stdout=subprocess.DEVNULL, check=True)
+    shown = os.read(ours, 65536).decode()
+    os.close(ours)
+    os.close(theirs)
+    assert "Replaying: 100%" in shown
+
+
+def test_inspect(processes, archive):
+    first, second = json.loads(processes.run("inspect", archive, "--rate", 12800, "--json").stdout)[
+        "channels"
+    ]
+    assert (second["name"], second["samples"], second["rate_hz"]) == ("ch2", 3 * (9 * BLOCK + 700), 12800)
+    assert first["rms_g"] == pytest.approx(1, rel=0.05)
+
+
+def test_bearing_1_rises_first_in_ims(processes, ims, tmp_path):
+    processes.run("replay", ims, "--rate", 20480, "--commission", 300, "--out", tmp_path / "r.jsonl")
+    rows = read_jsonl(tmp_path / "r.jsonl")
+    degrees = np.array([row["baseline_distance_deg"] for row in rows], float).reshape(984, 4)
+    failing, *neighbours = (first_rise(bearing) for bearing in degrees.T)
+    assert 500 < failing < 550 < min(neighbours)
+
+
+def test_ims_sent_live_equals_its_replay(processes, ims, tmp_path):
+    files = sorted(ims.iterdir())[:20]
+    processes.run("replay", *files, "--rate", 20480, "--commission", 10, "--out", tmp_path / "r.jsonl")
+    collector = processes.collector()
+    daemon = processes.daemon("--commission", 10, "--collector", collector.endpoint, socket=(), asset="ims")
+    processes.run("send", *files, "--rate", 20480, "--to", daemon.endpoint, "--speed", 0)
+    daemon.wait_for("edgecm_blocks_total", 80, outcome="coded")
+    assert daemon.metric("edgecm_stream_breaks_total") == 0
+    assert daemon.stop() == 0
+    for replayed, stored in zip(read_jsonl(tmp_path / "r.jsonl"), collector.readings(), strict=True):
+        assert replayed.pop("sensor_fault") is None
+        assert replayed.items() <= stored.items()
