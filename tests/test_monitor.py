@@ -67,7 +67,9 @@ def test_anchored_stays_flat_where_the_papers_rule_drifts(baseline):
 def test_anchored_rises_with_a_change_and_comes_back(baseline):
     subject = monitor(baseline)
     healthy = distances(subject, blocks(100))[50:].max()
-    assert distances(subject, blocks(50, 2, frequency=0.1))[-1] > 2 * healthy
+    impacts = np.tile(5 * np.exp(-np.arange(128) / 15) * np.sin(0.7 * np.arange(128)), BLOCK // 128)
+    damaged = [replace(block, samples=block.samples + impacts) for block in blocks(50, 2)]
+    assert distances(subject, damaged)[-1] > 2 * healthy
     assert distances(subject, blocks(100, 3))[-1] < 1.2 * healthy
     assert [len(atom) for atom in subject.dictionary.atoms] == [
         len(atom) for atom in baseline.dictionary.atoms
