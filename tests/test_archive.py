@@ -36,6 +36,9 @@ def save(folder, *names, shape=(200,)):
         PLAIN.replace("-", "\u2212"),
         "# comment\n\n" + PLAIN.replace("\n", "\n\n") + ",\n",
         "Measured on 2026-01-01\n" + PLAIN,
+        "Report,\n,\n" + PLAIN,
+        "sep=,\n" + PLAIN,
+        PLAIN.replace("0", "\uff10"),
         EUROPEAN,
         EUROPEAN.replace(";", " "),
         '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
@@ -64,6 +67,21 @@ def test_a_missing_value_is_not_zero(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, "1.5,2\n,3\nnan,1\n")["ch1"], [1.5, np.nan, np.nan])
 
 
+@pytest.mark.parametrize("word", ["n/a", "#N/A", "NA", "NaN"])
+def test_a_missing_first_value_is_no_header(tmp_path, word):
+    np.testing.assert_array_equal(read(tmp_path, f"{word},2\n1.5,3\n")["ch1"], [np.nan, 1.5])
+
+
+def test_an_empty_column_is_a_channel_only_if_named(tmp_path):
+    assert list(read(tmp_path, "a,b\n1.5,\n-1,\n")) == ["a", "b"]
+    assert list(read(tmp_path, "a,b\n1.5,2,\n-1,1,\n")) == ["a", "b"]
+
+
+def test_a_title_above_one_column_is_no_name(tmp_path):
+    assert list(read(tmp_path, "My report\n\n1.5\n-1\n")) == ["ch1"]
+    assert list(read(tmp_path, "My report\n\nmain bearing\ng\n1.5\n-1\n")) == ["main bearing"]
+
+
 def test_a_doubtful_comma_is_asked_about(tmp_path):
     with pytest.raises(edgecm.InputError, match="--decimal"):
         read(tmp_path, "1,5\n2,7\n")
@@ -78,6 +96,9 @@ def test_a_doubtful_comma_is_asked_about(tmp_path):
         (PLAIN + "\n1.5\n", "line 5: expected 2 columns, found 1"),
         (PLAIN + "1,x\n", "line 4, column 2: 'x'"),
         ("0.5,x\n" + PLAIN, "line 1, column 2: 'x'"),
+        ("about 0.5,1\n" + PLAIN, "line 1, column 1: 'about 0.5'"),
+        ("#DIV/0!,1\n" + PLAIN, "line 1, column 1"),
+        (PLAIN + "#DIV/0!,1\n", "line 4, column 1"),
         ("", "no row of numbers"),
         ("a,a\n" + PLAIN, "names must differ"),
         ("a [m/s^2],b\n" + PLAIN, "in m/s.2, and samples must be in g"),

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import edgecm
 from edgecm.monitor.baseline import format_baselines, parse_baselines
+from edgecm.simulator.turbine import Fault, Turbine
 from tests.signals import BLOCK, blocks, ringing, small_baseline
 
 
@@ -64,16 +65,18 @@ def test_anchored_stays_flat_where_the_papers_rule_drifts(baseline):
     assert paper[-1] > 3 * paper[200] > 3 * anchored[200]
 
 
-def test_anchored_rises_with_a_change_and_comes_back(baseline):
-    subject = monitor(baseline)
-    healthy = distances(subject, blocks(100))[50:].max()
-    impacts = np.tile(5 * np.exp(-np.arange(128) / 15) * np.sin(0.7 * np.arange(128)), BLOCK // 128)
-    damaged = [replace(block, samples=block.samples + impacts) for block in blocks(50, 2)]
-    assert distances(subject, damaged)[-1] > 2 * healthy
-    assert distances(subject, blocks(100, 3))[-1] < 1.2 * healthy
-    assert [len(atom) for atom in subject.dictionary.atoms] == [
-        len(atom) for atom in baseline.dictionary.atoms
-    ]
+def test_anchored_rises_with_a_fault_and_comes_back_after_repair():
+    turbine, subject = Turbine(), monitor(commission=60)
+
+    def in_steady_wind(count):
+        return distances(subject, [edgecm.Block(turbine.record(0, 16384)[0][0]) for _ in range(count)])
+
+    healthy = in_steady_wind(120)[90:].max()
+    turbine.fault = Fault("outer", onset_s=-1, growth_s=0)
+    assert in_steady_wind(40)[-1] > 2 * healthy
+    turbine.fault = None
+    assert in_steady_wind(60)[-1] < 1.2 * healthy
+    assert list(map(len, subject.dictionary.atoms)) == list(map(len, subject.baseline.dictionary.atoms))
 
 
 def test_a_band_that_no_atom_covers_lowers_the_fidelity(baseline):

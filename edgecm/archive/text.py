@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -13,11 +14,14 @@ from edgecm.errors import InputError
 from edgecm.files import read_text
 
 Decimal = Literal["point", "comma"]
+_Line = tuple[int, str]  # its number in the file, and its text
 
 _MAX_BYTES = 256 * 2**20
 _ROWS_SNIFFED = 200
-_BLANK = re.compile(r"""[\s,;"\x1a]*$|\s*[#%]""")
-_NUMERIC_ROW = re.compile(r"(?:nan|inf(?:inity)?|[-+\d\s.,;\"e])+", re.IGNORECASE)
+_BLANK = re.compile(r"""[\s,;"\x1a]*$|\s*%|\s*#(?!N/A|[A-Z/0]+[!?])|sep=.$""")  # #DIV/0! is no comment
+_MISSING = re.compile(r"|#?n/?a|null", re.IGNORECASE)
+_HOLDS_SAMPLE = re.compile(r"(?:^|\s)[-+]?\d*[.,]\d+(?:e[-+]?\d+)?$|^#[A-Z/0]+[!?]$", re.IGNORECASE)
+_NUMERIC_ROW = re.compile(r"(?:nan|inf(?:inity)?|#?n/?a|null|[-+\d\s.,;\"e])+", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(
     r"""[\s"]*[-+]?(?:[.,]?\d[\d.e+-]*)"?(?:[,;\t]|\s*$|\s+[-+.\d])""", re.IGNORECASE
 )
@@ -39,7 +43,7 @@ class _Layout:
         ]
 
     def number(self, field: str) -> float:
-        if not field:
+        if _MISSING.fullmatch(field):
             return np.nan  # a missing value is a gap, not a zero
         if "_" in field or (self.decimal_comma and "." in field):
             raise ValueError(field)
@@ -48,29 +52,35 @@ class _Layout:
 
 def read_numbers(path: Path, decimal: Decimal | None = None) -> tuple[NDArray[np.float64], list[str]]:
     """The table `(n_samples, n_columns)`, and the columns' names, which are empty where there are none."""
-    text = read_text(path, _MAX_BYTES, "numeric text").replace("\u2212", "-").replace("\xa0", " ")
+    text = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES, "numeric text")).replace("\u2212", "-")
     if "\0" in text:
         raise InputError(f"{path}: is neither numeric text nor a .npy file.")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _BLANK.match(line)]
     first = next((at for at, (_, line) in enumerate(lines) if _is_data(line)), None)
     if first is None:
         raise InputError(f"{path}: has no row of numbers. If it is no recording, move it out of the archive.")
-    header, body = [line for _, line in lines[:first]], lines[first:]
+    header, body = lines[:first], lines[first:]
     try:
         layout = _layout(path, header, [line for _, line in body[:_ROWS_SNIFFED]], decimal)
         table = _parse(path, body, layout)
-        return table, _names(path, [layout.split(line) for line in header], table.shape[1])
+        n_filled = table.shape[1]
+        while n_filled > 1 and np.isnan(table[:, n_filled - 1]).all():
+            n_filled -= 1
+        names = _names(path, header, body[0][0], layout, n_filled, table.shape[1])
     except csv.Error as error:
         raise InputError(f"{path}: cannot be split into columns ({error}).") from None
+    # A delimiter at the end of every row makes no channel, but an empty column with a name is a dead one.
+    n_columns = max([n_filled, *(column for column, name in enumerate(names, 1) if name)])
+    return table[:, :n_columns], names[:n_columns]
 
 
 def _is_data(line: str) -> bool:
     # A damaged first row must be reported as that, and not be taken for a header.
-    whole = _NUMERIC_ROW.fullmatch(line) and re.search(r"\d|nan|inf", line, re.IGNORECASE)
+    whole = _NUMERIC_ROW.fullmatch(line) and re.search(r"\d|n/?a|inf", line, re.IGNORECASE)
     return bool((whole and not re.search(r"\d-\d", line)) or _STARTS_AS_NUMBER.match(line))
 
 
-def _layout(path: Path, header: list[str], rows: list[str], decimal: Decimal | None) -> _Layout:
+def _layout(path: Path, header: list[_Line], rows: list[str], decimal: Decimal | None) -> _Layout:
     sample = "\n".join(rows)
     looks_comma = "," in sample and "." not in sample
     comma = looks_comma if decimal is None else decimal == "comma"
@@ -87,7 +97,7 @@ def _layout(path: Path, header: list[str], rows: list[str], decimal: Decimal | N
     # Only rows like 1,5 are left: one number with a decimal comma, or two whole numbers.
     if decimal or re.search(r",0\d|-0,|\d +[-+\d]|,\d+e", sample, re.IGNORECASE):
         return _Layout(None, True)
-    if header and "," in header[-1]:
+    if header and "," in header[-1][1]:
         return _Layout(",", False)
     raise InputError(
         f"{path}: a row like {rows[0].strip()[:40]!r} may be one number or two. "
@@ -95,7 +105,7 @@ def _layout(path: Path, header: list[str], rows: list[str], decimal: Decimal | N
     )
 
 
-def _parse(path: Path, body: list[tuple[int, str]], layout: _Layout) -> NDArray[np.float64]:
+def _parse(path: Path, body: list[_Line], layout: _Layout) -> NDArray[np.float64]:
     if not layout.decimal_comma:
         try:
             return np.loadtxt([line for _, line in body], delimiter=layout.delimiter, comments=None, ndmin=2)
@@ -118,25 +128,26 @@ def _parse(path: Path, body: list[tuple[int, str]], layout: _Layout) -> NDArray[
                     f"{path}, line {number}, column {column}: {field[:40]!r} is not a number. "
                     "Repair the file."
                 ) from None
-    table = np.array(rows)
-    while table.shape[1] > 1 and np.isnan(table[:, -1]).all():  # a delimiter at the end of every row
-        table = table[:, :-1]
-    return table
+    return np.array(rows)
 
 
-def _names(path: Path, header: list[list[str]], n_columns: int) -> list[str]:
-    """The last header row that has a field for each column, and is not a row of units."""
-    names = [""] * n_columns
-    for row in header:
-        if n_columns == 1 and len(row) > 1 and all(row):
-            row = [" ".join(row)]
-        if len(row) < n_columns or any(row[n_columns:]):
-            continue
+def _names(
+    path: Path, header: list[_Line], body_start: int, layout: _Layout, n_named: int, n_columns: int
+) -> list[str]:
+    """The nearest row of names in the unbroken run of full rows above the numbers. Others are titles."""
+    for rows_up, (number, line) in enumerate(reversed(header), 1):
+        row = [line.strip()] if n_columns == 1 and layout.delimiter is None else layout.split(line)
+        if len(row) < n_named or any(row[n_columns:]) or (n_columns > 1 and not any(row[1:])):
+            break
+        if rows_up == 1 and any(map(_HOLDS_SAMPLE.search, row)):
+            _parse(path, [(number, line)], layout)  # a damaged first row of samples, which this reports
+        if n_columns == 1 and number != body_start - rows_up:
+            break
         for field in row:
             if unit := _OTHER_UNIT.search(field):
                 raise InputError(
                     f"{path}: a column is in {unit[1]}, and samples must be in g. Convert it first."
                 )
         if not all(_UNIT.fullmatch(field) for field in row):
-            names = row[:n_columns]
-    return names
+            return (row + [""] * n_columns)[:n_columns]
+    return [""] * n_columns

@@ -1,5 +1,6 @@
 """The `edgecm` command."""
 
+import io
 import os
 import signal
 import sys
@@ -51,6 +52,8 @@ def _fail(message: object, status: int) -> NoReturn:
 def main() -> None:
     # Nothing here uses BLAS, and its pool of threads costs memory. It reads this when NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are removed
     try:
         cli(prog_name="edgecm")
