@@ -50,9 +50,12 @@ class Service:
         assert self.process.poll() is None, self._log_path.read_text()
         self.url = next(record["metrics"] for record in self.log() if "metrics" in record)
 
-    def samples(self, name, **labels):
+    def page(self):
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url, timeout=30) as page:
-            families = text_string_to_metric_families(page.read().decode())
+            return page.read().decode()
+
+    def samples(self, name, **labels):
+        families = text_string_to_metric_families(self.page())
         found = (sample for family in families for sample in family.samples if sample.name == name)
         return [sample for sample in found if labels.items() <= sample.labels.items()]
 
