@@ -37,6 +37,8 @@ def save(folder, *names, shape=(200,)):
         "# comment\n\n" + PLAIN.replace("\n", "\n\n") + ",\n",
         "Measured on 2026-01-01\n" + PLAIN,
         "Report,\n,\n" + PLAIN,
+        "0,1\n" + PLAIN,
+        "# Parameters of V1, in g\n" + PLAIN,
         "sep=,\n" + PLAIN,
         PLAIN.replace("0", "\uff10"),
         EUROPEAN,
@@ -58,6 +60,12 @@ def test_a_header_names_the_channels(tmp_path, header):
     assert read(tmp_path, header + PLAIN) == {"axial": VALUES["ch1"], "växel": VALUES["ch2"]}
 
 
+def test_v_is_a_name_unless_in_brackets(tmp_path):
+    assert list(read(tmp_path, "H,V\n" + PLAIN)) == ["H", "V"]
+    with pytest.raises(edgecm.InputError, match="must be in g"):
+        read(tmp_path, "a [V],b [V]\n" + PLAIN)
+
+
 def test_a_time_column_is_no_channel(tmp_path):
     rows = "".join(f"{n},{n / 100},{(-1) ** n}\n" for n in range(20))
     assert read(tmp_path, rows) == {"ch1": [1, -1] * 10}
@@ -70,6 +78,21 @@ def test_a_missing_value_is_not_zero(tmp_path):
 @pytest.mark.parametrize("word", ["n/a", "#N/A", "NA", "NaN"])
 def test_a_missing_first_value_is_no_header(tmp_path, word):
     np.testing.assert_array_equal(read(tmp_path, f"{word},2\n1.5,3\n")["ch1"], [np.nan, 1.5])
+
+
+def test_rows_of_empty_fields_are_a_gap(tmp_path):
+    np.testing.assert_array_equal(read(tmp_path, "1.5,2\n,\n,\n,\n-1,3\n,\n")["ch2"], [2, *[np.nan] * 3, 3])
+    np.testing.assert_array_equal(read(tmp_path, '1.5\n""\n-1\n')["ch1"], [1.5, np.nan, -1])
+
+
+def test_equal_times_are_refused_and_overlaps_noted(tmp_path):
+    save(tmp_path, "a_20240101_100000", "a_20240101_100001", shape=(500,))
+    archive = Archive([tmp_path], ArchiveSettings(rate=100))
+    assert len(list(archive)) == 2
+    assert "check --rate: a_20240101_100001.npy" in archive.notes()[0]
+    save(tmp_path, "b_20240101_100000")
+    with pytest.raises(edgecm.InputError, match="same time"):
+        edgecm.read_archive(tmp_path, 100)
 
 
 def test_an_empty_column_is_a_channel_only_if_named(tmp_path):
@@ -101,7 +124,9 @@ def test_a_doubtful_comma_is_asked_about(tmp_path):
         (PLAIN + "#DIV/0!,1\n", "line 4, column 1"),
         ("", "no row of numbers"),
         ("a,a\n" + PLAIN, "names must differ"),
-        ("a [m/s^2],b\n" + PLAIN, "in m/s.2, and samples must be in g"),
+        ("a [m/s^2],b\n" + PLAIN, "line 1: the unit is m/s.2, and samples must be in g"),
+        ("# a_m/s²,b\n" + PLAIN, "the unit is m/s2"),
+        ("Title\nmV,mV\na,b\n" + PLAIN, "line 2: the unit is mV"),
         (b"1\n\xe4\n", "line 2: is not UTF-8"),
         (",".join(["0.5"] * 300), "300 columns"),
     ],

@@ -69,6 +69,16 @@ def test_replay_resamples_to_the_baseline(processes, tmp_path):
     np.testing.assert_allclose(results[20480], results[12800], rtol=0.02)
 
 
+def test_resampling_does_not_hide_a_sensor_that_dies(processes, tmp_path):
+    edgecm.save_baselines(tmp_path / "b.json", {"sister": small_baseline()})
+    signal = ringing(48 * BLOCK) + 2
+    signal[16 * BLOCK : 32 * BLOCK] = 0
+    np.save(tmp_path / "a.npy", signal)
+    replay = ["replay", tmp_path / "a.npy", "--rate", 20480, "--baseline", tmp_path / "b.json"]
+    processes.run(*replay, "--out", tmp_path / "r.jsonl")
+    assert [row["sensor_fault"] for row in read_jsonl(tmp_path / "r.jsonl")[11:19]] == ["constant"] * 8
+
+
 def test_a_failed_run_keeps_the_earlier_result(processes, archive, tmp_path):
     out = tmp_path / "results" / "r.csv"
     assert "smaller --commission" in processes.run("replay", archive, *SMALL, "--out", out).stdout

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,7 +33,7 @@ class ArchiveSettings(BaseModel):
     rate: Annotated[float, "HZ"] | None = Field(None, ge=1, le=1e7, description="The files' sample rate.")
     channel: tuple[Annotated[str, "NAME"], ...] = Field((), description="Use only this channel; repeatable.")
     every: Annotated[float, "SECONDS"] | None = Field(
-        None, gt=0, le=1e8, description="Time from one file to the next, for files that carry no time."
+        None, gt=0, le=1e8, description="Time from one file to the next, in place of any in their names."
     )
     decimal: Decimal | None = Field(None, description="The decimal mark, where a text file leaves doubt.")
 
@@ -41,8 +42,8 @@ class Archive:
     """The recordings of one asset. Iterating reads them one at a time, in order, and raises `InputError`."""
 
     def __init__(self, paths: Iterable[Path], settings: ArchiveSettings, ignore: Iterable[Path] = ()) -> None:
-        self.passed_over: list[Path] = []
-        """Entries of the given folders that are not recordings."""
+        self._passed_over: list[Path] = []
+        self._overlapping: list[Path] = []
         self._ignore = {path.resolve() for path in ignore}
         self._settings = settings
         found = {file.resolve(): file for path in paths for file in self._files_in(path)}
@@ -69,9 +70,28 @@ class Archive:
             time = start + number * every_s if every_s else end if named is None else named
             if every_s and time < end - 1e-3:
                 raise InputError(f"{path}: would start before the last file ends. Check --every and --rate.")
+            if named is not None and time < end - 1:  # names give the time to the second
+                self._overlapping.append(path)
             recording = Recording(path, time, self._rate_hz, channels)
             end = time + recording.n_samples / self._rate_hz
             yield recording
+
+    def notes(self) -> list[str]:
+        """What the user should know of how the files were taken, once they have been read."""
+        notes = []
+        if self._passed_over:
+            notes.append(f"Not read as recordings: {_some(self._passed_over)}.")
+        if self._overlapping:
+            notes.append(
+                f"These start before the previous file ends; check --rate: {_some(self._overlapping)}."
+            )
+        if len(self.files) > 1 and self._times[self.files[0]] is None:
+            spacing = "" if self._settings.every else ", end to end (see --every)"
+            notes.append(
+                f"The names give no year-first time, so the files were taken from 0{spacing}: "
+                f"{_some(self.files)}."
+            )
+        return notes
 
     def _files_in(self, path: Path) -> list[Path]:
         with reading(path):
@@ -89,7 +109,7 @@ class Archive:
                 or not _RECORDING_SUFFIX.fullmatch(entry.suffix)
             ):
                 if not entry.name.startswith(".") and entry.resolve() not in self._ignore:
-                    self.passed_over.append(entry)
+                    self._passed_over.append(entry)
             elif entry.resolve() in self._ignore:
                 raise InputError(
                     f"{entry}: would be read as a recording and then replaced. Choose another --out."
@@ -139,8 +159,14 @@ def read_archive(
         InputError: naming the file and the cause.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    settings = ArchiveSettings(rate=rate_hz, channel=tuple(channels), every=every_s)
+    names = (channels,) if isinstance(channels, str) else tuple(channels)
+    settings = ArchiveSettings(rate=rate_hz, channel=names, every=every_s)
     return iter(Archive([Path(path) for path in given], settings))
+
+
+def _some(paths: list[Path]) -> str:
+    more = f" and {len(paths) - 3} more" if len(paths) > 3 else ""
+    return ", ".join(path.name for path in paths[:3]) + more
 
 
 def _only_rises(column: NDArray[Any]) -> bool:
@@ -169,7 +195,14 @@ def _ordered(times: dict[Path, float | None], has_every: bool) -> list[Path]:
     files = list(times)
     untimed = [file for file in files if times[file] is None]
     if not untimed:
-        return sorted(files, key=lambda file: times[file] or 0)
+        files.sort(key=lambda file: times[file] or 0)
+        for earlier, later in pairwise(files):
+            if times[earlier] == times[later]:
+                raise InputError(
+                    f"{later}: has the same time as {earlier.name}. If they are different sensors, give each "
+                    "sensor's files separately."
+                )
+        return files
     if len(untimed) < len(files) and not has_every:
         raise InputError(
             f"{untimed[0]}: has no time in its name, though other files do. Leave it out, or pass --every."

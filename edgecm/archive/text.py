@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -26,7 +27,12 @@ _STARTS_AS_NUMBER = re.compile(
     r"""[\s"]*[-+]?(?:[.,]?\d[\d.e+-]*)"?(?:[,;\t]|\s*$|\s+[-+.\d])""", re.IGNORECASE
 )
 _UNIT = re.compile(r"[\[(]?(g|s|sec|-|)[\])]?", re.IGNORECASE)
-_OTHER_UNIT = re.compile(r"(?:^|[\[(])\s*(m/s\S*?|mm/s\S*?|mg|m?V)\s*(?:$|[\])])")
+# A bare V is more often the vertical channel than volts.
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z])(?:m|mm|in)/s(?:ec)?(?:\^?2)?|(?<![^\[(,;\t])(?:mg|mV|Pa)(?![^\]),;\t])|[\[(]V[\])]"
+)
+# Spreadsheets write a blank row as bare delimiters. This many together are taken for missing samples.
+_EMPTY_ROWS_IN_A_GAP = 3
 
 
 @dataclass(frozen=True)
@@ -55,13 +61,22 @@ def read_numbers(path: Path, decimal: Decimal | None = None) -> tuple[NDArray[np
     text = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES, "numeric text")).replace("\u2212", "-")
     if "\0" in text:
         raise InputError(f"{path}: is neither numeric text nor a .npy file.")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not _BLANK.match(line)]
+    every_line = list(enumerate(text.split("\n"), 1))
+    lines = [(number, line) for number, line in every_line if not _BLANK.match(line)]
     first = next((at for at, (_, line) in enumerate(lines) if _is_data(line)), None)
     if first is None:
         raise InputError(f"{path}: has no row of numbers. If it is no recording, move it out of the archive.")
+    for number, line in every_line[: lines[first][0] - 1]:
+        if unit := _OTHER_UNIT.search(line):
+            raise InputError(
+                f"{path}, line {number}: the unit is {unit[0]}, and samples must be in g. Convert them."
+            )
     header, body = lines[:first], lines[first:]
+    if len(body) > 1 and _numbers_columns(body[0][1], body[1][1]):
+        body = body[1:]
     try:
         layout = _layout(path, header, [line for _, line in body[:_ROWS_SNIFFED]], decimal)
+        body = _with_missing_rows(body, every_line)
         table = _parse(path, body, layout)
         n_filled = table.shape[1]
         while n_filled > 1 and np.isnan(table[:, n_filled - 1]).all():
@@ -78,6 +93,23 @@ def _is_data(line: str) -> bool:
     # A damaged first row must be reported as that, and not be taken for a header.
     whole = _NUMERIC_ROW.fullmatch(line) and re.search(r"\d|n/?a|inf", line, re.IGNORECASE)
     return bool((whole and not re.search(r"\d-\d", line)) or _STARTS_AS_NUMBER.match(line))
+
+
+def _numbers_columns(first: str, second: str) -> bool:
+    """Whether the first row is 0, 1, 2 and so on above decimals: the header that pandas writes by default."""
+    fields = re.split(r"[,;\t]", first.lstrip(",;\t"))
+    return fields == [str(number) for number in range(len(fields))] and "." in second
+
+
+def _with_missing_rows(body: list[_Line], every_line: list[_Line]) -> list[_Line]:
+    """Put back the rows between samples whose fields are all empty, so that a gap is not closed up."""
+    missing = []
+    for (number, _), (next_number, _) in pairwise(body):
+        if next_number > number + 1:
+            between = every_line[number : next_number - 1]
+            empty = [(at, line) for at, line in between if re.fullmatch(r'[,;\t"]+', line)]
+            missing += [row for row in empty if len(empty) >= _EMPTY_ROWS_IN_A_GAP or row[1] == '""']
+    return sorted(body + missing) if missing else body
 
 
 def _layout(path: Path, header: list[_Line], rows: list[str], decimal: Decimal | None) -> _Layout:
@@ -143,11 +175,6 @@ def _names(
             _parse(path, [(number, line)], layout)  # a damaged first row of samples, which this reports
         if n_columns == 1 and number != body_start - rows_up:
             break
-        for field in row:
-            if unit := _OTHER_UNIT.search(field):
-                raise InputError(
-                    f"{path}: a column is in {unit[1]}, and samples must be in g. Convert it first."
-                )
         if not all(_UNIT.fullmatch(field) for field in row):
             return (row + [""] * n_columns)[:n_columns]
     return [""] * n_columns

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecm.archive.listing import Archive, ArchiveSettings
 from edgecm.cli.options import paths_argument, settings_options
-from edgecm.cli.progress import note_passed_over, progress
+from edgecm.cli.progress import going_through
 from edgecm.replay.feed import frame_groups
 from edgecm.text_table import table
 
@@ -24,9 +24,8 @@ def inspect(paths: tuple[Path, ...], as_json: bool, settings: ArchiveSettings) -
       edgecm inspect archive/ --rate 12800
     """
     archive = Archive(paths, settings)
-    note_passed_over(archive)
     totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
-    with progress("Reading", len(archive.files), "files") as advance:
+    with going_through(archive, "Reading") as advance:
         for frames in frame_groups(archive, on_progress=advance):
             for frame in frames:
                 finite = frame.samples[np.isfinite(frame.samples)].astype(np.float64)

@@ -18,7 +18,10 @@ def progress(what: str, total: float, unit: str) -> Iterator[Callable[[float], o
         yield lambda amount: bar.update(min(amount, total - bar.n) if not bar.disable else 0)
 
 
-def note_passed_over(archive: Archive) -> None:
-    if names := [path.name for path in archive.passed_over]:
-        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-        click.echo(f"Not read as recordings: {', '.join(names[:5])}{more}.", err=True)
+@contextmanager
+def going_through(archive: Archive, what: str) -> Iterator[Callable[[float], object]]:
+    """A bar over an archive's files, and then its notes."""
+    with progress(what, len(archive.files), "files") as advance:
+        yield advance
+    for note in archive.notes():
+        click.echo(note, err=True)

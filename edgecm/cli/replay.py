@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from edgecm.archive.listing import Archive, ArchiveSettings
 from edgecm.cli.options import paths_argument, settings_options
-from edgecm.cli.progress import note_passed_over, progress
+from edgecm.cli.progress import going_through
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.errors import OperationError
 from edgecm.files import row_writer
@@ -44,7 +44,6 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
     """
     started = time.monotonic()
     archive = Archive(paths, settings, ignore=[settings.out] if settings.out else [])
-    note_passed_over(archive)
 
     from edgecm.daemon.publish import Publisher
     from edgecm.replay.baseline_file import load_baselines
@@ -59,7 +58,7 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
             delivery = _Delivery(stack.enter_context(closing(Uplink(settings.collector))))
             publisher = Publisher(settings.publish_every, delivery.send)
         write = stack.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
-        with progress("Replaying", len(archive.files), "files") as advance:
+        with going_through(archive, "Replaying") as advance:
             for reading, baseline in run.readings(archive, advance):
                 summary.add(reading)
                 if write:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from edgecm.archive.listing import Archive, ArchiveSettings
 from edgecm.cli.options import settings_options
-from edgecm.cli.progress import note_passed_over, progress
+from edgecm.cli.progress import going_through
 from edgecm.errors import InputError
 from edgecm.replay.feed import frame_groups
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
@@ -60,11 +60,13 @@ def send(paths: tuple[Path, ...], settings: _Settings) -> None:
     n_frames = 0
     try:
         with Sender(settings.to, settings.socket, settings.bind) as sender:
-            if not sender.wait_for_receiver(2):
-                click.echo(f"Waiting for a receiver at {settings.to}.", err=True)
-                sender.wait_for_receiver(None)
-            pacer = Pacer(settings.speed)
+            pacer = None
             for frame in frames:
+                if not sender.wait_for_receiver(2):
+                    click.echo(f"Waiting for a receiver at {settings.to}.", err=True)
+                    sender.wait_for_receiver(None)
+                    pacer = None  # or the wait would be made up for with a flood
+                pacer = pacer or Pacer(settings.speed)
                 time.sleep(pacer.delay_s(frame))
                 sender.send(frame)
                 n_frames += 1
@@ -77,14 +79,8 @@ def _recorded(paths: tuple[Path, ...], settings: _Settings) -> Iterator[Frame]:
     for name in settings.model_fields_set & _Simulation.model_fields.keys():
         raise InputError(f"--{name.replace('_', '-')} is for the simulator. Leave it out, or give no PATH.")
     archive = Archive(paths, settings)
-    note_passed_over(archive)
-    next(iter(archive))  # a bad first file is refused before the wait for a receiver
-
-    def frames() -> Iterator[Frame]:
-        with progress("Sending", len(archive.files), "files") as advance:
-            yield from chain.from_iterable(frame_groups(archive, on_progress=advance))
-
-    return frames()
+    with going_through(archive, "Sending") as advance:
+        yield from chain.from_iterable(frame_groups(archive, on_progress=advance))
 
 
 def _simulated(settings: _Settings) -> Iterator[Frame]:
@@ -96,11 +92,7 @@ def _simulated(settings: _Settings) -> Iterator[Frame]:
         )
     fault = Fault(settings.fault, settings.fault_at, settings.fault_growth) if settings.fault else None
     click.echo("Playing a simulated turbine.", err=True)
-
-    def frames() -> Iterator[Frame]:
-        start = time.time()
-        life = Turbine(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
-        end = start + (settings.seconds or math.inf) - 1e-6
-        yield from takewhile(lambda frame: frame.time < end, chain.from_iterable(life))
-
-    return frames()
+    start = time.time()
+    life = Turbine(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
+    end = start + (settings.seconds or math.inf) - 1e-6
+    return takewhile(lambda frame: frame.time < end, chain.from_iterable(life))

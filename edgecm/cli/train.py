@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from edgecm.archive.listing import Archive, ArchiveSettings
 from edgecm.cli.options import paths_argument, settings_options
-from edgecm.cli.progress import note_passed_over, progress
+from edgecm.cli.progress import going_through, progress
 from edgecm.errors import InputError
 from edgecm.files import replacing
 from edgecm.monitor.settings import TrainingSettings
@@ -32,7 +32,8 @@ def train(paths: tuple[Path, ...], settings: _Settings) -> None:
       edgecm train healthy/ --rate 12800 --min-rms 0.5 --out baseline.json
     """
     archive = Archive(paths, settings, ignore=[settings.out])
-    note_passed_over(archive)
+    if settings.out.suffix.lower() in (".npy", ".csv", ".tsv", ".txt") and settings.out.exists():
+        raise InputError(f"{settings.out}: may be a recording, and would be replaced. Choose another --out.")
 
     from edgecm.monitor.baseline import format_baselines
     from edgecm.replay.engine import gather_training
@@ -40,7 +41,7 @@ def train(paths: tuple[Path, ...], settings: _Settings) -> None:
 
     baselines, failures = {}, []
     with replacing(settings.out) as file:
-        with progress("Reading", len(archive.files), "files") as advance:
+        with going_through(archive, "Reading") as advance:
             trainers = gather_training(archive, settings, advance)
         with progress("Learning", settings.updates * len(trainers), "updates") as advance:
             for channel, trainer in trainers.items():

@@ -14,7 +14,7 @@ from edgecm.sparse.jit import kernel
 # Above the counts of any converter, so only bytes read as the wrong type get here.
 _LARGEST_G = 1e12
 # Variation below either of these is rounding, in float32 or in resampling.
-_FLAT_G, _FLAT_SHARE_OF_OFFSET = 1e-12, 2e-7
+_FLAT_G, _FLAT_SHARE_OF_OFFSET = 1e-7, 2e-7
 
 
 @dataclass(frozen=True)

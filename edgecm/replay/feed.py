@@ -42,9 +42,11 @@ class _Cursor:
         self._n_total = round(recording.n_samples * rate_hz / recording.rate_hz)
         self._n_done = 0
         self._resampler = (
-            soxr.ResampleStream(recording.rate_hz, rate_hz, 1) if rate_hz != recording.rate_hz else None
+            soxr.ResampleStream(recording.rate_hz, rate_hz, 1, "float64", "VHQ")
+            if rate_hz != recording.rate_hz
+            else None
         )
-        self._offset: np.float32 | None = None
+        self._offset: float | None = None
 
     def frame(self, seq: int, start: int, end: int) -> Frame:
         is_last = end == self._recording.n_samples
@@ -61,5 +63,7 @@ class _Cursor:
             return samples
         if self._offset is None:
             # The filter takes all outside the recording as zero, and would ring at the edges of an offset.
-            self._offset = np.nan_to_num(np.median(samples), posinf=0, neginf=0)
-        return np.asarray(self._resampler.resample_chunk(samples - self._offset, last=is_last) + self._offset)
+            self._offset = float(np.nan_to_num(np.median(samples), posinf=0, neginf=0))
+        # In float32, the filter's rounding would make a dead sensor's flat line look like faint vibration.
+        resampled = self._resampler.resample_chunk(samples.astype(np.float64) - self._offset, last=is_last)
+        return np.asarray(resampled + self._offset, np.float32)

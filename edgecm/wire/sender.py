@@ -9,7 +9,7 @@ import zmq
 from edgecm.wire.frames import Frame, pack_frame
 from edgecm.wire.sockets import attach
 
-_LINGER_MS = 10_000
+_LINGER_MS = 60_000
 
 
 class Pacer:
@@ -34,6 +34,7 @@ class Sender:
     def __init__(self, endpoint: str, kind: Literal["pub", "push"], bind: bool) -> None:
         self._context = zmq.Context()
         self._publishes = kind == "pub"
+        self._subscriptions = 0
         self._socket = self._context.socket(zmq.XPUB if self._publishes else zmq.PUSH)
         self._socket.sndhwm = 64
         if self._publishes:
@@ -43,8 +44,13 @@ class Sender:
         attach(self._socket, endpoint, bind=bind, flag="--to")
 
     def wait_for_receiver(self, timeout_s: float | None) -> bool:
-        ready = zmq.POLLIN if self._publishes else zmq.POLLOUT  # a subscription, or a connection
-        return bool(self._socket.poll(None if timeout_s is None else int(1000 * timeout_s), ready))
+        """Whether a frame sent now has somewhere to go."""
+        timeout_ms = None if timeout_s is None else int(1000 * timeout_s)
+        if not self._publishes:
+            return bool(self._socket.poll(timeout_ms, zmq.POLLOUT))
+        while self._socket.poll(0 if self._subscriptions else timeout_ms):
+            self._subscriptions += 1 if self._socket.recv().startswith(b"\1") else -1
+        return self._subscriptions > 0
 
     def send(self, frame: Frame) -> None:
         self._socket.send_multipart(pack_frame(frame))
