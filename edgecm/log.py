@@ -1,8 +1,10 @@
 """Logging for the long-running commands."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, Literal
 
 import structlog
@@ -14,6 +16,16 @@ logger: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 class LogSettings(BaseModel):
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="Least level to log.")
     log_format: Literal["text", "json"] = Field("text", description="How log lines are written.")
+
+
+class _StandardError:
+    """A log that has lost its reader or its disk must not stop the monitoring."""
+
+    def info(self, line: str) -> None:
+        with suppress(OSError):
+            os.write(2, f"{line}\n".encode(errors="backslashreplace"))
+
+    debug = warning = error = info
 
 
 def configure_logging(settings: LogSettings) -> None:
@@ -29,7 +41,7 @@ def configure_logging(settings: LogSettings) -> None:
             *(as_json if settings.log_format == "json" else [text]),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(settings.log_level),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _StandardError(),
     )
 
 

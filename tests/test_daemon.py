@@ -1,5 +1,7 @@
 """`edgecm run` on real sockets: intake, bad input and overload."""
 
+import subprocess
+
 import msgpack
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import zmq
 
 import edgecm
 from edgecm.demo.farm import free_endpoint
-from tests.processes import RATE_HZ, START, read_jsonl, until
+from tests.processes import RATE_HZ, START, command, read_jsonl, until
 from tests.signals import BLOCK, ringing, small_baseline
 
 SMALL = ("--block", BLOCK, "--commission", 4)
@@ -137,9 +139,50 @@ def test_a_subscriber_outlives_its_publisher(processes):
 def test_a_stray_first_frame_does_not_fix_the_rate(processes):
     daemon = processes.daemon(*SMALL)
     with processes.producer(daemon) as producer:
-        producer.send(ringing(100), rate=50)
-        producer.send(ringing(BLOCK))
-    daemon.wait_for("edgecm_blocks_total", 1, outcome="coded")
+        producer.send(ringing(BLOCK), rate=25600)
+        daemon.wait_for("edgecm_blocks_total", 1)
+        for seed in range(36):
+            producer.send(ringing(BLOCK, seed))
+    daemon.wait_for("edgecm_blocks_total", 5)
+    assert daemon.metric("edgecm_frames_rejected_total", reason="rate") == 32
+    assert daemon.stop() == 0
+    assert edgecm.load_baselines(processes.folder / "state" / "baseline.json")["ch1"].rate_hz == RATE_HZ
+
+
+def test_stray_rates_among_small_frames_are_counted_and_break_nothing(processes):
+    daemon = processes.daemon(*SMALL)
+    with processes.producer(daemon) as producer:
+        for seq, piece in enumerate(ringing(2 * BLOCK).reshape(8, -1)):
+            producer.send(piece, seq=seq, time=START + seq * len(piece) / RATE_HZ)
+            producer.send(piece, rate=25600)
+    daemon.wait_for("edgecm_frames_rejected_total", 8, reason="rate")
+    daemon.wait_for("edgecm_blocks_total", 2, outcome="coded")
+
+
+def test_send_waits_again_when_its_receiver_goes(processes):
+    daemon = processes.daemon(socket=())
+    with subprocess.Popen(
+        command("send", "--to", daemon.endpoint, "--speed", 20), stderr=subprocess.PIPE
+    ) as send:
+        try:
+            until(lambda: daemon.metric("edgecm_blocks_total"), "the first block")
+            daemon.stop()
+            assert any(b"Waiting for a receiver" in line for line in send.stderr)
+            again = processes.daemon(source=daemon.endpoint, socket=())
+            until(lambda: again.metric("edgecm_blocks_total"), "the stream to go on")
+        finally:
+            send.terminate()
+    assert send.returncode == 0
+
+
+def test_a_log_that_nobody_reads_stops_nothing(processes, tmp_path):
+    np.save(tmp_path / "a.npy", np.r_[np.zeros(BLOCK), ringing(4 * BLOCK)])
+    run = ["run", "--source", tmp_path / "a.npy", "--rate", RATE_HZ, "--state-dir", tmp_path, "--asset", "a"]
+    with subprocess.Popen(command(*run, *SMALL, "--metrics", ":0"), stderr=subprocess.PIPE) as daemon:
+        daemon.stderr.close()
+        until(lambda: daemon.poll() is not None or (tmp_path / "baseline.json").exists(), "a baseline")
+        daemon.terminate()
+    assert daemon.returncode == 0
 
 
 def test_a_stream_at_another_rate_than_the_baseline_is_refused(processes, tmp_path):
@@ -162,6 +205,7 @@ def test_bare_frames_are_described_by_settings(processes):
         producer.socket.send(np.tile(np.array([500, -500], "<i2"), BLOCK).tobytes())
     daemon.wait_for("edgecm_blocks_total", 2)
     assert daemon.metric("edgecm_rms_g", channel="gw") == pytest.approx(0.5)
+    assert "unwanted" in str(daemon.log())
 
 
 def test_speed_gates_blocks_and_null_indicators_leave_the_metrics(processes):
@@ -177,16 +221,25 @@ def test_speed_gates_blocks_and_null_indicators_leave_the_metrics(processes):
     assert daemon.metric("edgecm_speed_rpm") == 20
 
 
-@pytest.mark.parametrize("when_full", ["shed", "wait"])
-def test_overload_accounts_for_every_block(processes, when_full):
-    daemon = processes.daemon(*SMALL, "--queue-mb", 0.05, "--when-full", when_full)
+def test_lasting_overload_sheds_and_accounts_for_every_block(processes):
+    daemon = processes.daemon("--queue-mb", 0.5)
+    flood, n_rounds = ringing(100 * 16384), 0
     with processes.producer(daemon) as producer:
-        producer.send(ringing(200 * BLOCK), "flood")
-        producer.send(ringing(2 * BLOCK), "calm")
-    daemon.wait_for("edgecm_blocks_total", 202)
-    assert daemon.metric("edgecm_blocks_total", channel="calm", outcome="coded") == 2
-    shed = daemon.metric("edgecm_blocks_total", outcome="shed")
-    assert shed >= 190 if when_full == "shed" else shed == 0
+        while n_rounds < 200 and not daemon.metric("edgecm_blocks_total", outcome="shed"):
+            producer.send(flood, "flood")
+            producer.send(flood[:16384], "calm")
+            n_rounds += 1
+    daemon.wait_for("edgecm_blocks_total", 101 * n_rounds)
+    assert daemon.metric("edgecm_blocks_total", channel="flood", outcome="shed") > 0
+    assert daemon.log("shedding blocks")
+
+
+def test_a_daemon_told_to_wait_sheds_nothing(processes):
+    daemon = processes.daemon("--queue-mb", 0.5, "--when-full", "wait")
+    with processes.producer(daemon) as producer:
+        for _ in range(6):
+            producer.send(ringing(100 * 16384))
+    daemon.wait_for("edgecm_blocks_total", 600, outcome="coded")
 
 
 def test_a_budget_truncates_and_leaves_the_dictionary(processes):

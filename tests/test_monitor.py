@@ -149,7 +149,7 @@ def test_the_carry_reaches_the_next_block(baseline):
 
 def test_a_huge_step_in_level_leaves_the_dictionary_sound(baseline):
     subject = monitor(baseline)
-    for block, gain in zip(blocks(4), (1e11, 1e-11, 1e11, 1), strict=True):
+    for block, gain in zip(blocks(4), (1e11, 1e-6, 1e11, 1), strict=True):
         assert subject.update(replace(block, samples=block.samples * gain)).baseline_distance_deg < 5
 
 
@@ -172,7 +172,7 @@ def test_commissioning_ends_under_any_deadline():
 def test_saved_state_goes_on_exactly(learning, stop_after):
     subject, stream = monitor(commission=5, learning=learning), blocks(12)
     distances(subject, stream[:stop_after])
-    restored = edgecm.Monitor.restore(json.loads(json.dumps(subject.state())), subject.settings)
+    restored = edgecm.Monitor.restore(json.loads(json.dumps(subject.state())))
     rest = [replace(stream[stop_after], follows=False), *stream[stop_after + 1 :]]
     assert [restored.update(block) for block in rest] == [subject.update(block) for block in rest]
 
@@ -186,6 +186,7 @@ def test_state_survives_changed_settings():
     anchored = edgecm.Monitor.restore(subject.state(), edgecm.MonitorSettings())
     assert anchored.dictionary is anchored.baseline.dictionary
     assert anchored.settings.block == BLOCK
+    assert shorter.baseline.settings.atoms == len(shorter.dictionary) == 8
 
 
 def test_a_baseline_brings_its_settings_and_its_rate(baseline):

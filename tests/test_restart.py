@@ -72,6 +72,23 @@ def test_another_baseline_replaces_the_saved_one_once_and_keeps_it(processes, tm
     assert [path.read_text() for path in tmp_path.glob("state/baseline-replaced-*")] == [own]
 
 
+def test_settings_that_contradict_the_state_are_refused_and_change_nothing(processes, tmp_path):
+    daemon, state = processes.daemon(*SMALL), tmp_path / "state"
+    feed(processes, daemon, ringing(4 * BLOCK))
+    daemon.stop()
+    before = {path: path.read_bytes() for path in state.iterdir()}
+    edgecm.save_baselines(tmp_path / "fast.json", {"ch1": small_baseline(20480)})
+    run = ["run", "--source", daemon.endpoint, "--state-dir", state, "--asset", "T01"]
+    assert "--rate 20480" in processes.run(*run, "--rate", 20480, status=2).stderr
+    assert (
+        "--baseline is for 20480"
+        in processes.run(*run, "--baseline", tmp_path / "fast.json", status=2).stderr
+    )
+    assert {path: path.read_bytes() for path in state.iterdir()} == before
+    (state / "baseline.json").write_text('{"format": "edgecm-baseline", "version": 2}')
+    assert "version 2" in processes.run(*run, status=2).stderr
+
+
 def test_ids_stay_unique_after_the_state_is_wiped(processes):
     collector = processes.collector()
     for _ in range(2):

@@ -30,6 +30,16 @@ def test_every_type_is_scaled_to_g(dtype):
     assert (frame.channel, frame.seq, frame.rpm, list(frame.samples)) == ("växel", 41, 900, [-2, 5])
 
 
+def test_an_unknown_speed_costs_no_samples():
+    assert parse_frame(parts(rpm=float("nan")), LIMIT).rpm is None
+
+
+def test_frames_stamped_at_their_end_make_no_pause():
+    sequence, ends = Sequence(), np.cumsum([0, 1, 30, 2, 50])
+    frames = [Frame("a", n, ends[n + 1] / 10, 10, np.zeros(ends[n + 1] - ends[n])) for n in range(4)]
+    assert [sequence.advance(frame) for frame in frames] == [None] * 4
+
+
 def test_a_packed_frame_parses():
     sent = Frame("a", 3, 5.5, 100.0, np.float32([1, 2]), 7.0, 0)
     got = parse_frame(pack_frame(sent), LIMIT)
@@ -113,6 +123,7 @@ def test_bare_frames_keep_the_sample_clock_until_they_fall_behind():
         (1, 1.0, 1, "repeat"),
         (2, 2.0, 2, "repeat"),
         (2, 3.0, 7, "repeat"),
+        (2, 600.0, 7, "restart"),
     ],
 )
 def test_what_follows_three_good_frames(seq, time, value, expected):

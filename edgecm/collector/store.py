@@ -8,26 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from edgecm.errors import InputError
+from edgecm.errors import InputError, VersionError
+from edgecm.wire.messages import AVERAGED
 
 _VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"ecmC")
 
-_SUMMARY_FIELDS = (
-    "state",
-    "health",
-    "reason",
-    "fidelity_db",
-    "baseline_distance_deg",
-    "adaptation_rate_deg",
-    "rms_g",
-    "kurtosis",
-    "crest_factor",
-    "rpm",
-    "truncated",
-    "duration_s",
-    "blocks",
-)
+_SUMMARY_FIELDS = ("state", "health", "reason", *AVERAGED, "truncated", "duration_s", "blocks")
 READING_COLUMNS = ("asset", "channel", "time", *_SUMMARY_FIELDS, "id")
 
 _SCHEMA = f"""
@@ -72,10 +59,7 @@ class Store:
         if execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
             raise InputError(f"--db {path}: is not an edgecm collector's database.")
         if (version := execute("PRAGMA user_version").fetchone()[0]) != _VERSION:
-            raise InputError(
-                f"--db {path}: has format version {version}, and this edgecm reads version {_VERSION}. "
-                "Upgrade edgecm."
-            )
+            raise VersionError(version, _VERSION, f"--db {path}")
         if create:
             execute("PRAGMA journal_mode = WAL")
             execute("PRAGMA synchronous = FULL")  # less would let a power cut undo acknowledged messages

@@ -52,6 +52,10 @@ class Backlog:
             shed.append(channel)
         return shed
 
+    def discard(self, channel: str) -> None:
+        for block in self._queues.pop(channel, ()):
+            self._count(channel, block, -1)
+
     def take(self, most: int) -> list[tuple[str, Block]]:
         """The oldest block of each of the `most` channels whose turn it is."""
         taken = []

@@ -12,59 +12,83 @@ from edgecm.monitor.baseline import Baseline, baseline_for, same_rate
 from edgecm.monitor.blocks import Blocker
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.fields import RejectedError
+from edgecm.wire.frames import Frame
 from edgecm.wire.sequence import Sequence
 
 SAVE_ERRORS = (OSError, sqlite3.Error, InputError)
+# A channel with no baseline may owe its rate to a stray first frame. It starts again at another rate that
+# has lasted this many blocks without a break, and for longer than it has been commissioning.
+_BLOCKS_TO_CHANGE_RATE = 32
 
 
 @dataclass
 class Channel:
-    """`rate_is_set` is false until a whole block has come, so one stray frame cannot fix a wrong rate."""
-
     monitor: Monitor
-    rate_is_set: bool
     sequence: Sequence = field(default_factory=Sequence)
     blocker: Blocker = field(init=False)
+    other_rate_hz: float = 0
+    n_at_other_rate: int = 0
 
     def __post_init__(self) -> None:
         self.blocker = Blocker(self.monitor.settings, self.monitor.rate_hz)
+
+    def outvoted_by(self, frame: Frame) -> bool:
+        """Count a frame at another rate, and say whether that rate should now be the channel's."""
+        if not same_rate(frame.rate_hz, self.other_rate_hz):
+            self.other_rate_hz, self.n_at_other_rate = frame.rate_hz, 0
+        self.n_at_other_rate += len(frame.samples)
+        needed = max(_BLOCKS_TO_CHANGE_RATE, self.monitor.n_commissioned) * self.monitor.settings.block
+        return self.monitor.baseline is None and self.n_at_other_rate > needed
 
 
 class Channels:
     """Opens a channel at its first frame: from saved state, else a given baseline, else from nothing."""
 
-    def __init__(self, settings: DaemonSettings, given: Mapping[str, Baseline], folder: StateFolder) -> None:
+    def __init__(
+        self,
+        settings: DaemonSettings,
+        given: Mapping[str, Baseline],
+        folder: StateFolder,
+        on_open: Callable[[str], None],
+    ) -> None:
+        self._on_open = on_open
         self.open: dict[str, Channel] = {}
         self._settings, self._given, self._folder = settings, given, folder
         self._unsaved: set[str] = set()
         self._baselines_unsaved = False
         self._saved = self._load()
 
-    def get(self, name: str, rate_hz: float) -> Channel:
-        """The channel for a frame at `rate_hz`. Raises `RejectedError`."""
-        settings, channel = self._settings, self.open.get(name)
-        if channel and same_rate(rate_hz, channel.monitor.rate_hz):
+    def get(self, frame: Frame) -> Channel:
+        """The channel that takes this frame. Raises `RejectedError`."""
+        name, settings = frame.channel, self._settings
+        if settings.rate and not same_rate(frame.rate_hz, settings.rate):
+            raise _wrong_rate(frame, "--rate is", settings.rate)
+        channel = self.open.get(name) or self._open(frame, self._saved.get(name))
+        if same_rate(frame.rate_hz, channel.monitor.rate_hz):
+            channel.n_at_other_rate = 0
             return channel
-        if not channel and len(self.open) >= settings.max_channels:
+        if not channel.outvoted_by(frame):
+            raise _wrong_rate(frame, "its dictionary is for", channel.monitor.rate_hz)
+        logger.warning("commissioning starts again at another rate", channel=name, rate_hz=frame.rate_hz)
+        return self._open(frame, None)
+
+    def _open(self, frame: Frame, saved: Monitor | None) -> Channel:
+        name, settings = frame.channel, self._settings
+        if name not in self.open and len(self.open) >= settings.max_channels:
             raise RejectedError("channel_limit", f"channel {name}: --max-channels is {settings.max_channels}")
-
-        saved, baseline = self._saved.get(name), baseline_for(self._given, name)
-        known = channel.monitor if channel and channel.rate_is_set else saved or baseline
-        expected_hz = known.rate_hz if known else settings.rate
-        if expected_hz and not same_rate(rate_hz, expected_hz):
-            source = "its dictionary is for" if known else "--rate is"
-            raise RejectedError(
-                "rate", f"channel {name}: the rate is {rate_hz:g} Hz, but {source} {expected_hz:g} Hz"
-            )
-
-        monitor = saved or Monitor(rate_hz, settings, baseline, asset=settings.asset, channel=name)
-        if not channel:
-            _announce(monitor, resumed=saved is not None, missed_baseline=bool(self._given))
-        self.open[name] = Channel(monitor, rate_is_set=expected_hz is not None)
+        baseline = baseline_for(self._given, name)
+        if baseline and not same_rate(frame.rate_hz, baseline.rate_hz):
+            raise _wrong_rate(frame, "--baseline is for", baseline.rate_hz)
+        monitor = saved or Monitor(frame.rate_hz, settings, baseline, asset=settings.asset, channel=name)
+        _announce(monitor, resumed=saved is not None, missed_baseline=bool(self._given))
+        self._on_open(name)
+        self.open[name] = Channel(monitor)
         return self.open[name]
 
     def changed(self, monitor: Monitor) -> bool:
         """Note that a monitor has taken a block. True if it has a new baseline, to be saved at once."""
+        if monitor is not self.open[monitor.channel].monitor:  # replaced while it was at work
+            return False
         self._unsaved.add(monitor.channel)
         self._saved[monitor.channel] = monitor
         is_new = monitor.baseline is not None and monitor.channel not in self._baselines
@@ -103,13 +127,19 @@ class Channels:
         for name in filed.keys() - monitors.keys():
             monitors[name] = Monitor(filed[name].rate_hz, settings, filed[name], asset=asset, channel=name)
 
+        self._check_rates(monitors)
         replaced: dict[str, Baseline] = {}
         for name, monitor in monitors.items():
             given = baseline_for(self._given, name)
             if given and not (monitor.baseline and _same(given, monitor.baseline)):
                 monitors[name] = Monitor(given.rate_hz, settings, given, asset=asset, channel=name)
                 self._unsaved.add(name)
-                replaced |= {name: monitor.baseline} if monitor.baseline else {}
+                if monitor.baseline:
+                    replaced[name] = monitor.baseline
+                else:
+                    logger.warning(
+                        "--baseline ends commissioning", channel=name, blocks=monitor.n_commissioned
+                    )
         if replaced:
             kept_as = self._folder.keep_replaced(replaced)
             logger.warning("--baseline replaces saved baselines", channels=list(replaced), kept_as=kept_as)
@@ -117,6 +147,25 @@ class Channels:
         self._baselines = {name: monitor.baseline for name, monitor in monitors.items() if monitor.baseline}
         self._baselines_unsaved = bool(replaced) or self._baselines.keys() != filed.keys()
         return monitors
+
+    def _check_rates(self, saved: Mapping[str, Monitor]) -> None:
+        """Refuse settings under which saved channels could take no frame, before anything is changed."""
+        way_out = "If the DAQ has changed, move the state folder away."
+        rate_hz, saved_hz = self._settings.rate, [m.rate_hz for m in saved.values() if m.baseline]
+        if rate_hz and saved_hz and not any(same_rate(rate_hz, hz) for hz in saved_hz):
+            raise InputError(f"--rate {rate_hz:g}: the saved baselines are for {saved_hz[0]:g} Hz. {way_out}")
+        for name, monitor in saved.items():
+            given = baseline_for(self._given, name)
+            if given and not same_rate(given.rate_hz, monitor.rate_hz):
+                raise InputError(
+                    f"--baseline is for {given.rate_hz:g} Hz, but channel {name} has run at "
+                    f"{monitor.rate_hz:g} Hz. {way_out}"
+                )
+
+
+def _wrong_rate(frame: Frame, source: str, expected_hz: float) -> RejectedError:
+    detail = f"channel {frame.channel}: the rate is {frame.rate_hz:g} Hz, but {source} {expected_hz:g} Hz"
+    return RejectedError("rate", detail)
 
 
 def _same(baseline: Baseline, other: Baseline) -> bool:

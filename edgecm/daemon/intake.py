@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import BareStream, Frame, parse_frame
 from edgecm.wire.receiver import Receiver
 from edgecm.wire.sender import Pacer
+
+# A burst is no overload. Intake waits this long in all for room, until the backlog has next been empty.
+_PATIENCE_S = 1.0
 
 _BREAKS = {
     "gap": "`seq` skipped, so frames are missing",
@@ -30,6 +34,8 @@ class Intake:
     ) -> None:
         self._settings, self._channels, self._backlog, self._metrics = settings, channels, backlog, metrics
         self._throttle = Throttle()
+        self._ignored: set[str] = set()
+        self._patience_s = _PATIENCE_S
 
     async def from_socket(self, receiver: Receiver) -> None:
         """Runs until cancelled."""
@@ -59,25 +65,35 @@ class Intake:
         self._throttle.warn("frame rejected", error.reason, reason=error.reason, cause=str(error))
 
     async def _accept(self, frame: Frame) -> None:
-        if self._settings.channel and frame.channel not in self._settings.channel:
+        name = frame.channel
+        if self._settings.channel and name not in self._settings.channel:
+            if name not in self._ignored and len(self._ignored) < self._settings.max_channels:
+                self._ignored.add(name)
+                logger.info("channel ignored, since --channel does not name it", channel=name)
             return
+        if not self._backlog:
+            self._patience_s = _PATIENCE_S
         try:
             self._cut(frame)
         except RejectedError as error:
             self.reject(error)
+        if self._backlog.full:
+            await self._make_room()
+
+    async def _make_room(self) -> None:
         if self._settings.when_full == "wait":
             await self._backlog.room()
-            return
+        elif self._patience_s > 0:
+            start = time.monotonic()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._backlog.room(), self._patience_s)
+            self._patience_s -= time.monotonic() - start
         for name in self._backlog.shed():
             self._metrics.count_block(name, "shed")
             self._throttle.warn("shedding blocks", cause="they arrive faster than they can be coded")
 
     def _cut(self, frame: Frame) -> None:
-        name = frame.channel
-        is_new = name not in self._channels.open
-        channel = self._channels.get(name, frame.rate_hz)
-        if is_new:
-            self._metrics.add_channel(name)
+        name, channel = frame.channel, self._channels.get(frame)
         sequence, blocker = channel.sequence, channel.blocker
         n_missing, n_dropped = sequence.n_missing, blocker.n_dropped
 
@@ -93,7 +109,6 @@ class Intake:
             # The frame keeps its place in the stream, so that blocks fall where a replay would put them.
             self.reject(RejectedError("non_finite", f"channel {name}: the samples hold NaN or infinity"))
         for block in blocks + blocker.feed(frame.samples, frame.time, frame.rpm, frame.remaining):
-            channel.rate_is_set = True
             self._backlog.put(name, block)
         if (n_missing, n_dropped) != (sequence.n_missing, blocker.n_dropped):
             self._metrics.count_losses(name, sequence.n_missing - n_missing, blocker.n_dropped - n_dropped)

@@ -6,16 +6,7 @@ from typing import Any
 
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.reading import Health, Reading, State
-
-_AVERAGED = (
-    "fidelity_db",
-    "baseline_distance_deg",
-    "adaptation_rate_deg",
-    "rms_g",
-    "kurtosis",
-    "crest_factor",
-    "rpm",
-)
+from edgecm.wire.messages import AVERAGED
 
 
 def _envelope(kind: str, reading: Reading) -> dict[str, Any]:
@@ -39,14 +30,14 @@ class _Summary:
         self.signal_s += reading.duration_s
         self._states[reading.state] += 1
         self._n_truncated += reading.truncated
-        for name in _AVERAGED:
+        for name in AVERAGED:
             if (value := getattr(reading, name)) is not None:
                 self._sums[reading.state, name] += value
                 self._counts[reading.state, name] += 1
 
     def body(self) -> dict[str, Any]:
         state = self._states.most_common(1)[0][0]
-        counts = {name: self._counts[state, name] for name in _AVERAGED}
+        counts = {name: self._counts[state, name] for name in AVERAGED}
         return {
             **_envelope("reading", self.first),
             "state": state,

@@ -41,12 +41,17 @@ async def serve(
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
 
     with ExitStack() as stack:
-        channels = Channels(
-            settings, baselines, stack.enter_context(closing(StateFolder(settings.state_dir)))
-        )
         backlog = Backlog(int(settings.queue_mb * 2**20))
         metrics = Metrics(settings.asset)
         metrics.watch("edgecm_backlog_blocks", "Blocks that wait to be coded.", backlog.__len__)
+
+        def on_open(channel: str) -> None:
+            metrics.add_channel(channel)
+            backlog.discard(channel)  # blocks at a rate that the channel has given up
+
+        channels = Channels(
+            settings, baselines, stack.enter_context(closing(StateFolder(settings.state_dir))), on_open
+        )
         intake = Intake(settings, channels, backlog, metrics)
 
         uplink = publisher = None

@@ -18,7 +18,9 @@ Megabytes = Annotated[float, "MIB"]
 class MonitoringSettings(MonitorSettings):
     """What `run` and `replay` share."""
 
-    baseline: Annotated[Path, "FILE"] | None = Field(None, description="A baseline file to monitor against.")
+    baseline: Annotated[Path, "FILE"] | None = Field(
+        None, description="A baseline file. Only channels that it lacks then commission themselves."
+    )
     budget_ms: Annotated[float, "MS"] | None = Field(
         None, gt=0, description="Stop a block's pursuit after this long, and mark its reading truncated."
     )

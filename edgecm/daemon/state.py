@@ -11,7 +11,7 @@ from typing import Any
 
 import msgpack
 
-from edgecm.errors import InputError, OperationError
+from edgecm.errors import InputError, OperationError, VersionError
 from edgecm.files import replacing
 from edgecm.log import logger
 from edgecm.monitor.baseline import Baseline, format_baselines, parse_baselines
@@ -64,9 +64,11 @@ class StateFolder:
     def load_baselines(self) -> dict[str, Baseline]:
         """The contents of `baseline.json`. A damaged file is set aside, and counts as empty."""
         try:
-            return parse_baselines(self._baseline_file.read_text("utf-8"))
+            return parse_baselines(self._baseline_file.read_text("utf-8"), self._baseline_file)
         except FileNotFoundError:
             return {}
+        except VersionError:
+            raise
         except (InputError, UnicodeError) as error:
             kept_as = _set_aside(self._baseline_file, "damaged")
             logger.error("baseline file is damaged", cause=str(error), kept_as=kept_as)
@@ -101,10 +103,7 @@ class StateFolder:
                     f"PRAGMA user_version = {_VERSION}; COMMIT;"
                 )
             elif version != _VERSION:
-                raise InputError(
-                    f"{self._database}: has format version {version}, and this edgecm reads version "
-                    f"{_VERSION}. Upgrade edgecm."
-                )
+                raise VersionError(version, _VERSION, self._database)
         except BaseException:
             database.close()
             raise

@@ -5,7 +5,6 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.channels import SAVE_ERRORS, Channels
@@ -40,7 +39,6 @@ class Worker:
         self._metrics, self._publisher = metrics, publisher
         self._throttle = Throttle()
         self._last_block_at: dict[str, float] = {}
-        self._failed: set[str] = set()
         self._save_at = 0.0
         self._saving: asyncio.Task[None] | None = None
         self._stop_by = math.inf
@@ -51,6 +49,14 @@ class Worker:
         self._backlog.arrived.set()
 
     async def run(self) -> None:
+        try:
+            await self._work()
+        finally:
+            if self._saving:
+                await self._saving
+            await self._start_saving()
+
+    async def _work(self) -> None:
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(1, "worker") as thread:
             await loop.run_in_executor(thread, warm_up, self._settings)
@@ -71,22 +77,16 @@ class Worker:
                     self._start_saving()
         if self._backlog:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
-        if self._saving:
-            await self._saving
-        await self._start_saving()
 
     def _code(self, turn: list[tuple[Monitor, Block]]) -> list[tuple[Monitor, Reading | Exception, float]]:
         results: list[tuple[Monitor, Reading | Exception, float]] = []
         for monitor, block in turn:
             start = time.perf_counter()
             result: Reading | Exception
-            follows = block.follows and monitor.channel not in self._failed
-            self._failed.discard(monitor.channel)
             try:
-                result = monitor.update(replace(block, follows=follows), deadline(self._settings.budget_ms))
+                result = monitor.update(block, deadline(self._settings.budget_ms))
             except Exception as error:  # a defect met on one channel must not stop the others
                 result = error
-                self._failed.add(monitor.channel)
             results.append((monitor, result, time.perf_counter() - start))
         return results
 

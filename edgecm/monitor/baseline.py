@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from edgecm.errors import InputError, first_problem
+from edgecm.errors import InputError, VersionError, first_problem
 from edgecm.monitor.settings import CodingSettings
 from edgecm.sparse.dictionary import Dictionary
 
@@ -34,17 +34,19 @@ class Baseline:
     blocks: int = 0
 
     def __post_init__(self) -> None:
+        if not 1 <= self.rate_hz <= 1e7:
+            raise InputError(f"rate_hz must be from 1 to 1e7, not {self.rate_hz}")
         if self.dictionary.longest > self.settings.max_atom:
             raise InputError(
                 f"an atom has {self.dictionary.longest} samples, but max_atom is {self.settings.max_atom}"
             )
 
     def mismatch(self, settings: CodingSettings) -> str | None:
-        """A warning in words, if `settings` would move the atoms off this baseline on healthy signal."""
-        for name in ("method", "events_per_sample"):
+        """A warning in words, if `settings` code blocks otherwise than when this was learned."""
+        for name in ("method", "events_per_sample", "block"):
             if getattr(settings, name) != (learned := getattr(self.settings, name)):
                 flag = "--" + name.replace("_", "-")
-                return f"the baseline was learned with {flag} {learned}, so even healthy signal will leave it"
+                return f"the baseline was learned with {flag} {learned}, so healthy levels will differ"
         return None
 
     def as_dict(self) -> dict[str, Any]:
@@ -80,30 +82,29 @@ def baseline_for(baselines: Mapping[str, Baseline], channel: str) -> Baseline | 
 
 
 def format_baselines(baselines: Mapping[str, Baseline]) -> str:
+    if not baselines:
+        raise InputError("a baseline file needs at least one channel")
     channels = {channel: baseline.as_dict() for channel, baseline in baselines.items()}
     return json.dumps({"format": _FORMAT, "version": _VERSION, "channels": channels}) + "\n"
 
 
-def parse_baselines(text: str) -> dict[str, Baseline]:
-    """The reverse of `format_baselines`. Raises `InputError`, whatever the text."""
+def parse_baselines(text: str, source: object = "the baseline file") -> dict[str, Baseline]:
+    """The reverse of `format_baselines`. Raises an `InputError` that names `source`, whatever the text."""
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"is not a baseline file, or is damaged ({error})") from None
+        raise InputError(f"{source}: is not a baseline file, or is damaged ({error}).") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise InputError("is not a baseline file. Make one with `edgecm train`")
-    if document.get("version") != _VERSION:
-        raise InputError(
-            f"has format version {document.get('version')!r}, and this edgecm reads version {_VERSION}. "
-            "Upgrade edgecm"
-        )
-    channels = document.get("channels")
-    if not isinstance(channels, dict) or not channels:
-        raise InputError("holds no channel")
+        raise InputError(f"{source}: is not a baseline file. Make one with `edgecm train`.")
+    version, channels = document.get("version"), document.get("channels")
+    if isinstance(version, int) and version > _VERSION:
+        raise VersionError(version, _VERSION, source)
+    if version != _VERSION or not isinstance(channels, dict) or not channels:
+        raise InputError(f"{source}: is damaged. It needs a whole-number `version` and some `channels`.")
     baselines = {}
     for channel, values in channels.items():
         try:
             baselines[channel] = Baseline.from_dict(values)
         except InputError as error:
-            raise InputError(f"is damaged at channel {channel!r}: {error}") from None
+            raise InputError(f"{source}: is damaged at channel {channel!r}: {error}.") from None
     return baselines

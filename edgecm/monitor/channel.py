@@ -11,7 +11,7 @@ from edgecm.monitor.baseline import Baseline, same_rate
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.quality import assess
 from edgecm.monitor.reading import Reading
-from edgecm.monitor.settings import CodingSettings, MonitorSettings
+from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary, distance
 from edgecm.sparse.learning import adapt, grow, initial_dictionary, training_update
@@ -146,8 +146,7 @@ class Monitor:
         return {
             "version": _STATE_VERSION,
             "rate_hz": self.rate_hz,
-            "settings": self.settings.coding().model_dump(),
-            "learning": self.settings.learning,
+            "settings": self.settings.model_dump(include=set(MonitorSettings.model_fields)),
             "n_commissioned": self.n_commissioned,
             "atom_use": self.atom_use.tolist(),
             "atoms": [atom.tolist() for atom in self.dictionary.atoms],
@@ -163,7 +162,9 @@ class Monitor:
         asset: str = "asset",
         channel: str = "ch1",
     ) -> Self:
-        """Go on from `state`, with no carry. Under another learning mode, start again from the baseline.
+        """Go on from `state`, with no carry, under its own settings or new ones.
+
+        Under another learning mode, the dictionary starts again from the baseline.
 
         Raises:
             InputError: if the state is damaged or of a later version.
@@ -171,13 +172,14 @@ class Monitor:
         try:
             if state["version"] != _STATE_VERSION:
                 raise ValueError(f"it has version {state['version']!r}, not {_STATE_VERSION}")
-            settings = settings or MonitorSettings()
+            saved = MonitorSettings(**state["settings"])
+            settings = settings or saved
             baseline = Baseline.from_dict(state["baseline"]) if state["baseline"] else None
             if baseline is None:
-                settings = settings.inheriting(CodingSettings(**state["settings"]))
+                settings = settings.inheriting(saved.coding())
             monitor = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel)
             monitor.n_commissioned = int(state["n_commissioned"])
-            if baseline is None or (state["learning"] == settings.learning != "frozen"):
+            if baseline is None or (saved.learning == settings.learning != "frozen"):
                 monitor.dictionary = Dictionary(state["atoms"])
             if baseline:
                 monitor._distance_deg = distance(monitor.dictionary, baseline.dictionary)

@@ -31,9 +31,9 @@ class CodingSettings(BaseModel):
         return CodingSettings(**{name: getattr(self, name) for name in CodingSettings.model_fields})
 
     def inheriting(self, learned: "CodingSettings") -> Self:
-        """These settings, taking a baseline's values wherever none was given."""
+        """These settings, with a dictionary's own size, and its other values wherever none was given."""
         inherited = learned.model_dump(exclude=self.model_fields_set)
-        merged = self.model_copy(update=inherited | {"max_atom": learned.max_atom})
+        merged = self.model_copy(update=inherited | {"atoms": learned.atoms, "max_atom": learned.max_atom})
         if merged.block < merged.shortest_block:
             raise InputError(f"--block must be at least {merged.shortest_block} for the baseline's atoms.")
         return merged

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from edgecm.errors import InputError
 from edgecm.files import read_text, replacing
 from edgecm.monitor.baseline import Baseline, format_baselines, parse_baselines
 
@@ -13,11 +12,7 @@ _MAX_BYTES = 64 * 2**20
 
 def load_baselines(path: str | os.PathLike[str]) -> dict[str, Baseline]:
     """Read a baseline file: a baseline for each channel name. Raises `InputError`."""
-    text = read_text(Path(path), _MAX_BYTES, kind="a baseline file")
-    try:
-        return parse_baselines(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}.") from None
+    return parse_baselines(read_text(Path(path), _MAX_BYTES, "a baseline file"), path)
 
 
 def save_baselines(path: str | os.PathLike[str], baselines: Mapping[str, Baseline]) -> None:

@@ -1,5 +1,6 @@
 """Samples on the wire."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -7,7 +8,7 @@ from typing import Literal
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from edgecm.wire.fields import VERSION, RejectedError, UnixTime, checked_name, unpack
 
@@ -45,6 +46,12 @@ class _Header(BaseModel):
     scale: float | None = None
     rpm: float | None = Field(None, ge=-1e7, le=1e7)
     remaining: int | None = Field(None, ge=0)
+
+    @field_validator("rpm", mode="before")
+    @classmethod
+    def _unknown_speed(cls, rpm: object) -> object:
+        """A tachometer that drops out must not cost the vibration."""
+        return None if isinstance(rpm, float) and math.isnan(rpm) else rpm
 
 
 def pack_frame(frame: Frame) -> list[bytes]:

@@ -11,6 +11,16 @@ from pydantic import BaseModel, ConfigDict
 from edgecm.wire.fields import VERSION, Name, RejectedError, UnixTime, unpack
 
 MAX_MESSAGE_BYTES = 4 * 2**20  # holds the largest baseline that the settings allow
+# The fields of a `reading` that are means over its blocks.
+AVERAGED = (
+    "fidelity_db",
+    "baseline_distance_deg",
+    "adaptation_rate_deg",
+    "rms_g",
+    "kurtosis",
+    "crest_factor",
+    "rpm",
+)
 
 
 class _Envelope(BaseModel):

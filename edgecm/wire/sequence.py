@@ -33,7 +33,10 @@ class Sequence:
         # A low `seq` may be a repeat or a restarted producer, whose clock may have restarted as well.
         # Only the content tells the two apart.
         content = hash((frame.time, frame.samples[:64].tobytes()))
-        if self._recent.get(frame.seq) == content or frame.seq == self._seq != 0:
+        # A producer that stamps a frame when it sends it seems to jump ahead whenever a frame is longer.
+        longer_s = max(frame.duration_s - (self._next_time - self._time), 0)
+        is_later = frame.time > self._next_time + longer_s + _JITTER_S
+        if self._recent.get(frame.seq) == content or (frame.seq == self._seq != 0 and not is_later):
             raise RejectedError("repeat", f"channel {frame.channel}: `seq` {frame.seq} has come before")
 
         found: Break | None = None
@@ -45,7 +48,7 @@ class Sequence:
         elif frame.seq > self._seq + 1:
             found = "gap"
             self.n_missing += frame.seq - self._seq - 1
-        elif frame.time > self._next_time + _JITTER_S and not self._ended:
+        elif is_later and not self._ended:
             found = "pause"
         elif frame.time < self._time - _JITTER_S:
             found = "clock"
