@@ -66,6 +66,10 @@ def test_v_is_a_name_unless_in_brackets(tmp_path):
         read(tmp_path, "a [V],b [V]\n" + PLAIN)
 
 
+def test_a_first_sample_of_zero_is_no_header(tmp_path):
+    assert read(tmp_path, "0\n0.5\n-1\n") == {"ch1": [0, 0.5, -1]}
+
+
 def test_a_time_column_is_no_channel(tmp_path):
     rows = "".join(f"{n},{n / 100},{(-1) ** n}\n" for n in range(20))
     assert read(tmp_path, rows) == {"ch1": [1, -1] * 10}

@@ -98,7 +98,8 @@ def _is_data(line: str) -> bool:
 def _numbers_columns(first: str, second: str) -> bool:
     """Whether the first row is 0, 1, 2 and so on above decimals: the header that pandas writes by default."""
     fields = re.split(r"[,;\t]", first.lstrip(",;\t"))
-    return fields == [str(number) for number in range(len(fields))] and "." in second
+    # A lone 0 is as likely to be the first sample, and a sample must not be lost.
+    return first != "0" and fields == [str(number) for number in range(len(fields))] and "." in second
 
 
 def _with_missing_rows(body: list[_Line], every_line: list[_Line]) -> list[_Line]:
