@@ -16,6 +16,7 @@ from edgecm.archive.recording import MAX_CHANNELS, Recording
 from edgecm.archive.text import Decimal, read_numbers
 from edgecm.errors import InputError
 from edgecm.files import reading
+from edgecm.units import RateHz, Seconds
 
 # In a folder, these endings are recordings, and so are names with no ending or a numeric one.
 _RECORDING_SUFFIX = re.compile(r"|\.(npy|txt|csv|tsv|dat|asc|\d+)", re.IGNORECASE)
@@ -30,9 +31,9 @@ class ArchiveSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    rate: Annotated[float, "HZ"] | None = Field(None, ge=1, le=1e7, description="The files' sample rate.")
+    rate: RateHz | None = Field(None, description="The files' sample rate.")
     channel: tuple[Annotated[str, "NAME"], ...] = Field((), description="Use only this channel; repeatable.")
-    every: Annotated[float, "SECONDS"] | None = Field(
+    every: Seconds | None = Field(
         None, gt=0, le=1e8, description="Time from one file to the next, in place of any in their names."
     )
     decimal: Decimal | None = Field(None, description="The decimal mark, where a text file leaves doubt.")

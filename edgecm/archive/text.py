@@ -165,12 +165,12 @@ def _parse(path: Path, body: list[_Line], layout: _Layout) -> NDArray[np.float64
 
 
 def _names(
-    path: Path, header: list[_Line], body_start: int, layout: _Layout, n_named: int, n_columns: int
+    path: Path, header: list[_Line], body_start: int, layout: _Layout, n_filled: int, n_columns: int
 ) -> list[str]:
     """The nearest row of names in the unbroken run of full rows above the numbers. Others are titles."""
     for rows_up, (number, line) in enumerate(reversed(header), 1):
         row = [line.strip()] if n_columns == 1 and layout.delimiter is None else layout.split(line)
-        if len(row) < n_named or any(row[n_columns:]) or (n_columns > 1 and not any(row[1:])):
+        if len(row) < n_filled or any(row[n_columns:]) or (n_columns > 1 and not any(row[1:])):
             break
         if rows_up == 1 and any(map(_HOLDS_SAMPLE.search, row)):
             _parse(path, [(number, line)], layout)  # a damaged first row of samples, which this reports

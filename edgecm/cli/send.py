@@ -3,7 +3,7 @@ import time
 from collections.abc import Iterator
 from itertools import chain, takewhile
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import click
 from pydantic import BaseModel, Field
@@ -14,11 +14,10 @@ from edgecm.cli.progress import going_through
 from edgecm.errors import InputError
 from edgecm.replay.feed import frame_groups
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
+from edgecm.units import Seconds
 from edgecm.wire.frames import Frame
 from edgecm.wire.sender import Pacer, Sender
 from edgecm.wire.sockets import Endpoint
-
-Seconds = Annotated[float, "SECONDS"]
 
 
 class _Simulation(BaseModel):

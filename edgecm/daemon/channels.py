@@ -169,7 +169,8 @@ def _wrong_rate(frame: Frame, source: str, expected_hz: float) -> RejectedError:
 
 
 def _same(baseline: Baseline, other: Baseline) -> bool:
-    return all(baseline.as_dict()[key] == other.as_dict()[key] for key in ("rate_hz", "settings", "atoms"))
+    ours, theirs = baseline.as_dict(), other.as_dict()
+    return all(ours[key] == theirs[key] for key in ("rate_hz", "settings", "atoms"))
 
 
 def _announce(monitor: Monitor, *, resumed: bool, missed_baseline: bool) -> None:

@@ -7,11 +7,11 @@ from pydantic import BaseModel, Field
 
 from edgecm.log import LogSettings
 from edgecm.monitor.settings import MonitorSettings
+from edgecm.units import RateHz, Seconds
 from edgecm.wire.fields import Name
 from edgecm.wire.frames import SampleType
 from edgecm.wire.sockets import Address, Endpoint
 
-Seconds = Annotated[float, "SECONDS"]
 Megabytes = Annotated[float, "MIB"]
 
 
@@ -39,8 +39,8 @@ class _Source(BaseModel):
     socket: Literal["sub", "pull"] = Field("sub", description="The kind of socket that receives samples.")
     bind: bool = Field(False, description="Listen at the source endpoint instead of connecting to it.")
     metrics: Address = Field("127.0.0.1:9480", description="Where Prometheus metrics are served.")
-    rate: Annotated[float, "HZ"] | None = Field(
-        None, ge=1, le=1e7, description="Sample rate of files and bare frames. Frames at another are refused."
+    rate: RateHz | None = Field(
+        None, description="Sample rate of files and bare frames. Frames at another are refused."
     )
     channel: tuple[Name, ...] = Field((), description="Use only this channel; repeatable. Names bare frames.")
     dtype: SampleType = Field("<f4", description="The type of the samples in bare frames.")

@@ -82,14 +82,12 @@ class StateFolder:
             database.executemany("INSERT OR REPLACE INTO monitors VALUES (?, ?, ?)", rows)
 
     def save_baselines(self, baselines: Mapping[str, Baseline]) -> None:
-        with replacing(self._baseline_file) as file:
-            file.write(format_baselines(baselines))
+        _write_baselines(self._baseline_file, baselines)
 
     def keep_replaced(self, baselines: Mapping[str, Baseline]) -> str:
         """Write baselines that are about to be replaced to a file of their own, and return its name."""
         path = _unused_name(self._baseline_file, "replaced")
-        with replacing(path) as file:
-            file.write(format_baselines(baselines))
+        _write_baselines(path, baselines)
         return str(path)
 
     def _connect(self) -> sqlite3.Connection:
@@ -108,6 +106,11 @@ class StateFolder:
             database.close()
             raise
         return database
+
+
+def _write_baselines(path: Path, baselines: Mapping[str, Baseline]) -> None:
+    with replacing(path) as file:
+        file.write(format_baselines(baselines))
 
 
 def _unused_name(path: Path, label: str) -> Path:

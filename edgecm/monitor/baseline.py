@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from edgecm.errors import InputError, VersionError, first_problem
 from edgecm.monitor.settings import CodingSettings
 from edgecm.sparse.dictionary import Dictionary
+from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, RateHz
 
 _FORMAT, _VERSION = "edgecm-baseline", 1
 
@@ -18,7 +19,7 @@ _FORMAT, _VERSION = "edgecm-baseline", 1
 class _Stored(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    rate_hz: float = Field(ge=1, le=1e7)
+    rate_hz: RateHz
     blocks: int = Field(ge=0, lt=2**63)
     settings: CodingSettings
     atoms: list[list[float]] = Field(min_length=1, max_length=128)
@@ -34,8 +35,8 @@ class Baseline:
     blocks: int = 0
 
     def __post_init__(self) -> None:
-        if not 1 <= self.rate_hz <= 1e7:
-            raise InputError(f"rate_hz must be from 1 to 1e7, not {self.rate_hz}")
+        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"rate_hz must be from {MIN_RATE_HZ} to {MAX_RATE_HZ:g}, not {self.rate_hz}")
         if self.dictionary.longest > self.settings.max_atom:
             raise InputError(
                 f"an atom has {self.dictionary.longest} samples, but max_atom is {self.settings.max_atom}"

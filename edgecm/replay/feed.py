@@ -25,8 +25,7 @@ def frame_groups(
     """
     seqs: Counter[str] = Counter()
     for recording in archive:
-        rates = {name: rate_for(name, recording) for name in recording.channels}
-        cursors = {name: _Cursor(recording, name, rates[name]) for name in recording.channels}
+        cursors = {name: _Cursor(recording, name, rate_for(name, recording)) for name in recording.channels}
         for start in range(0, recording.n_samples, _PIECE_SAMPLES):
             end = min(start + _PIECE_SAMPLES, recording.n_samples)
             yield [cursor.frame(seqs[name], start, end) for name, cursor in cursors.items()]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from edgecm.units import RateHz
 from edgecm.wire.fields import VERSION, RejectedError, UnixTime, checked_name, unpack
 
 SampleType = Literal["<f4", "<f8", "<i2", "<i4"]
@@ -41,7 +42,7 @@ class _Header(BaseModel):
 
     seq: int = Field(ge=0)
     time: UnixTime
-    rate: float = Field(ge=1, le=1e7)
+    rate: RateHz
     dtype: SampleType
     scale: float | None = None
     rpm: float | None = Field(None, ge=-1e7, le=1e7)

@@ -1,0 +1,10 @@
+"""Quantities that settings, frames and stored formats share. The strings are what `--help` shows."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+MIN_RATE_HZ, MAX_RATE_HZ = 1, 1e7
+
+RateHz = Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ), "HZ"]
+Seconds = Annotated[float, "SECONDS"]
