@@ -20,6 +20,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.pursuit
 	$(BIN)/python -m benchmarks.daemon
 	$(BIN)/python -m benchmarks.ims
+	$(BIN)/python -m benchmarks.alarms
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -7,8 +7,8 @@ from pathlib import Path
 
 DATA = Path(os.environ.get("EDGECM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 REFERENCE = DATA / "reference" / "pursuit.npz"
-IMS = DATA / "ims"
-IMS_RATE_HZ = 20480
+IMS, FEMTO, GEARBOX = DATA / "ims", DATA / "femto", DATA / "gearbox"
+IMS_RATE_HZ, FEMTO_RATE_HZ, GEARBOX_RATE_HZ = 20480, 25600, 12800
 
 
 def require(path: Path) -> Path:
@@ -17,9 +17,9 @@ def require(path: Path) -> Path:
     return path
 
 
-def ims_folder(scratch: Path) -> Path:
-    """IMS test 2 with a file for each snapshot. A packed copy is written out to `scratch` first."""
+def unpacked(scratch: Path) -> Path:
+    """A folder whose `ims/` and `femto/` have a file for each snapshot. Packed ones go to `scratch` first."""
     if not any(IMS.glob("part*.npz")):
-        return IMS
+        return DATA
     subprocess.run([sys.executable, DATA.parent / "tools" / "unpack-data", scratch], check=True)
-    return scratch / "ims"
+    return scratch

@@ -7,18 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import edgecm
-from benchmarks.datasets import IMS, IMS_RATE_HZ, ims_folder, require
+from benchmarks.datasets import IMS, IMS_RATE_HZ, require, unpacked
 from tests.processes import Processes, read_jsonl
 
 COMMISSION = 300
-HEALTHY = slice(330, 500)
-
-
-def first_rise(values):
-    """The first snapshot of three in a row over 5 robust deviations above the healthy median."""
-    median = np.median(values[HEALTHY])
-    above = values > median + 5 * 1.4826 * np.median(np.abs(values[HEALTHY] - median))
-    return next(at for at in range(COMMISSION, len(values)) if above[at : at + 3].all())
 
 
 def seam_excess_db(snapshots, dictionary, block, carry):
@@ -43,19 +35,11 @@ def seam_excess_db(snapshots, dictionary, block, carry):
 def main():
     require(IMS)
     with tempfile.TemporaryDirectory() as scratch, Processes(Path(scratch)) as processes:
-        folder, out = ims_folder(Path(scratch)), Path(scratch, "readings.jsonl")
+        folder, out = unpacked(Path(scratch)) / "ims", Path(scratch, "readings.jsonl")
         start = time.perf_counter()
         processes.run("replay", folder, "--rate", IMS_RATE_HZ, "--commission", COMMISSION, "--out", out)
         replayed = read_jsonl(out)
         print(f"replay: {len(replayed)} readings in {time.perf_counter() - start:.1f} s")
-        for channel in ("ch1", "ch2", "ch3", "ch4"):
-            rows = [row for row in replayed if row["channel"] == channel]
-            degrees = np.array([row["baseline_distance_deg"] for row in rows], float)
-            print(
-                f"  {channel}: healthy {degrees[HEALTHY].min():.2f} to {degrees[HEALTHY].max():.2f} degrees, "
-                f"rises at snapshot {first_rise(degrees)}; "
-                f"RMS at {first_rise(np.array([r['rms_g'] for r in rows]))}"
-            )
 
         collector = processes.collector()
         daemon = processes.daemon(

@@ -34,9 +34,14 @@ def reference():
 
 
 @pytest.fixture(scope="session")
-def ims(tmp_path_factory):
+def unpacked(tmp_path_factory):
     real(datasets.IMS)
-    return datasets.ims_folder(tmp_path_factory.mktemp("ims"))
+    return datasets.unpacked(tmp_path_factory.mktemp("data"))
+
+
+@pytest.fixture(scope="session")
+def ims(unpacked):
+    return unpacked / "ims"
 
 
 @pytest.fixture

@@ -31,3 +31,43 @@ def synthesis(code, dictionary, n_samples):
     for atom, offset, amplitude in zip(code.atom, code.offset, code.amplitude, strict=True):
         signal[offset : offset + len(atoms[atom])] += float(amplitude) * atoms[atom]
     return signal
+
+
+class Machine:
+    """Feeds a monitor noisy ringing: as recordings 12 hours apart, or as one unbroken stream."""
+
+    def __init__(self, baseline=None, *, unbroken=False, size=4096, **settings):
+        settings = edgecm.MonitorSettings(**{"commission": 80, "max_atom": 100} | settings)
+        self.monitor = edgecm.Monitor(12800, settings, baseline)
+        self.unbroken, self.size, self.n_blocks = unbroken, size, 0
+
+    def samples(self, gain=1, fault=0, rpm=None):
+        """`fault` is the RMS of a new resonance at 3840 Hz. Level and pitch follow `rpm`."""
+        self.n_blocks += 1
+        speed, seed = (rpm or 1000) / 1000, 3 * self.n_blocks
+        noise = 0.3 * np.random.default_rng(seed + 1).standard_normal(self.size)
+        healthy = ringing(self.size, seed, 0.08 * speed) + noise
+        return gain * speed**3 * (healthy + fault * ringing(self.size, seed + 2, 0.3))
+
+    def feed(self, samples, rpm=None, should_stop=None):
+        time = self.n_blocks * (self.size / 12800 if self.unbroken else 43200)
+        return self.monitor.update(edgecm.Block(samples, time, rpm, self.unbroken), should_stop)
+
+    def run(self, count, gain=1, fault=0, rpm=None):
+        return [self.feed(self.samples(gain, fault, rpm), rpm) for _ in range(count)]
+
+    def commissioned(self, rpm=None):
+        while not self.monitor.limits:
+            self.run(1, rpm=next(rpm) if rpm else None)
+        return self
+
+
+def healths(readings):
+    """A letter for each reading's health."""
+    return "".join(reading.health[0] for reading in readings)
+
+
+def winds(low=700, high=1160):
+    random = np.random.default_rng(0)
+    while True:
+        yield float(random.uniform(low, high))

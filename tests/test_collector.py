@@ -60,8 +60,10 @@ def test_replaying_twice_stores_once(processes, tmp_path):
         processes.run("replay", tmp_path / "T07.npy", *options, "--collector", collector.endpoint)
     with closing(sqlite3.connect(collector.database)) as database:
         kinds = database.execute("SELECT asset, kind, count(*) FROM messages GROUP BY 1, 2").fetchall()
-        assert kinds == [("T07", "baseline", 1), ("T07", "reading", 6)]
-        assert database.execute("SELECT count(baseline_distance_deg) FROM readings").fetchone() == (4,)
+        assert kinds == [("T07", kind, 1) for kind in ("baseline", "health", "limits")] + [
+            ("T07", "reading", 6)
+        ]
+        assert database.execute("SELECT count(baseline_distance_deg) FROM readings").fetchone() == (5,)
 
 
 @pytest.mark.parametrize("content", ["text", "other database"])

@@ -19,6 +19,8 @@ def comparable(readings, channel):
     keys = (
         "time",
         "state",
+        "health",
+        "score",
         "reason",
         "fidelity_db",
         "baseline_distance_deg",
@@ -59,7 +61,7 @@ def test_live_equals_replay_however_the_samples_are_split(processes, tmp_path):
     daemon.wait_for("edgecm_blocks_total", 60)
     labels = {"asset": "T01", "channel": "tiny"}
     names = ("edgecm_fidelity_decibels", "edgecm_baseline_distance_degrees", "edgecm_adaptation_rate_degrees")
-    assert [daemon.metric(name, **labels) for name in names] == replayed[-1][3:6]
+    assert [daemon.metric(name, **labels) for name in names] == replayed[-1][5:8]
     assert daemon.metric("edgecm_atom_use_ratio", **labels) == pytest.approx(1)
     assert len(daemon.samples("edgecm_atom_centre_frequency_hertz", **labels)) == 8
     assert daemon.stop() == 0
@@ -191,7 +193,7 @@ def test_a_stream_at_another_rate_than_the_baseline_is_refused(processes, tmp_pa
     with processes.producer(daemon) as producer:
         producer.send(ringing(BLOCK), "fast", rate=25600)
         producer.send(ringing(BLOCK), "right")
-    daemon.wait_for("edgecm_state", 1, channel="right", state="monitoring")
+    daemon.wait_for("edgecm_state", 1, channel="right", state="commissioning")
     assert "25600 Hz" in daemon.log("frame rejected")[0]["cause"]
     assert not daemon.samples("edgecm_blocks_total", channel="fast")
 
@@ -246,7 +248,7 @@ def test_a_budget_truncates_and_leaves_the_dictionary(processes):
     daemon = processes.daemon(*SMALL, "--budget-ms", 0.000001)
     with processes.producer(daemon) as producer:
         producer.send(ringing(10 * BLOCK))
-    daemon.wait_for("edgecm_blocks_total", 6, outcome="truncated")
+    daemon.wait_for("edgecm_blocks_total", 8, outcome="truncated")
     assert [sample.value for sample in daemon.samples("edgecm_baseline_distance_degrees")] == [0]
     assert daemon.log("blocks are truncated")
 
@@ -270,17 +272,18 @@ def test_messages_are_msgpack_and_wait_for_a_late_collector(processes):
     daemon = processes.daemon(*SMALL, "--collector", endpoint, "--publish-every", 0.8)
     with processes.producer(daemon) as producer:
         producer.send(ringing(11 * BLOCK))
-    daemon.wait_for("edgecm_outbox_messages", 4)  # the last of them once the channel has gone silent
+    daemon.wait_for("edgecm_outbox_messages", 7)  # the last of them once the channel has gone silent
     with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
         mute.linger, mute.rcvtimeo = 0, 60_000
         mute.bind(endpoint)
-        first = msgpack.unpackb(mute.recv_multipart()[1])
-    assert (
-        first.items() >= {"v": 1, "kind": "reading", "asset": "T01", "channel": "ch1", "time": START}.items()
-    )
+        sent = [msgpack.unpackb(part) for part in mute.recv_multipart()[1:]]
+        while not (readings := [message for message in sent if message["kind"] == "reading"]):
+            sent = [msgpack.unpackb(part) for part in mute.recv_multipart()[1:]]
+    first = readings[0]
+    assert first.items() >= {"v": 1, "asset": "T01", "channel": "ch1", "time": START}.items()
 
     collector = processes.collector(endpoint)
-    daemon.wait_for("edgecm_messages_delivered_total", 4)
+    daemon.wait_for("edgecm_messages_delivered_total", 7)
     stored = collector.readings()
     assert stored[0]["id"] == first["id"]
     assert sum(reading["blocks"] for reading in stored) == 11

@@ -23,7 +23,7 @@ def test_the_python_examples(tmp_path):
         np.save(tmp_path / folder / "1.npy", ringing(2000))
     script = "".join(examples("python.md", "python"))
     result = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert "0.0 monitoring 0." in result.stdout, result.stderr
+    assert "0.0 unknown setting the limits" in result.stdout, result.stderr
 
 
 def test_the_example_baseline():

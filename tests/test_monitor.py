@@ -25,31 +25,6 @@ def distances(subject, stream):
     return np.array([subject.update(block).baseline_distance_deg for block in stream])
 
 
-def test_commissioning_counts_usable_blocks_only():
-    subject, stream = monitor(commission=3, min_rms=0.5), blocks(5)
-    stream[1] = replace(stream[1], samples=stream[1].samples / 10)
-    readings = [subject.update(block) for block in stream]
-    assert [r.state for r in readings] == [
-        "commissioning",
-        "idle",
-        "commissioning",
-        "commissioning",
-        "monitoring",
-    ]
-    assert [r.baseline_distance_deg is None for r in readings] == [True] * 4 + [False]
-    assert (subject.baseline.blocks, subject.baseline.rate_hz) == (3, 12800)
-
-
-def test_a_long_commissioning_learns_throughout_but_not_from_every_block():
-    subject, block, learned = monitor(commission=3000, max_atom=70, atoms=1), edgecm.Block(ringing(256)), []
-    for _ in range(3000):
-        before = subject.dictionary
-        subject.update(block)
-        learned.append(subject.dictionary is not before)
-    assert (sum(learned[:1500]), sum(learned[1500:])) == (500, 500)
-    assert subject.baseline
-
-
 def test_statistics_of_a_sine_on_an_offset():
     reading = monitor().update(edgecm.Block(9 + 2 * np.sin(np.arange(BLOCK) * np.pi / 16), rpm=900))
     assert (reading.rms_g, reading.kurtosis, reading.crest_factor) == pytest.approx(
@@ -66,12 +41,12 @@ def test_anchored_stays_flat_where_the_papers_rule_drifts(baseline):
 
 
 def test_anchored_rises_with_a_fault_and_comes_back_after_repair():
-    turbine, subject = Turbine(), monitor(commission=60)
+    turbine, subject = Turbine(), monitor(commission=180)
 
     def in_steady_wind(count):
         return distances(subject, [edgecm.Block(turbine.record(0, 16384)[0][0]) for _ in range(count)])
 
-    healthy = in_steady_wind(120)[90:].max()
+    healthy = in_steady_wind(180)[120:].max()
     turbine.fault = Fault("outer", onset_s=-1, growth_s=0)
     assert in_steady_wind(40)[-1] > 2 * healthy
     turbine.fault = None
@@ -148,13 +123,13 @@ def test_the_carry_reaches_the_next_block(baseline):
 
 
 def test_a_huge_step_in_level_leaves_the_dictionary_sound(baseline):
-    subject = monitor(baseline)
+    subject = monitor(baseline, min_rms=1e-9)
     for block, gain in zip(blocks(4), (1e11, 1e-6, 1e11, 1), strict=True):
         assert subject.update(replace(block, samples=block.samples * gain)).baseline_distance_deg < 5
 
 
 def test_a_truncated_block_has_no_fidelity_and_bends_nothing(baseline):
-    subject, (first, second) = monitor(baseline), blocks(2)
+    subject, (first, second) = monitor(baseline, commission=1), blocks(2)
     earlier, dictionary = subject.update(first), subject.dictionary
     reading = subject.update(second, should_stop=iter([False, True]).__next__)
     assert (reading.state, reading.truncated, reading.fidelity_db) == ("monitoring", True, None)
@@ -162,26 +137,22 @@ def test_a_truncated_block_has_no_fidelity_and_bends_nothing(baseline):
     assert subject.dictionary is dictionary
 
 
-def test_commissioning_ends_under_any_deadline():
-    subject = monitor(commission=2)
-    assert [subject.update(block, lambda: True).truncated for block in blocks(3)] == [False, False, True]
-
-
 @pytest.mark.parametrize("learning", ["anchored", "paper", "frozen"])
-@pytest.mark.parametrize("stop_after", [2, 8])
+@pytest.mark.parametrize("stop_after", [1, 13, 23, 39, 45])
 def test_saved_state_goes_on_exactly(learning, stop_after):
-    subject, stream = monitor(commission=5, learning=learning), blocks(12)
+    subject, stream = monitor(commission=40, learning=learning), blocks(50, rpm=900)
     distances(subject, stream[:stop_after])
     restored = edgecm.Monitor.restore(json.loads(json.dumps(subject.state())))
     rest = [replace(stream[stop_after], follows=False), *stream[stop_after + 1 :]]
     assert [restored.update(block) for block in rest] == [subject.update(block) for block in rest]
+    assert restored.state() == subject.state()
 
 
 def test_state_survives_changed_settings():
     subject = monitor(commission=10, learning="paper", block=BLOCK)
-    distances(subject, blocks(5))
+    distances(subject, blocks(3))
     shorter = edgecm.Monitor.restore(subject.state(), edgecm.MonitorSettings(commission=2, atoms=3))
-    assert [shorter.update(block).state for block in blocks(2)] == ["commissioning", "monitoring"]
+    assert [shorter.update(block).state for block in blocks(3)] == ["commissioning"] * 2 + ["monitoring"]
     distances(subject, blocks(20))
     anchored = edgecm.Monitor.restore(subject.state(), edgecm.MonitorSettings())
     assert anchored.dictionary is anchored.baseline.dictionary
@@ -238,7 +209,7 @@ def test_any_value_in_a_baseline_is_used_or_refused(baseline, key, value):
         parsed = parse_baselines(json.dumps(document))["a"]
     except edgecm.InputError:
         return
-    assert edgecm.Monitor(parsed.rate_hz, baseline=parsed).update(blocks(1)[0]).state == "monitoring"
+    assert edgecm.Monitor(parsed.rate_hz, baseline=parsed).update(blocks(1)[0]).fidelity_db is not None
 
 
 def test_training_says_why_nothing_was_usable():

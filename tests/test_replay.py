@@ -12,7 +12,6 @@ import pytest
 import soxr
 
 import edgecm
-from benchmarks.ims import first_rise
 from tests.processes import command, read_jsonl
 from tests.signals import BLOCK, ringing, small_baseline
 
@@ -43,7 +42,7 @@ def test_train_then_replay_gives_each_channel_its_own_dictionary(processes, arch
     assert [row["time"] for row in rows] == [
         600 * n + k * BLOCK / 12800 for n in range(3) for k in range(9) for _ in "12"
     ]
-    assert {(row["asset"], row["state"], row["rpm"]) for row in rows} == {("T05", "monitoring", None)}
+    assert {(row["asset"], row["state"], row["rpm"]) for row in rows} == {("T05", "commissioning", None)}
     assert min(row["fidelity_db"] for row in rows) > 5
     with (tmp_path / "r.csv").open() as file:
         table = list(csv.DictReader(file))
@@ -117,12 +116,18 @@ def test_inspect(processes, archive):
     assert first["rms_g"] == pytest.approx(1, rel=0.05)
 
 
-def test_bearing_1_rises_first_in_ims(processes, ims, tmp_path):
-    processes.run("replay", ims, "--rate", 20480, "--commission", 300, "--out", tmp_path / "r.jsonl")
+def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path):
+    replay = ["replay", ims, "--rate", 20480, "--commission", 300, "--out", tmp_path / "r.jsonl"]
+    summary = processes.run(*replay).stdout
     rows = read_jsonl(tmp_path / "r.jsonl")
-    degrees = np.array([row["baseline_distance_deg"] for row in rows], float).reshape(984, 4)
-    failing, *neighbours = (first_rise(bearing) for bearing in degrees.T)
-    assert 500 < failing < 550 < min(neighbours)
+    healths = np.array([row["health"] for row in rows]).reshape(984, 4)
+    failing, *neighbours = np.isin(healths, ["warning", "alarm"]).argmax(axis=0)
+    assert 500 <= failing <= 540 < min(neighbours)
+    assert set(healths[300:failing].flat) == {"ok"}
+    assert [(row["state"], row["health"]) for row in rows[-8::4]] == [("idle", "alarm")] * 2
+    assert not any(row["sensor_fault"] for row in rows)
+    assert f"(block {failing})" in summary
+    assert summary.index(f"ch1 warned because {rows[4 * failing]['reason']}") < summary.index("ch4 warned")
 
 
 def test_ims_sent_live_equals_its_replay(processes, ims, tmp_path):

@@ -40,10 +40,11 @@ def test_the_baseline_survives_a_kill_and_a_damaged_database(processes, damage):
     state = processes.folder / "state"
     daemon = processes.daemon(*SMALL)
     feed(processes, daemon, ringing(4 * BLOCK))
-    until((state / "baseline.json").exists, "the baseline to be saved")
+    saved = state / "baseline.json"
+    until(lambda: saved.exists() and '"limits"' in saved.read_text(), "the limits to be saved")
     daemon.stop(signal.SIGKILL)
     data = bytearray((state / "state.db").read_bytes())
-    data[-3000] ^= 1
+    data[data.index(b"centre_frequencies_hz")] ^= 1
     if damage == "deleted":
         (state / "state.db").unlink()
     elif damage:
@@ -119,4 +120,4 @@ def test_a_failing_save_is_reported_and_tried_again(processes):
     database.rmdir()
     assert daemon.stop() == 0
     with closing(sqlite3.connect(database)) as saved:
-        assert saved.execute("SELECT channel FROM monitors").fetchall() == [("ch1",)]
+        assert saved.execute("SELECT DISTINCT channel FROM parts").fetchall() == [("ch1",)]

@@ -66,4 +66,7 @@ def test_a_fault_grows_at_its_own_order(year, kind):
 def test_the_demo_shows_the_fault_and_says_that_it_is_simulated(processes):
     shown = processes.run("demo", "--seconds", 1).stdout
     assert "SIMULATED" in shown
-    assert float(re.search(r"T02 ends furthest.* ([\d.]+) times the next", shown)[1]) > 1.5
+    began, warned = (int(re.search(f"T02 {verb}on day (\\d+)", shown)[1]) for verb in ("", "warned "))
+    assert began < warned
+    assert "T01 never warned" in shown
+    assert "T03 never warned" in shown

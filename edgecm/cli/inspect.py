@@ -9,7 +9,7 @@ from edgecm.archive.listing import Archive, ArchiveSettings
 from edgecm.cli.options import paths_argument, settings_options
 from edgecm.cli.progress import going_through
 from edgecm.replay.feed import frame_groups
-from edgecm.text_table import table
+from edgecm.terminal import table
 
 
 @click.command()

@@ -18,6 +18,8 @@ _COMMANDS = {
     "train": "Learn a baseline from healthy recordings.",
     "replay": "Run the monitor over an archive.",
     "run": "Monitor a live stream.",
+    "status": "Say how each channel of a daemon is doing.",
+    "rebaseline": "Commission a daemon's channels again after a repair.",
     "send": "Play an archive or the simulator as a DAQ.",
     "collect": "Store the messages of a fleet's daemons.",
     "export": "Write a collector's readings to a file.",

@@ -56,6 +56,14 @@ def settings_options(model: type[BaseModel], *, configurable: bool = False) -> C
     return decorate
 
 
+def borrowed_setting(model: type[BaseModel], name: str, given: str | None, config: Path | None) -> str:
+    """One of another command's settings, found where that command would find it."""
+    places = (_from_file(model, config) if config else {}) | _from_environment(model)
+    if not (value := places.get(name, [None])[0] if given is None else given):
+        raise InputError(f"{_flag(name)} is missing. Give it, or the daemon's --config.")
+    return str(value)
+
+
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 

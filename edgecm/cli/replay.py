@@ -59,18 +59,18 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
             publisher = Publisher(settings.publish_every, delivery.send)
         write = stack.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
         with going_through(archive, "Replaying") as advance:
-            for reading, baseline in run.readings(archive, advance):
+            for reading, baseline, limits in run.readings(archive, advance):
                 summary.add(reading)
                 if write:
                     write(reading.as_dict())
                 if publisher:
-                    publisher.add(reading, baseline)
+                    publisher.add(reading, baseline, limits)
         if publisher and delivery:
             publisher.flush()
             delivery.wait(0)
 
     lines = [summary.text(run.monitors), *dict.fromkeys(run.notes)]
-    if settings.min_rpm:
+    if "min_rpm" in settings.model_fields_set:
         lines.append("--min-rpm gated nothing, because these files carry no speed.")
     written = f"Wrote {settings.out}." if settings.out else "Pass --out FILE.csv to keep the readings."
     lines.append(f"Files replayed: {len(archive.files)}, in {time.monotonic() - started:.1f} s. {written}")

@@ -15,16 +15,16 @@ from edgecm.replay.feed import frame_groups
 from edgecm.wire.sockets import checked_endpoint
 
 
-class _Settings(DaemonSettings, ArchiveSettings):
+class RunSettings(DaemonSettings, ArchiveSettings):
     speed: float = Field(
         1, ge=0, description="Play files this many times faster than real time; 0 is unpaced."
     )
 
 
 @click.command()
-@settings_options(_Settings, configurable=True)
-def run(settings: _Settings) -> None:
-    """Monitor a live stream until SIGTERM. With no baseline, each channel first learns its own.
+@settings_options(RunSettings, configurable=True)
+def run(settings: RunSettings) -> None:
+    """Monitor a live stream until SIGTERM. Each channel first learns what is healthy.
 
     \b
     Example:
@@ -35,7 +35,7 @@ def run(settings: _Settings) -> None:
         _run(settings)
 
 
-def _run(settings: _Settings) -> None:
+def _run(settings: RunSettings) -> None:
     frames = None
     rate_hz = settings.rate
     if "://" in settings.source or not Path(settings.source).exists():

@@ -53,4 +53,6 @@ def train(paths: tuple[Path, ...], settings: _Settings) -> None:
             raise InputError(" ".join(failures) + " Check --min-rms, or choose channels with --channel.")
         file.write(format_baselines(baselines))
     click.echo(training_summary(trainers, baselines))
+    if "min_rpm" in settings.model_fields_set:
+        click.echo("--min-rpm gated nothing, because these files carry no speed.")
     click.echo(f"Wrote {settings.out}.")

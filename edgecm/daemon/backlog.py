@@ -48,13 +48,17 @@ class Backlog:
             channel = max(crowded, key=self._bytes.__getitem__)
             queue = self._queues[channel]
             self._count(channel, queue.popleft(), -1)
-            queue[0] = replace(queue[0], follows=False)
+            queue[0] = replace(queue[0], follows=False, after_gap=not queue[0].starts_recording)
             shed.append(channel)
         return shed
 
-    def discard(self, channel: str) -> None:
-        for block in self._queues.pop(channel, ()):
+    def discard(self, channel: str) -> int:
+        """Drop a channel's blocks, and say how many there were."""
+        blocks = self._queues.pop(channel, ())
+        for block in blocks:
             self._count(channel, block, -1)
+        self._taken.set()
+        return len(blocks)
 
     def take(self, most: int) -> list[tuple[str, Block]]:
         """The oldest block of each of the `most` channels whose turn it is."""

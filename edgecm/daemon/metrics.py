@@ -1,7 +1,7 @@
 """The daemon's Prometheus metrics."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import get_args
@@ -12,8 +12,9 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, Pro
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from edgecm.daemon.standing import Standing
 from edgecm.monitor.channel import Monitor
-from edgecm.monitor.reading import Reading, SensorFault, State
+from edgecm.monitor.reading import Health, Reading, SensorFault, State
 from edgecm.wire.sequence import Break
 
 _LABELS = ["asset", "channel"]
@@ -39,6 +40,7 @@ _INDICATORS = {
     "kurtosis": ("edgecm_kurtosis", "Kurtosis of the last block; 3 for Gaussian noise."),
     "crest_factor": ("edgecm_crest_factor", "Peak over RMS in the last block."),
     "rpm": ("edgecm_speed_rpm", "Shaft speed during the last block."),
+    "score": ("edgecm_score", "How far the last block was from healthy; 1 at the warning limit."),
 }
 
 
@@ -48,7 +50,6 @@ class _Latest:
 
     reading: Reading
     at: float
-    commissioned: float
     centres_hz: Callable[[], NDArray[np.float64]]
     atom_use: NDArray[np.float64]
 
@@ -56,8 +57,8 @@ class _Latest:
 class Metrics(Collector):
     """Counters are raised as things happen. Gauges are made at each scrape, and left out where null."""
 
-    def __init__(self, asset: str) -> None:
-        self._asset = asset
+    def __init__(self, asset: str, standings: Mapping[str, Standing]) -> None:
+        self._asset, self._standings = asset, standings
         self._latest: dict[str, _Latest] = {}
         self._watched: list[tuple[str, str, Callable[[], float]]] = []
         self.registry = CollectorRegistry()
@@ -109,16 +110,17 @@ class Metrics(Collector):
         self._dropped.labels(self._asset, channel).inc(n_samples)
 
     def record(self, reading: Reading, monitor: Monitor, seconds: float) -> None:
-        commissioned = 1 if monitor.baseline else monitor.n_commissioned / monitor.settings.commission
         centres_hz = partial(monitor.dictionary.centre_frequencies_hz, monitor.rate_hz)
-        self._latest[reading.channel] = _Latest(
-            reading, time.time(), commissioned, centres_hz, monitor.atom_use
-        )
+        self._latest[reading.channel] = _Latest(reading, time.time(), centres_hz, monitor.atom_use)
         self._block_seconds.observe(seconds)
         if reading.sensor_fault:
             self._faults.labels(self._asset, reading.channel, reading.sensor_fault).inc()
         coded = "truncated" if reading.truncated else "coded"
         self.count_block(reading.channel, reading.state if reading.state in _OUTCOMES else coded)
+
+    def forget(self, channel: str) -> None:
+        """Stop serving the last block's indicators, which belong to a baseline that is gone."""
+        self._latest.pop(channel, None)
 
     def collect(self) -> Iterator[Metric]:
         def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
@@ -128,6 +130,8 @@ class Metrics(Collector):
         states = gauge("edgecm_state", "1 for the state of the last block.", "state")
         seen = gauge("edgecm_last_block_timestamp_seconds", "When the last block was handled.")
         progress = gauge("edgecm_commissioning_ratio", "How much of commissioning is done.")
+        healths = gauge("edgecm_health", "1 for the channel's health.", "health")
+        notes = gauge("edgecm_commissioning_notes", "Warnings about the data that set the limits.")
         centres = gauge("edgecm_atom_centre_frequency_hertz", "Mean frequency of an atom.", "atom")
         uses = gauge("edgecm_atom_use_ratio", "An atom's share of recent atom events.", "atom")
         for channel, latest in self._latest.copy().items():
@@ -138,10 +142,16 @@ class Metrics(Collector):
             for state in get_args(State):
                 states.add_metric([*labels, state], state == latest.reading.state)
             seen.add_metric(labels, latest.at)
-            progress.add_metric(labels, latest.commissioned)
             for atom, centre_hz in enumerate(latest.centres_hz()):
                 centres.add_metric([*labels, str(atom)], centre_hz)
                 uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
-        yield from (*indicators.values(), states, seen, progress, centres, uses)
+        for channel, standing in dict(self._standings).items():
+            labels = [self._asset, channel]
+            for health in get_args(Health):
+                healths.add_metric([*labels, health], health == standing.health)
+            done, total = standing.progress or (1, 1)
+            progress.add_metric(labels, done / total)
+            notes.add_metric(labels, len(standing.notes))
+        yield from (*indicators.values(), states, healths, seen, progress, notes, centres, uses)
         for name, text, read in self._watched:
             yield (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(name, text, read())

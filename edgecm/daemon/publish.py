@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from edgecm.monitor.baseline import Baseline
+from edgecm.monitor.limits import Limits
 from edgecm.monitor.reading import Health, Reading, State
 from edgecm.wire.messages import AVERAGED
 
@@ -59,9 +60,10 @@ class Publisher:
         self._open: dict[str, _Summary] = {}
         self._health: dict[str, Health] = {}
         self._baselines: dict[str, Baseline] = {}
+        self._limits: dict[str, Limits] = {}
 
-    def add(self, reading: Reading, baseline: Baseline | None) -> None:
-        """Take a reading, and the baseline that its channel has after it."""
+    def add(self, reading: Reading, baseline: Baseline | None, limits: Limits | None = None) -> None:
+        """Take a reading, and the baseline and limits that its channel has after it."""
         channel = reading.channel
         if channel in self._open and abs(reading.time - self._open[channel].first.time) >= self._every_s:
             self.flush(channel)
@@ -71,16 +73,33 @@ class Publisher:
         summary.add(reading)
 
         new_baseline = baseline is not None and baseline is not self._baselines.get(channel)
+        new_limits = limits is not None and limits is not self._limits.get(channel)
         new_health = reading.health != self._health.get(channel, "unknown")
         span_s = max(reading.time + reading.duration_s - summary.first.time, summary.signal_s)
-        if span_s >= self._every_s or new_health or (new_baseline and reading.state == "commissioning"):
+        if span_s >= self._every_s or new_health or (new_limits and reading.state == "commissioning"):
             self.flush(channel)
         if baseline and new_baseline:
             self._baselines[channel] = baseline
             self._send(_envelope("baseline", reading) | baseline.as_dict())
+        if limits and new_limits:
+            self._limits[channel] = limits
+            self._send(_envelope("limits", reading) | limits.model_dump(mode="json"))
         if new_health:
-            self._health[channel] = reading.health
-            self._send(_envelope("health", reading) | {"health": reading.health, "reason": reading.reason})
+            self.tell_health(reading.asset, channel, reading.time, reading.health, reading.reason)
+
+    def tell_health(self, asset: str, channel: str, time: float, health: Health, reason: str) -> None:
+        self.flush(channel)
+        self._health[channel] = health
+        self._send(
+            {
+                "kind": "health",
+                "asset": asset,
+                "channel": channel,
+                "time": time,
+                "health": health,
+                "reason": reason,
+            }
+        )
 
     def flush(self, channel: str | None = None) -> None:
         """Send what has been summed so far, for one channel or for all."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import time
 import uuid
 from collections.abc import Coroutine, Iterator, Mapping
 from contextlib import ExitStack, closing
@@ -9,12 +10,16 @@ from typing import Any
 
 import zmq.asyncio
 
+from edgecm.daemon import control
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.channels import Channels
+from edgecm.daemon.desk import Desk
 from edgecm.daemon.intake import Intake
 from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.publish import Publisher
+from edgecm.daemon.roster import Roster
 from edgecm.daemon.settings import DaemonSettings
+from edgecm.daemon.standing import Standing
 from edgecm.daemon.state import StateFolder
 from edgecm.daemon.worker import Worker
 from edgecm.errors import OperationError
@@ -42,16 +47,17 @@ async def serve(
 
     with ExitStack() as stack:
         backlog = Backlog(int(settings.queue_mb * 2**20))
-        metrics = Metrics(settings.asset)
+        folder = stack.enter_context(closing(StateFolder(settings.state_dir)))
+        roster = Roster(folder, settings, settings.asset)
+        metrics = Metrics(settings.asset, roster.standings)
         metrics.watch("edgecm_backlog_blocks", "Blocks that wait to be coded.", backlog.__len__)
 
         def on_open(channel: str) -> None:
             metrics.add_channel(channel)
-            backlog.discard(channel)  # blocks at a rate that the channel has given up
+            for _ in range(backlog.discard(channel)):  # they were cut for the channel's last monitor
+                metrics.count_block(channel, "shed")
 
-        channels = Channels(
-            settings, baselines, stack.enter_context(closing(StateFolder(settings.state_dir))), on_open
-        )
+        channels = Channels(settings, baselines, roster, on_open)
         intake = Intake(settings, channels, backlog, metrics)
 
         uplink = publisher = None
@@ -76,7 +82,17 @@ async def serve(
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        worker = Worker(settings, channels, backlog, metrics, publisher)
+        worker = Worker(settings, roster, backlog, metrics, publisher)
+
+        def on_renewed(standing: Standing) -> None:
+            name = standing.channel
+            logger.warning("rebaselined", channel=name)
+            channels.renew(name)
+            metrics.forget(name)
+            if publisher:
+                publisher.tell_health(settings.asset, name, time.time(), standing.health, standing.reason)
+
+        jobs.append(control.serve(settings.state_dir, Desk(roster, worker.save, on_renewed).answer))
         try:
             await _supervise(worker, jobs, stopped)
         finally:

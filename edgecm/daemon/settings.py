@@ -19,7 +19,8 @@ class MonitoringSettings(MonitorSettings):
     """What `run` and `replay` share."""
 
     baseline: Annotated[Path, "FILE"] | None = Field(
-        None, description="A baseline file. Only channels that it lacks then commission themselves."
+        None,
+        description="A baseline file. Commissioning then only sets limits, by default in half the blocks.",
     )
     budget_ms: Annotated[float, "MS"] | None = Field(
         None, gt=0, description="Stop a block's pursuit after this long, and mark its reading truncated."
@@ -56,10 +57,10 @@ class _Source(BaseModel):
 
 class DaemonSettings(LogSettings, MonitoringSettings, _Source):
     commission: Annotated[int, "BLOCKS"] = Field(
-        135_000,
+        472_500,
         ge=1,
         le=10**9,
-        description="Usable blocks from which each channel learns its own baseline; two days at 12.8 kHz.",
+        description="Usable blocks that give each channel its baseline and limits; a week at 12.8 kHz.",
     )
 
     @property

@@ -4,7 +4,7 @@ import fcntl
 import sqlite3
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,10 @@ import msgpack
 from edgecm.errors import InputError, OperationError, VersionError
 from edgecm.files import replacing
 from edgecm.log import logger
-from edgecm.monitor.baseline import Baseline, format_baselines, parse_baselines
+from edgecm.monitor.baseline import Baseline, format_baselines, parse_with_limits
+from edgecm.monitor.limits import Limits
+
+Filed = dict[str, tuple[Baseline, Limits | None]]
 
 _VERSION = 1
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
@@ -23,8 +26,8 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 class StateFolder:
     """Holds the folder's lock until closed. Channel names are kept as data, never as file names.
 
-    `state.db` has each channel's monitor. `baseline.json` repeats the baselines, as a file to hand to a
-    sister turbine and as the fall-back if `state.db` is damaged.
+    `state.db` has each channel's monitor. `baseline.json` repeats the baselines and limits, as a file to
+    hand to a sister turbine and as the fall-back if `state.db` is damaged.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -45,15 +48,11 @@ class StateFolder:
     def close(self) -> None:
         self._lock.close()
 
-    def load_states(self) -> dict[str, Any]:
-        """Each channel's saved monitor. A damaged database is set aside, and counts as empty."""
+    def load_states(self) -> dict[str, dict[str, Any]]:
+        """Each channel's saved parts. A damaged database is set aside, and counts as empty."""
         try:
             with closing(self._connect()) as database:
-                rows = database.execute("SELECT channel, state, checksum FROM monitors").fetchall()
-            # SQLite notices a broken page, but not a changed byte inside a value.
-            if all(isinstance(state, bytes) and zlib.crc32(state) == checksum for _, state, checksum in rows):
-                return {channel: msgpack.unpackb(state) for channel, state, _ in rows}
-            cause = "a checksum is wrong"
+                return _unpacked(database.execute("SELECT channel, name, value, checksum FROM parts"))
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", _DAMAGE[0]) not in _DAMAGE:
                 raise OperationError(f"{self._database}: cannot be opened ({error}).") from None
@@ -61,10 +60,10 @@ class StateFolder:
         logger.error("state is damaged", cause=cause, kept_as=_set_aside(self._database, "damaged"))
         return {}
 
-    def load_baselines(self) -> dict[str, Baseline]:
+    def load_baselines(self) -> Filed:
         """The contents of `baseline.json`. A damaged file is set aside, and counts as empty."""
         try:
-            return parse_baselines(self._baseline_file.read_text("utf-8"), self._baseline_file)
+            return parse_with_limits(self._baseline_file.read_text("utf-8"), self._baseline_file)
         except FileNotFoundError:
             return {}
         except VersionError:
@@ -74,21 +73,32 @@ class StateFolder:
             logger.error("baseline file is damaged", cause=str(error), kept_as=kept_as)
             return {}
 
-    def save_states(self, states: Mapping[str, Any]) -> None:
-        """Store these channels' monitors, all or none, and durably."""
-        packed = {channel: msgpack.packb(state) for channel, state in states.items()}
-        rows = [(channel, state, zlib.crc32(state)) for channel, state in packed.items()]
+    def save_states(self, states: Mapping[str, Mapping[str, Any]]) -> None:
+        """Store these channels' parts, all or none, and durably. Only changed parts wear the flash."""
         with closing(self._connect()) as database, database:
-            database.executemany("INSERT OR REPLACE INTO monitors VALUES (?, ?, ?)", rows)
+            for channel, parts in states.items():
+                stored = dict(
+                    database.execute("SELECT name, checksum FROM parts WHERE channel = ?", [channel])
+                )
+                for name in stored.keys() - parts.keys():
+                    database.execute("DELETE FROM parts WHERE channel = ? AND name = ?", (channel, name))
+                for name, part in parts.items():
+                    value = msgpack.packb(part)
+                    if (checksum := zlib.crc32(value)) != stored.get(name):
+                        row = channel, name, value, checksum
+                        database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?)", row)
 
-    def save_baselines(self, baselines: Mapping[str, Baseline]) -> None:
-        _write_baselines(self._baseline_file, baselines)
+    def save_baselines(self, filed: Filed) -> None:
+        if filed:
+            _write_baselines(self._baseline_file, filed)
+        else:
+            self._baseline_file.unlink(missing_ok=True)
 
-    def keep_replaced(self, baselines: Mapping[str, Baseline]) -> str:
+    def keep_replaced(self, filed: Filed) -> str:
         """Write baselines that are about to be replaced to a file of their own, and return its name."""
         path = _unused_name(self._baseline_file, "replaced")
-        _write_baselines(path, baselines)
-        return str(path)
+        _write_baselines(path, filed)
+        return str(path.absolute())
 
     def _connect(self) -> sqlite3.Connection:
         database = sqlite3.connect(self._database)
@@ -97,7 +107,8 @@ class StateFolder:
             (version,) = database.execute("PRAGMA user_version").fetchone()
             if version == 0:
                 database.executescript(
-                    "BEGIN; CREATE TABLE monitors (channel TEXT PRIMARY KEY, state BLOB, checksum INTEGER);"
+                    "BEGIN; CREATE TABLE parts "
+                    "(channel TEXT, name TEXT, value BLOB, checksum INTEGER, PRIMARY KEY (channel, name));"
                     f"PRAGMA user_version = {_VERSION}; COMMIT;"
                 )
             elif version != _VERSION:
@@ -108,9 +119,36 @@ class StateFolder:
         return database
 
 
-def _write_baselines(path: Path, baselines: Mapping[str, Baseline]) -> None:
+def peek(folder: Path, part: str) -> list[Any]:
+    """One part of every channel's saved state, with no lock taken and nothing changed."""
+    path = folder / "state.db"
+    if not path.is_file():
+        raise InputError(f"--state-dir {folder}: holds no daemon's state. Give the folder that `run` has.")
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > _VERSION:
+                raise VersionError(version, _VERSION, path)
+            rows = database.execute("SELECT channel, name, value, checksum FROM parts WHERE name = ?", [part])
+            return [parts[part] for parts in _unpacked(rows).values()]
+    except sqlite3.Error as error:
+        raise OperationError(f"{path}: cannot be read ({error}).") from None
+
+
+def _unpacked(rows: Iterable[tuple[str, str, Any, int]]) -> dict[str, dict[str, Any]]:
+    states: dict[str, dict[str, Any]] = {}
+    for channel, name, value, checksum in rows:
+        # SQLite notices a broken page, but not a changed byte inside a value.
+        if not isinstance(value, bytes) or zlib.crc32(value) != checksum:
+            raise sqlite3.DatabaseError("a checksum is wrong")
+        states.setdefault(channel, {})[name] = msgpack.unpackb(value)
+    return states
+
+
+def _write_baselines(path: Path, filed: Filed) -> None:
+    baselines = {channel: baseline for channel, (baseline, _) in filed.items()}
+    limits = {channel: limits for channel, (_, limits) in filed.items() if limits}
     with replacing(path) as file:
-        file.write(format_baselines(baselines))
+        file.write(format_baselines(baselines, limits))
 
 
 def _unused_name(path: Path, label: str) -> Path:

@@ -7,11 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from edgecm.daemon.backlog import Backlog
-from edgecm.daemon.channels import SAVE_ERRORS, Channels
 from edgecm.daemon.deadline import deadline
 from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.publish import Publisher
+from edgecm.daemon.roster import SAVE_ERRORS, Roster
 from edgecm.daemon.settings import DaemonSettings
+from edgecm.daemon.standing import Standing
 from edgecm.log import Throttle, logger
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
@@ -28,25 +29,33 @@ class Worker:
     def __init__(
         self,
         settings: DaemonSettings,
-        channels: Channels,
+        roster: Roster,
         backlog: Backlog,
         metrics: Metrics,
         publisher: Publisher | None,
     ) -> None:
         self.saved = True
         """Whether the last attempt to save the state worked."""
-        self._settings, self._channels, self._backlog = settings, channels, backlog
+        self._settings, self._roster, self._backlog = settings, roster, backlog
         self._metrics, self._publisher = metrics, publisher
         self._throttle = Throttle()
         self._last_block_at: dict[str, float] = {}
         self._save_at = 0.0
         self._saving: asyncio.Task[None] | None = None
         self._stop_by = math.inf
+        self._awaiting_save: list[asyncio.Event] = []
 
     def stop(self) -> None:
         """Let `run` finish the backlog, for a few seconds at most, and return."""
         self._stop_by = time.monotonic() + _DRAIN_S
         self._backlog.arrived.set()
+
+    async def save(self) -> bool:
+        """Have the state saved as it is now, and say whether that worked."""
+        self._awaiting_save.append(saved := asyncio.Event())
+        self._save_at = 0
+        await saved.wait()
+        return self.saved
 
     async def run(self) -> None:
         try:
@@ -66,7 +75,7 @@ class Worker:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._backlog.arrived.wait(), _TICK_S)
                 turn = [
-                    (self._channels.open[name].monitor, block)
+                    (self._roster.monitors[name], block)
                     for name, block in self._backlog.take(_BLOCKS_PER_TURN)
                 ]
                 if turn:
@@ -96,17 +105,20 @@ class Worker:
             self._metrics.count_block(name, "error")
             self._throttle.warn("block failed", name, channel=name, exc_info=result)
             return
+        if monitor is not self._roster.monitors[name]:  # replaced while it was at work
+            self._metrics.count_block(name, "shed")
+            return
         self._metrics.record(result, monitor, seconds)
         if fault := result.sensor_fault:
             self._throttle.warn("sensor fault", (name, fault), channel=name, kind=fault, cause=result.reason)
         elif result.truncated:
             self._throttle.warn("blocks are truncated", cause="coding needs longer than --budget-ms")
-        if result.state in ("commissioning", "monitoring") and self._channels.changed(monitor):
+        before = self._roster.standings[name]
+        if self._roster.record(monitor, result):
             self._save_at = 0
-            if result.state == "commissioning":
-                logger.info("baseline learned", channel=name, blocks=monitor.n_commissioned)
+        _log_changes(before, self._roster.standings[name])
         if self._publisher:
-            self._publisher.add(result, monitor.baseline)
+            self._publisher.add(result, monitor.baseline, monitor.limits)
             # The next block is due after this one's length, so silence counts from then.
             self._last_block_at[name] = time.monotonic() + result.duration_s
 
@@ -119,7 +131,8 @@ class Worker:
 
     def _start_saving(self) -> asyncio.Task[None]:
         self._save_at = time.monotonic() + self._settings.save_every
-        write = self._channels.prepare_save()
+        write = self._roster.prepare_save()
+        awaiting, self._awaiting_save = self._awaiting_save, []
 
         async def save() -> None:
             try:
@@ -127,9 +140,29 @@ class Worker:
                 self.saved = True
             except SAVE_ERRORS as error:
                 self.saved = False
-                self._channels.save_failed()
+                self._roster.save_failed()
                 self._metrics.failed_saves.inc()
                 self._throttle.warn("cannot save the state", cause=str(error))
+            for saved in awaiting:
+                saved.set()
 
         self._saving = asyncio.create_task(save())
         return self._saving
+
+
+def _log_changes(before: Standing, now: Standing) -> None:
+    if now.health != before.health:
+        log = logger.warning if now.health in ("warning", "alarm") else logger.info
+        log("health changed", channel=now.channel, health=now.health, was=before.health, reason=now.reason)
+    if before.progress and now.progress:
+        tenths_before, tenths = (10 * done // total for done, total in (before.progress, now.progress))
+        if tenths > tenths_before:
+            logger.info("commissioning", channel=now.channel, done=f"{tenths}0%")
+        elif now.progress[0] < before.progress[0]:
+            logger.warning("commissioning starts again, since it began at a standstill", channel=now.channel)
+    elif before.progress:
+        logger.info("commissioned", channel=now.channel)
+        for note in now.notes:
+            logger.warning(f"commissioning was {note}", channel=now.channel)
+    elif now.progress:
+        logger.warning("the limits are set again, since the settings have changed", channel=now.channel)

@@ -21,8 +21,8 @@ _ROWS, _BLOCKS_PER_ROW = 16, 30
 _ROW_S = _BLOCKS_PER_ROW * _EVERY_S
 _COMMISSION = 100
 _FAULT = Fault("outer", onset_s=9 * _ROW_S, growth_s=5 * _ROW_S)
-_BAR_CELLS, _DEGREES_PER_CELL = 8, 0.25
 _PATIENCE_S = 60
+_RAISED = ("warning", "alarm")
 
 _Row = dict[str, list[dict[str, Any]]]
 
@@ -43,7 +43,7 @@ def tell(folder: Path, seconds: float, say: Callable[[str], None]) -> None:
             Turbine(seed, _FAULT if asset == _FAULTY else None).frames(start, _EVERY_S)
             for seed, asset in enumerate(_ASSETS)
         ]
-        say("\nEach turbine's fidelity and distance from its baseline, from the collector's database:\n")
+        say("\nEach turbine's fidelity, baseline distance and health, from the collector's database:\n")
         say(("days     " + "".join(f"{asset:<26}" for asset in _ASSETS)).rstrip())
         rows: list[_Row] = []
         began = time.monotonic()
@@ -56,7 +56,7 @@ def tell(folder: Path, seconds: float, say: Callable[[str], None]) -> None:
             rows.append(_stored(store, start + number * _ROW_S, farm))
             say(_line(number, rows[-1]))
             time.sleep(max(began + seconds * (number + 1) / _ROWS - time.monotonic(), 0))
-    say("\n" + _conclusion(rows[-1]))
+    say("\n" + _conclusion(rows, start))
 
 
 def _start(farm: Farm, folder: Path, say: Callable[[str], None]) -> list[str]:
@@ -85,7 +85,7 @@ def _start(farm: Farm, folder: Path, say: Callable[[str], None]) -> list[str]:
 
 
 def _stored(store: Store, start: float, farm: Farm) -> _Row:
-    """Wait until one row's readings have all come through, and return those that have a distance."""
+    """Wait until one row's readings have all come through, and return those that were monitored."""
     deadline = time.monotonic() + _PATIENCE_S
     while len(readings := list(store.readings(start, start + _ROW_S))) < _BLOCKS_PER_ROW * len(_ASSETS):
         farm.check()
@@ -110,19 +110,21 @@ def _line(number: int, row: _Row) -> str:
         if readings:
             degrees = _mean(readings, "baseline_distance_deg")
             cell = f"{_mean(readings, 'fidelity_db'):4.1f} dB {degrees:.2f} deg "
-            cell += "#" * min(round(degrees / _DEGREES_PER_CELL), _BAR_CELLS - 1)
+            health = readings[-1]["health"]
+            cell += health.upper() if health in _RAISED else health
         line += f"{cell:<26}"
     if number * _ROW_S == _FAULT.onset_s:
         line += f"<- fault on {_FAULTY}"
     return line.rstrip()
 
 
-def _conclusion(row: _Row) -> str:
-    distances = {asset: _mean(readings, "baseline_distance_deg") for asset, readings in row.items()}
-    furthest, second = sorted(distances, key=distances.__getitem__, reverse=True)[:2]
-    return (
-        f"{furthest} ends furthest from its baseline: {distances[furthest]:.2f} degrees, "
-        f"{distances[furthest] / distances[second]:.1f} times the next turbine. "
-        f"The simulated fault is on {_FAULTY}.\n"
-        "For your own recordings: edgecm replay FOLDER --rate HZ --out readings.csv"
-    )
+def _conclusion(rows: list[_Row], start: float) -> str:
+    lines = [f"The simulated fault began on {_FAULTY} on day {_FAULT.onset_s / _DAY_S:.0f}."]
+    for asset in _ASSETS:
+        raised = [reading for row in rows for reading in row[asset] if reading["health"] in _RAISED]
+        if raised:
+            day = (raised[0]["time"] - start) / _DAY_S
+            lines.append(f"{asset} warned on day {day:.0f}: {raised[0]['reason']}.")
+        else:
+            lines.append(f"{asset} never warned.")
+    return "\n".join([*lines, "For your own recordings: edgecm replay FOLDER --rate HZ --out readings.csv"])

@@ -2,18 +2,20 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from edgecm.errors import InputError, VersionError, first_problem
+from edgecm.monitor.limits import Limits
 from edgecm.monitor.settings import CodingSettings
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, RateHz
 
 _FORMAT, _VERSION = "edgecm-baseline", 1
+_Parsed = TypeVar("_Parsed")
 
 
 class _Stored(BaseModel):
@@ -82,15 +84,34 @@ def baseline_for(baselines: Mapping[str, Baseline], channel: str) -> Baseline | 
     return next(iter(baselines.values())) if len(baselines) == 1 else baselines.get(channel)
 
 
-def format_baselines(baselines: Mapping[str, Baseline]) -> str:
+def format_baselines(baselines: Mapping[str, Baseline], limits: Mapping[str, Limits] | None = None) -> str:
     if not baselines:
         raise InputError("a baseline file needs at least one channel")
     channels = {channel: baseline.as_dict() for channel, baseline in baselines.items()}
+    for channel, own in (limits or {}).items():
+        channels[channel]["limits"] = own.model_dump(mode="json")
     return json.dumps({"format": _FORMAT, "version": _VERSION, "channels": channels}) + "\n"
 
 
 def parse_baselines(text: str, source: object = "the baseline file") -> dict[str, Baseline]:
     """The reverse of `format_baselines`. Raises an `InputError` that names `source`, whatever the text."""
+    return _parse_each(text, source, Baseline.from_dict)
+
+
+def parse_with_limits(text: str, source: object) -> dict[str, tuple[Baseline, Limits | None]]:
+    """As `parse_baselines`, with any limits. Those hold only for the very sensor that they were set on."""
+    return _parse_each(text, source, _with_limits)
+
+
+def _with_limits(values: Any) -> tuple[Baseline, Limits | None]:
+    baseline = Baseline.from_dict(values)
+    try:
+        return baseline, Limits.model_validate(values["limits"]) if "limits" in values else None
+    except ValidationError as error:
+        raise InputError("limits " + " ".join(first_problem(error)).strip()) from None
+
+
+def _parse_each(text: str, source: object, parse: Callable[[Any], _Parsed]) -> dict[str, _Parsed]:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -105,7 +126,7 @@ def parse_baselines(text: str, source: object = "the baseline file") -> dict[str
     baselines = {}
     for channel, values in channels.items():
         try:
-            baselines[channel] = Baseline.from_dict(values)
+            baselines[channel] = parse(values)
         except InputError as error:
             raise InputError(f"{source}: is damaged at channel {channel!r}: {error}.") from None
     return baselines

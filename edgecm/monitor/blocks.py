@@ -10,12 +10,20 @@ from edgecm.monitor.settings import CodingSettings
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Samples in g, the Unix time of the first, and whether they continue the previous block."""
+    """Samples in g, the Unix time of the first, and whether they continue the previous block.
+
+    A block that does not follow starts a new recording, unless it comes `after_gap` in the same one.
+    """
 
     samples: NDArray[np.float32]
     time: float = 0.0
     rpm: float | None = None
     follows: bool = False
+    after_gap: bool = False
+
+    @property
+    def starts_recording(self) -> bool:
+        return not (self.follows or self.after_gap)
 
 
 class Blocker:
@@ -27,7 +35,7 @@ class Blocker:
         self._size, self._shortest, self._rate_hz = settings.block, settings.shortest_block, rate_hz
         self._buffer = np.empty(2 * self._size, np.float32)
         self._filled = 0
-        self._follows = False
+        self._follows = self._after_gap = False
         self._block_time = 0.0
         self._rpm_sum, self._rpm_count = 0.0, 0
         self._origin, self._since_origin = 0.0, 0
@@ -71,12 +79,14 @@ class Blocker:
     def interrupt(self) -> None:
         """Samples are missing here: drop the part block, and let the next block follow nothing."""
         self.n_dropped += self._filled
+        self._after_gap |= self._follows
         self._filled, self._follows = 0, False
         self._rpm_sum, self._rpm_count = 0.0, 0
 
     def _finish(self) -> list[Block]:
         blocks = [self._cut()] if self._filled >= self._shortest else []
         self.interrupt()
+        self._after_gap = False
         return blocks
 
     def _keep_time(self, time: float) -> None:
@@ -87,7 +97,8 @@ class Blocker:
 
     def _cut(self) -> Block:
         rpm = round(self._rpm_sum / self._rpm_count, 4) if self._rpm_count else None
-        block = Block(self._buffer[: self._filled].copy(), self._block_time, rpm, self._follows)
-        self._filled, self._follows = 0, True
+        samples = self._buffer[: self._filled].copy()
+        block = Block(samples, self._block_time, rpm, self._follows, self._after_gap)
+        self._filled, self._follows, self._after_gap = 0, True, False
         self._rpm_sum, self._rpm_count = 0.0, 0
         return block

@@ -1,36 +1,41 @@
 """The streaming monitor of one channel."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgecm.errors import InputError
+from edgecm.monitor import reasons
 from edgecm.monitor.baseline import Baseline, same_rate
 from edgecm.monitor.blocks import Block
+from edgecm.monitor.commissioning import Commissioning
+from edgecm.monitor.follower import Follower, Move
+from edgecm.monitor.health import Look, Verdict, pace
+from edgecm.monitor.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS
+from edgecm.monitor.limits import Limits, joint_score
 from edgecm.monitor.quality import assess
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
-from edgecm.sparse.dictionary import Dictionary, distance
-from edgecm.sparse.learning import adapt, grow, initial_dictionary, training_update
+from edgecm.sparse.dictionary import Dictionary
+from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ
 
 _STATE_VERSION = 1
-# A long commissioning learns from this many blocks, evenly spread. Learning from every block of a live
-# stream would leave atoms that remember only its last minute of wind.
-_MOST_COMMISSIONING_UPDATES = 1000
 _USE_MEMORY_BLOCKS = 10
 
 
 class Monitor:
     """Turns one channel's blocks into readings (Martin-del-Campo, Sandin and Strömbergsson, 2021).
 
-    Without a baseline it learns one from its first `settings.commission` usable blocks. With one, it takes
-    the baseline's coding settings wherever `settings` leaves them unset.
+    Its first `settings.commission` usable blocks give it a baseline and limits. Given a baseline, it only
+    sets limits, and takes the baseline's coding settings wherever `settings` leaves them unset.
 
     Raises:
-        InputError: if `rate_hz` is not the baseline's.
+        InputError: if `rate_hz` is out of range, or not the baseline's.
     """
 
     def __init__(
@@ -42,26 +47,54 @@ class Monitor:
         asset: str = "asset",
         channel: str = "ch1",
     ) -> None:
-        settings = settings or MonitorSettings()
-        if not 0 < rate_hz < np.inf:
-            raise InputError(f"the rate must be a positive number, not {rate_hz}")
-        if baseline and not same_rate(rate_hz, baseline.rate_hz):
-            raise InputError(f"the rate is {rate_hz:g} Hz, but the baseline's is {baseline.rate_hz:g} Hz")
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise InputError(f"the rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ:g} Hz, not {rate_hz}")
         self.asset, self.channel, self.rate_hz = asset, channel, float(rate_hz)
-        self.settings = settings.inheriting(baseline.settings) if baseline else settings
+        self.settings = settings or MonitorSettings()
+        self.rebaseline(baseline)
+
+    def rebaseline(self, baseline: Baseline | None = None, limits: Limits | None = None) -> None:
+        """Forget the baseline, the limits and any alarm, and commission again, as after a repair.
+
+        With a `baseline` it only calibrates. With that baseline's `limits` too, it monitors at once.
+
+        Raises:
+            InputError: if the baseline is for another rate or a longer block. Nothing has changed then.
+        """
+        if baseline and not same_rate(self.rate_hz, baseline.rate_hz):
+            raise InputError(
+                f"the rate is {self.rate_hz:g} Hz, but the baseline's is {baseline.rate_hz:g} Hz"
+            )
+        if baseline:
+            self.settings = self.settings.inheriting(baseline.settings)
         self.baseline = baseline
-        self.dictionary = (
-            baseline.dictionary if baseline else initial_dictionary(settings.atoms, settings.seed)
-        )
-        self.n_commissioned = 0
-        """Usable blocks that commissioning has seen."""
+        self.limits = limits if baseline else None
+        """What commissioning found healthy; `None` until it ends."""
+        self.verdict = Verdict()
+        self._follower = Follower(baseline.dictionary, self.settings) if baseline else None
+        self._commissioning = None if self.limits else Commissioning(self.settings, learns=not baseline)
         self.atom_use = np.full(len(self.dictionary), 1 / len(self.dictionary))
         """Each atom's share of the events in recent blocks."""
         self._coder = StreamCoder()
-        self._distance_deg = 0.0
+        self._previous_time = math.inf
+        self._previous_samples: NDArray[np.float32] | None = None
+
+    @property
+    def dictionary(self) -> Dictionary:
+        """The atoms as they are now."""
+        if self._follower:
+            return self._follower.dictionary
+        assert self._commissioning
+        assert self._commissioning.dictionary
+        return self._commissioning.dictionary
+
+    @property
+    def progress(self) -> tuple[int, int] | None:
+        """The usable blocks that commissioning has seen and needs in all; `None` once it has ended."""
+        return (self._commissioning.n_seen, self._commissioning.total) if self._commissioning else None
 
     def update(self, block: Block, should_stop: Callable[[], bool] | None = None) -> Reading:
-        """Check, code and learn from the next block.
+        """Check, code, learn from and judge the next block.
 
         Once there is a baseline, the pursuit stops when `should_stop` returns true. Such a reading is
         `truncated`: it has no fidelity or adaptation rate, and the dictionary stays as it was.
@@ -71,86 +104,157 @@ class Monitor:
         """
         with np.errstate(over="ignore"):
             block = replace(block, samples=np.ascontiguousarray(block.samples, np.float32))
-        n_samples = len(block.samples)
-        if block.samples.ndim != 1 or n_samples < self.settings.shortest_block:
+        if block.samples.ndim != 1 or len(block.samples) < self.settings.shortest_block:
             raise InputError(f"a block must be 1-D, with at least {self.settings.shortest_block} samples")
-        quality = assess(block, self.settings)
-        reading = Reading(
+        if block.rpm is not None and not math.isfinite(block.rpm):
+            block = replace(block, rpm=None)
+        if self.limits and self.limits.footing != self.settings.footing() and not self.verdict.is_raised:
+            self.rebaseline(self.baseline)
+
+        reading, seconds = self._check(block), self._seconds(block)
+        is_usable = reading.state not in ("idle", "sensor_fault")
+        self._previous_time, self._previous_samples = block.time, block.samples if is_usable else None
+        if not (is_usable and block.follows):
+            self._coder.flush()
+        if reading.sensor_fault:
+            self.verdict.go_blind(reading.time, seconds, self.settings.persistence)
+        elif is_usable and self.limits:
+            reading, _, move = self._follow(block, reading, should_stop)
+            reading = self._judge(block, reading, move, seconds)
+        elif is_usable:
+            reading = self._commission(block, reading, pace(seconds, self.settings.persistence), should_stop)
+        verdict = self.verdict
+        if verdict.is_raised and reading.reason != verdict.cause:
+            reading = replace(
+                reading, reason=f"{reading.reason}; the {verdict.health} stands: {verdict.cause}"
+            )
+        return replace(reading, health=verdict.health)
+
+    def _check(self, block: Block) -> Reading:
+        knowledge = self.limits or self._commissioning
+        assert knowledge
+        before = self._previous_samples if block.follows else None
+        quality = assess(block, self.settings, self.rate_hz, knowledge.floor_g(block.rpm), before)
+        return Reading(
             asset=self.asset,
             channel=self.channel,
             time=float(block.time),
-            state=quality.unusable or ("monitoring" if self.baseline else "commissioning"),
+            state=quality.unusable or ("monitoring" if self.limits else "commissioning"),
             reason=quality.reason,
             rms_g=quality.rms_g,
             kurtosis=quality.kurtosis,
             crest_factor=quality.crest_factor,
             rpm=block.rpm,
-            duration_s=n_samples / self.rate_hz,
+            duration_s=len(block.samples) / self.rate_hz,
             sensor_fault=quality.sensor_fault,
         )
-        if quality.unusable or not block.follows:
-            self._coder.flush()
-        if quality.unusable:
-            return reading
 
+    def _seconds(self, block: Block) -> float:
+        """How much of the machine's life a block stands for. A new recording is a wholly new look at it."""
+        if block.starts_recording:
+            return math.inf
+        gap_s = block.time - self._previous_time if block.after_gap else 0
+        return max(len(block.samples) / self.rate_hz, gap_s)
+
+    def _code(self, block: Block, should_stop: Callable[[], bool] | None = None) -> Segment:
+        n_events, method = self.settings.n_events(len(block.samples)), self.settings.method
         segment = self._coder.encode(
-            block.samples,
-            self.dictionary,
-            self.settings.n_events(n_samples),
-            self.settings.method,
-            # Under a deadline that it cannot meet, commissioning would never end.
-            should_stop=should_stop if self.baseline else None,
+            block.samples, self.dictionary, n_events, method, should_stop=should_stop
         )
         if not segment.code.truncated:
             use = segment.code.use(len(self.dictionary))
             self.atom_use = self.atom_use + (use - self.atom_use) / _USE_MEMORY_BLOCKS
-        return (
-            self._follow(reading, segment, self.baseline) if self.baseline else self._learn(reading, segment)
-        )
+        return segment
 
-    def _learn(self, reading: Reading, segment: Segment) -> Reading:
-        seen, total = self.n_commissioned, max(self.settings.commission, self.n_commissioned + 1)
-        updates = min(total, _MOST_COMMISSIONING_UPDATES)
-        if (seen + 1) * updates // total > seen * updates // total:
-            self.dictionary = training_update(
-                self.dictionary, segment.code, seen / total, self.settings.max_atom
-            )
-        self.n_commissioned += 1
-        if self.n_commissioned == total:
-            self.baseline = Baseline(self.dictionary, self.rate_hz, self.settings.coding(), total)
-        reason = f"learning the baseline: block {self.n_commissioned} of {total}"
-        return replace(reading, reason=reason, fidelity_db=segment.fidelity_db)
-
-    def _follow(self, reading: Reading, segment: Segment, baseline: Baseline) -> Reading:
-        before, code, settings = self.dictionary, segment.code, self.settings
-        if code.truncated:
-            reason = "the deadline cut the pursuit short"
-            return replace(reading, reason=reason, baseline_distance_deg=self._distance_deg, truncated=True)
-        if settings.learning == "anchored":
-            self.dictionary = adapt(
-                before, code, settings.step, baseline=baseline.dictionary, anchor=settings.anchor
-            )
-        elif settings.learning == "paper":
-            self.dictionary = grow(adapt(before, code, settings.step), settings.max_atom)
-        self._distance_deg = distance(self.dictionary, baseline.dictionary)
-        return replace(
+    def _follow(
+        self, block: Block, reading: Reading, should_stop: Callable[[], bool] | None
+    ) -> tuple[Reading, Segment, Move | None]:
+        assert self._follower
+        segment = self._code(block, should_stop)
+        if segment.code.truncated:
+            cut = replace(reading, baseline_distance_deg=self._follower.distance_deg, truncated=True)
+            return cut, segment, None
+        move = self._follower.follow(segment.code)
+        followed = replace(
             reading,
-            reason="the indicators are not compared with limits",
             fidelity_db=segment.fidelity_db,
-            baseline_distance_deg=self._distance_deg,
-            adaptation_rate_deg=distance(self.dictionary, before),
+            baseline_distance_deg=move.distance_deg,
+            adaptation_rate_deg=move.adaptation_deg,
         )
+        return followed, segment, move
+
+    def _commission(
+        self, block: Block, reading: Reading, pace: float, should_stop: Callable[[], bool] | None
+    ) -> Reading:
+        assert self._commissioning
+        if self._commissioning.began_at_standstill(reading, pace):
+            self.rebaseline(None if self._commissioning.learns else self.baseline)
+        commissioning = self._commissioning
+        if self.baseline:
+            task = "setting the limits"
+            reading, segment, move = self._follow(block, reading, should_stop)
+            commissioning.measure(block, reading, segment, move, self.baseline.dictionary, pace)
+            if commissioning.is_done:
+                self.limits, self._commissioning = commissioning.limits(self.baseline.dictionary), None
+        else:
+            task = "learning the baseline"
+            segment = self._code(block)  # under a deadline that it cannot meet, it would never learn
+            reading = replace(reading, fidelity_db=segment.fidelity_db)
+            commissioning.learn(block, reading, segment, pace)
+            if commissioning.has_learned:
+                learned = commissioning.finish_learning()
+                self.baseline = Baseline(learned, self.rate_hz, self.settings.coding(), commissioning.n_seen)
+                self._follower = Follower(learned, self.settings)
+        progress = f"{task}: block {commissioning.n_seen} of {commissioning.total}"
+        notes = [f"commissioning was {note}" for note in self.limits.notes] if self.limits else []
+        return replace(reading, reason="; ".join([progress, *notes]))
+
+    def _judge(self, block: Block, reading: Reading, move: Move | None, seconds: float) -> Reading:
+        limits, settings, verdict = self.limits, self.settings, self.verdict
+        assert limits
+        assert self.baseline
+        if unlike := limits.unlike(block.rpm, len(block.samples)):
+            verdict.go_blind(reading.time, seconds, settings.persistence)
+            return replace(reading, reason=unlike)
+
+        values, partial = {name: getattr(reading, name) for name in (RMS.name, KURTOSIS.name)}, ""
+        if move is None:
+            partial = "the deadline cut the pursuit short"
+        elif limits.footing != settings.footing():
+            partial = "the limits were set under other settings"
+        else:
+            values[FIDELITY.name] = reading.fidelity_db
+            values |= {DISTANCE.name: move.upheld_distance_deg, ADAPTATION.name: move.upheld_adaptation_deg}
+        deviations = limits.compare(values, block.rpm, len(block.samples), settings.tolerance)
+        score = joint_score(deviations)
+        look = Look(deviations, reading.time, block.rpm, seconds, is_whole=not partial)
+        if verdict.weigh(look, settings.persistence, limits.stray_shares):
+            band = reasons.changed_band(self.dictionary, self.baseline.dictionary, limits, self.rate_hz)
+            reason = verdict.cause = reasons.changes(deviations, reading) + band
+        elif score >= 1 and not verdict.is_raised:
+            reason = (
+                f"over the limit, but not for long enough to warn: {reasons.changes(deviations, reading)}"
+            )
+        elif partial:
+            reason = f"{partial}, so only the RMS and the kurtosis were judged"
+        else:
+            reason = "this block is nearer to healthy" if verdict.is_raised else "within the limits"
+        return replace(reading, reason=reason, score=score)
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as plain values fit for JSON and msgpack."""
         return {
             "version": _STATE_VERSION,
             "rate_hz": self.rate_hz,
-            "settings": self.settings.model_dump(include=set(MonitorSettings.model_fields)),
-            "n_commissioned": self.n_commissioned,
+            "settings": self.settings.model_dump(
+                include=set(MonitorSettings.model_fields) - ({"commission"} - self.settings.model_fields_set)
+            ),
             "atom_use": self.atom_use.tolist(),
-            "atoms": [atom.tolist() for atom in self.dictionary.atoms],
+            "atoms": [atom.tolist() for atom in self.dictionary.atoms] if self._follower else None,
             "baseline": self.baseline.as_dict() if self.baseline else None,
+            "limits": self.limits.model_dump(mode="json") if self.limits else None,
+            "verdict": self.verdict.model_dump(),
+            **(self._commissioning.state() if self._commissioning else {}),
         }
 
     @classmethod
@@ -164,7 +268,8 @@ class Monitor:
     ) -> Self:
         """Go on from `state`, with no carry, under its own settings or new ones.
 
-        Under another learning mode, the dictionary starts again from the baseline.
+        Settings that change the indicators' healthy levels start the dictionary again from the baseline, and
+        set the limits again. Under a warning or an alarm the old limits stay, or they would absorb the fault.
 
         Raises:
             InputError: if the state is damaged or of a later version.
@@ -175,23 +280,27 @@ class Monitor:
             saved = MonitorSettings(**state["settings"])
             settings = settings or saved
             baseline = Baseline.from_dict(state["baseline"]) if state["baseline"] else None
-            if baseline is None:
+            if baseline is None and state["commissioning"]["n_seen"]:
                 settings = settings.inheriting(saved.coding())
-            monitor = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel)
-            monitor.n_commissioned = int(state["n_commissioned"])
-            if baseline is None or (saved.learning == settings.learning != "frozen"):
-                monitor.dictionary = Dictionary(state["atoms"])
-            if baseline:
-                monitor._distance_deg = distance(monitor.dictionary, baseline.dictionary)
-            monitor.atom_use = np.array(state["atom_use"], np.float64).reshape(len(monitor.dictionary))
-        except (KeyError, TypeError, ValueError) as error:
+            self = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel)
+            same_footing = saved.footing() == self.settings.footing()
+            if state["limits"]:
+                self.limits, self._commissioning = Limits.model_validate(state["limits"]), None
+            elif state["commissioning"]["n_seen"] and (same_footing or baseline is None):
+                self._commissioning = Commissioning.restore(state, self.settings)
+            if baseline and same_footing and settings.learning != "frozen":
+                self._follower = Follower(baseline.dictionary, self.settings, Dictionary(state["atoms"]))
+            self.verdict = Verdict.model_validate(state["verdict"])
+            if len(state["atom_use"]) == len(self.dictionary):
+                self.atom_use = np.array(state["atom_use"], np.float64)
+        except (AssertionError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"the saved state of channel {channel!r} cannot be used: {error}") from None
-        return monitor
+        return self
 
 
 def warm_up(settings: MonitorSettings) -> None:
     """Compile or load every kernel, so that no real block's deadline pays for that."""
-    monitor = Monitor(1, MonitorSettings(method=settings.method, commission=1))
+    monitor = Monitor(1, MonitorSettings(method=settings.method, commission=2))
     noise = np.random.default_rng(0).standard_normal(monitor.settings.shortest_block, np.float32)
-    for _ in range(2):
+    for _ in range(3):
         monitor.update(Block(noise))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.reading import SensorFault, State
+from edgecm.monitor.sensor import find_fault
 from edgecm.monitor.settings import TrainingSettings
 from edgecm.sparse.jit import kernel
 
@@ -15,6 +16,8 @@ from edgecm.sparse.jit import kernel
 _LARGEST_G = 1e12
 # Variation below either of these is rounding, in float32 or in resampling.
 _FLAT_G, _FLAT_SHARE_OF_OFFSET = 1e-7, 2e-7
+# A live sensor on a stopped machine still shows more than this share of the floor.
+_NO_SIGNAL = 0.002
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,18 @@ class Quality:
     crest_factor: float | None = None
 
 
-def assess(block: Block, settings: TrainingSettings) -> Quality:
-    """Check a block. A sensor fault comes before the gates, so that a dead sensor never looks idle."""
+def assess(
+    block: Block,
+    settings: TrainingSettings,
+    rate_hz: float,
+    floor_g: float = 0,
+    before: NDArray[np.float32] | None = None,
+) -> Quality:
+    """Check a block. `floor_g` is far below the running machine's RMS, and `before` is the block it follows.
+
+    A dead sensor comes before the gates, so that it never looks idle. Other faults come after them, because
+    hum and the converter's steps are all that a sound sensor shows of a stopped machine.
+    """
     samples = block.samples
     lowest, highest = float(samples.min()), float(samples.max())
     if not (math.isfinite(lowest) and math.isfinite(highest)):
@@ -42,13 +55,27 @@ def assess(block: Block, settings: TrainingSettings) -> Quality:
     if rms_g <= max(_FLAT_G, _FLAT_SHARE_OF_OFFSET * abs(mean)):
         return Quality("sensor_fault", f"the signal is constant at {mean:.4g} g", "constant", rms_g=0.0)
 
-    idle = ""
-    if block.rpm is not None and abs(block.rpm) < settings.min_rpm:
-        idle = f"the speed of {block.rpm:.0f} rpm is below {settings.min_rpm:g} rpm"
-    elif rms_g < settings.min_rms:
-        idle = f"the RMS of {rms_g:.3g} g is below {settings.min_rms:g} g"
-    crest_factor = max(highest - mean, mean - lowest) / rms_g
-    return Quality("idle" if idle else None, idle, None, rms_g, fourth / second**2, crest_factor)
+    statistics = rms_g, fourth / second**2, max(highest - mean, mean - lowest) / rms_g
+    if idle := _why_gated(block.rpm, rms_g, settings):
+        return Quality("idle", idle, None, *statistics)
+    if rms_g < floor_g and (block.rpm is not None or rms_g < _NO_SIGNAL * floor_g):
+        speed = "" if block.rpm is None else f" at {block.rpm:.0f} rpm"
+        reason = f"the RMS is only {rms_g:.2g} g{speed}, so the sensor may be loose or dead"
+        return Quality("sensor_fault", reason, "faint", *statistics)
+    if rms_g < floor_g and not settings.min_rms:
+        reason = f"the RMS of {rms_g:.2g} g is far below the running machine's, so it has stopped"
+        return Quality("idle", reason, None, *statistics)
+    if fault := find_fault(samples, rms_g, rate_hz, settings.mains, before):
+        return Quality("sensor_fault", fault[1], fault[0], *statistics)
+    return Quality(None, "", None, *statistics)
+
+
+def _why_gated(rpm: float | None, rms_g: float, settings: TrainingSettings) -> str:
+    if rpm is not None and abs(rpm) < settings.min_rpm:
+        return f"the speed of {rpm:.0f} rpm is below {settings.min_rpm:g} rpm"
+    if rms_g < settings.min_rms:
+        return f"the RMS of {rms_g:.3g} g is below {settings.min_rms:g} g"
+    return ""
 
 
 @kernel

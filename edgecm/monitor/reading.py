@@ -5,7 +5,9 @@ from typing import Any, Literal
 
 State = Literal["commissioning", "monitoring", "idle", "sensor_fault"]
 Health = Literal["unknown", "ok", "warning", "alarm"]
-SensorFault = Literal["non_finite", "out_of_range", "constant"]
+SensorFault = Literal[
+    "non_finite", "out_of_range", "constant", "clipping", "dropout", "offset_jump", "mains_hum", "faint"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,7 @@ class Reading:
     truncated: bool = False
     duration_s: float
     sensor_fault: SensorFault | None = None
+    score: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(vars(self))

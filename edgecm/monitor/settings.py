@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from edgecm.errors import InputError
+from edgecm.units import Seconds
 
 Samples = Annotated[int, "SAMPLES"]
 
@@ -52,17 +53,30 @@ class TrainingSettings(CodingSettings):
     """How blocks are coded, and which of them count."""
 
     min_rms: Annotated[float, "G"] = Field(0, ge=0, description="A block of lower RMS is idle.")
-    min_rpm: Annotated[float, "RPM"] = Field(0, ge=0, description="A block of lower known speed is idle.")
+    min_rpm: Annotated[float, "RPM"] = Field(1, ge=0, description="A block of lower known speed is idle.")
+    mains: Literal["any", "50", "60", "none"] = Field(
+        "any", description="The mains frequency in Hz, whose hum is a sensor fault."
+    )
 
 
 class MonitorSettings(TrainingSettings):
     """All that decides a channel's readings. A bad value raises a `ValueError` that names it."""
 
     commission: Annotated[int, "BLOCKS"] = Field(
-        300, ge=1, le=10**9, description="Usable blocks from which each channel learns its own baseline."
+        300, ge=1, le=10**9, description="Usable blocks that give each channel its baseline and limits."
     )
     learning: Literal["anchored", "paper", "frozen"] = Field(
         "anchored", description="How the dictionary follows the signal once there is a baseline."
     )
     step: float = Field(1e-6, gt=0, le=1, description="Length of the gradient step.")
     anchor: float = Field(0.1, gt=0, le=1, description="Pull towards the baseline, in each anchored update.")
+    tolerance: float = Field(1, ge=0.1, le=100, description="Widen every limit by this factor.")
+    persistence: Seconds = Field(
+        120, gt=0, le=86400, description="How long an unbroken stream must be over the limit to warn."
+    )
+
+    def footing(self) -> dict[str, str | float]:
+        """The values that set the healthy level of the dictionary's indicators."""
+        names = ["block", "method", "events_per_sample", "learning"]
+        names += {"anchored": ["step", "anchor"], "paper": ["step"], "frozen": []}[self.learning]
+        return {name: getattr(self, name) for name in names}

@@ -31,7 +31,7 @@ class Trainer:
         self._random = np.random.default_rng(settings.seed)
 
     def add(self, block: Block) -> None:
-        quality = assess(block, self.settings)
+        quality = assess(block, self.settings, self.rate_hz)
         if quality.unusable:
             self.n_unusable += 1
             self._why_unusable = quality.reason

@@ -12,7 +12,11 @@ _MAX_BYTES = 64 * 2**20
 
 def load_baselines(path: str | os.PathLike[str]) -> dict[str, Baseline]:
     """Read a baseline file: a baseline for each channel name. Raises `InputError`."""
-    return parse_baselines(read_text(Path(path), _MAX_BYTES, "a baseline file"), path)
+    return parse_baselines(baseline_text(Path(path)), path)
+
+
+def baseline_text(path: Path) -> str:
+    return read_text(path, _MAX_BYTES, "a baseline file")
 
 
 def save_baselines(path: str | os.PathLike[str], baselines: Mapping[str, Baseline]) -> None:

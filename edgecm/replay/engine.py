@@ -10,6 +10,7 @@ from edgecm.errors import InputError
 from edgecm.monitor.baseline import Baseline, baseline_for, same_rate
 from edgecm.monitor.blocks import Blocker
 from edgecm.monitor.channel import Monitor, warm_up
+from edgecm.monitor.limits import Limits
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import CodingSettings, TrainingSettings
 from edgecm.monitor.training import Trainer
@@ -30,8 +31,8 @@ class Replay:
 
     def readings(
         self, archive: Archive, on_progress: Callable[[float], object]
-    ) -> Iterator[tuple[Reading, Baseline | None]]:
-        """Each reading in time order, with the baseline that its channel had after it."""
+    ) -> Iterator[tuple[Reading, Baseline | None, Limits | None]]:
+        """Each reading in time order, with the baseline and limits that its channel had after it."""
         if self._settings.budget_ms:
             warm_up(self._settings)
         for frames in frame_groups(archive, self._rate_for, on_progress):
@@ -41,10 +42,9 @@ class Replay:
                 for block in self._blockers[frame.channel].feed(
                     frame.samples, frame.time, None, frame.remaining
                 ):
-                    group.append(
-                        (monitor.update(block, deadline(self._settings.budget_ms)), monitor.baseline)
-                    )
-            yield from sorted(group, key=lambda pair: pair[0].time)
+                    reading = monitor.update(block, deadline(self._settings.budget_ms))
+                    group.append((reading, monitor.baseline, monitor.limits))
+            yield from sorted(group, key=lambda result: result[0].time)
 
     def _rate_for(self, channel: str, recording: Recording) -> float:
         if channel not in self.monitors:

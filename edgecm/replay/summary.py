@@ -3,64 +3,39 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
 
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
-from edgecm.monitor.reading import Reading
+from edgecm.monitor.reading import Health, Reading
 from edgecm.monitor.training import Trainer
-from edgecm.text_table import table
-
-# The anchored dictionary needs about this many blocks to reach its healthy distance from the baseline.
-_SETTLING_BLOCKS = 30
-
-
-def _when(time: float) -> str:
-    if time < 10 * 365 * 86400:  # files that carry no time count from zero
-        return f"+{timedelta(seconds=round(time))}"
-    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
+from edgecm.terminal import table, time_text
 
 
 @dataclass
 class _Tally:
-    """One channel's counts, and the course of its indicators once they have settled."""
+    """One channel's counts, and the blocks at which its health first got worse."""
 
     states: Counter[str] = field(default_factory=Counter)
-    untaught: Counter[str] = field(default_factory=Counter)
-    n_followed: int = 0
-    early_db: float = 0
-    early_deg: float = 0
-    last_db: float = 0
-    last_deg: float = 0
-    peak_deg: float = 0
-    doubled_at: float | None = None
+    unjudged: Counter[str] = field(default_factory=Counter)
+    first: dict[Health, tuple[int, Reading]] = field(default_factory=dict)
 
     def add(self, reading: Reading) -> None:
+        self.first.setdefault(reading.health, (self.states.total(), reading))
+        if reading.health == "alarm":
+            self.first.setdefault("warning", self.first["alarm"])
         self.states[reading.state] += 1
         if reading.sensor_fault:
-            self.untaught[f"sensor fault ({reading.sensor_fault})"] += 1
+            self.unjudged[f"sensor fault ({reading.sensor_fault})"] += 1
         elif reading.truncated or reading.state == "idle":
-            self.untaught["truncated" if reading.truncated else "idle"] += 1
-        if reading.baseline_distance_deg is None or reading.fidelity_db is None:
-            return
-        self.n_followed += 1
-        self.last_db, self.last_deg = reading.fidelity_db, reading.baseline_distance_deg
-        self.peak_deg = max(self.peak_deg, self.last_deg)
-        if self.n_followed <= _SETTLING_BLOCKS:
-            self.early_db, self.early_deg = self.last_db, self.last_deg
-        elif self.doubled_at is None and self.last_deg > 2 * self.early_deg:
-            self.doubled_at = reading.time
+            self.unjudged["truncated" if reading.truncated else "idle"] += 1
+        elif reading.state == "monitoring" and reading.score is None:
+            self.unjudged["of a speed or length that commissioning never saw"] += 1
 
-    def trend(self) -> list[str]:
-        if not self.n_followed:
-            return ["-"] * 3
-        if self.n_followed <= _SETTLING_BLOCKS:
-            return [f"{self.last_db:.1f}", f"{self.last_deg:.2f}", "too few blocks"]
-        return [
-            f"{self.early_db:.1f} -> {self.last_db:.1f}",
-            f"{self.early_deg:.2f} -> {self.last_deg:.2f}, peak {self.peak_deg:.2f}",
-            "never" if self.doubled_at is None else _when(self.doubled_at),
-        ]
+    def when(self, health: Health) -> str:
+        if health not in self.first:
+            return "-"
+        number, reading = self.first[health]
+        return f"{time_text(reading.time)} (block {number})"
 
 
 class ReplaySummary:
@@ -72,22 +47,30 @@ class ReplaySummary:
 
     def text(self, monitors: Mapping[str, Monitor]) -> str:
         rows: list[Sequence[object]] = [
-            ("channel", "blocks", "monitored", "fidelity, dB", "baseline distance, deg", "first doubled"),
+            ("channel", "blocks", "monitored", "health at end", "first warning", "first alarm"),
         ]
-        notes = []
+        warnings, notes = [], []
         for channel, tally in self._tallies.items():
-            rows.append((channel, tally.states.total(), tally.states["monitoring"], *tally.trend()))
-            if tally.untaught:
-                counts = ", ".join(f"{count} {what}" for what, count in tally.untaught.items())
-                notes.append(f"{channel}: blocks that taught nothing: {counts}.")
+            monitor, counts = monitors[channel], (tally.states.total(), tally.states["monitoring"])
+            rows.append(
+                (channel, *counts, monitor.verdict.health, tally.when("warning"), tally.when("alarm"))
+            )
+            if "warning" in tally.first:
+                warnings.append(tally.first["warning"][1])
+            if tally.unjudged:
+                kinds = ", ".join(f"{count} {what}" for what, count in tally.unjudged.items())
+                notes.append(f"{channel}: blocks left out: {kinds}.")
+            if monitor.limits:
+                notes += [f"{channel}: commissioning was {note}." for note in monitor.limits.notes]
             if tally.states["commissioning"] and not tally.states["monitoring"]:
-                monitor = monitors[channel]
+                done, total = monitor.progress or (tally.states["commissioning"],) * 2
                 notes.append(
-                    f"{channel}: nothing was monitored. Commissioning takes {monitor.settings.commission} "
-                    f"blocks, and {monitor.n_commissioned} were usable. "
-                    "Pass a smaller --commission, or --baseline."
+                    f"{channel}: nothing was monitored. Commissioning takes {total} blocks, and {done} were "
+                    "usable. Pass a smaller --commission."
                 )
-        return "\n".join([table(rows), *notes])
+        warnings.sort(key=lambda reading: reading.time)
+        causes = [f"{reading.channel} warned because {reading.reason}." for reading in warnings]
+        return "\n".join([table(rows), *causes, *notes])
 
 
 def training_summary(trainers: Mapping[str, Trainer], baselines: Mapping[str, Baseline]) -> str:

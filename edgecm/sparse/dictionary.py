@@ -66,6 +66,10 @@ class Dictionary:
         weighted = power * np.abs(np.fft.fftfreq(n_fft, 1 / rate_hz))
         return np.asarray(weighted.sum(axis=1) / power.sum(axis=1))
 
+    def spectra(self, n_fft: int) -> Doubles:
+        """Each atom's magnitude spectrum. Shape `(n_atoms, n_fft // 2 + 1)`."""
+        return np.abs(np.fft.rfft(self._rows, n_fft))
+
     def __len__(self) -> int:
         return len(self._lengths)
 

@@ -68,6 +68,30 @@ def training_update(dictionary: Dictionary, code: Code, progress: float, max_len
     return grow(learned, max_length) if progress < _GROWTH_UNTIL else learned
 
 
+def resting_square_deg2(dictionary: Dictionary, code: Code, step: float, anchor: float) -> float:
+    """The squared distance at which anchored updates would rest, if every block were of this one's kind.
+
+    What the two halves of the block agree on is a steady pull, which adds up over `1 / anchor` blocks.
+    What they differ in is noise, which adds up only in its square. One block's estimate is rough, and may
+    be negative.
+    """
+    variance = energy(code.residual) / len(code.residual)
+    if variance == 0:
+        return 0.0
+    rows, is_early = dictionary._rows, code.offset < (len(code.residual) - dictionary.longest) / 2
+    inside = np.arange(rows.shape[1]) < dictionary._lengths[:, None]
+    halves = []
+    for chosen in (is_early, ~is_early):
+        half = Code(code.atom[chosen], code.offset[chosen], code.amplitude[chosen], code.residual)
+        move = _ascent(dictionary, half, step / variance) * inside
+        halves.append(move - rows * (move * rows).sum(axis=1, keepdims=True))  # normalising undoes the rest
+    pull = 4 * (halves[0] * halves[1]).sum() / anchor**2
+    noise = ((halves[0] - halves[1]) ** 2).sum() / (1 - (1 - anchor) ** 2)
+    # The distance is a mean over atoms, which is less than the root of their mean square.
+    sizes = np.linalg.norm(halves[0] + halves[1], axis=1)
+    return float(np.degrees(sizes.mean()) ** 2 * (pull + noise) / ((sizes**2).sum() or 1))
+
+
 def _ascent(dictionary: Dictionary, code: Code, gain: float) -> Doubles:
     sums = np.zeros(dictionary._rows.shape, np.float32)
     padded = np.concatenate([code.residual, np.zeros_like(sums[0])])

@@ -20,6 +20,7 @@ AVERAGED = (
     "kurtosis",
     "crest_factor",
     "rpm",
+    "score",
 )
 
 

@@ -1,0 +1,1 @@
+"""When edgecm warns, beside the usual rules on RMS and kurtosis: python -m benchmarks.alarms"""

@@ -1,0 +1,107 @@
+import argparse
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import datasets
+from benchmarks.alarms import cases, trends
+from edgecm.terminal import table
+
+FAULTY_SEED = 4
+
+
+def row(run):
+    found = (
+        run.first(),
+        run.first(["alarm"]),
+        run.rule("rms_g"),
+        run.rule("rms_g", later_half=True),
+        run.rule("kurtosis"),
+    )
+    marks = ", ".join(f"{mark} {at}" for mark, at in run.marks.items())
+    rivals = [
+        name
+        for name, at in zip(("RMS", "RMS, later half", "kurtosis"), found[2:], strict=True)
+        if at is not None and (found[0] is None or at < found[0])
+    ]
+    return run.name, len(run.readings), marks, *("-" if at is None else at for at in found), "; ".join(rivals)
+
+
+def of_stream(run):
+    splice = run.marks["splice"]
+    hours = np.array_split(run.column("baseline_distance_deg")[run.start : splice], 24)
+    means = [part.mean() for part in hours]
+    delays = (
+        "never" if at is None else f"{run.readings[at].time - run.readings[splice].time:.0f} s"
+        for at in (run.first(), run.first(["alarm"]))
+    )
+    return (
+        f"{run.name}: each 24th has a mean distance of {min(means):.3f} to {max(means):.3f} degrees; "
+        f"the highest score is {np.nanmax(run.column('score')[:splice]):.2f}. "
+        "After the splice: warning {}, alarm {}.".format(*delays)
+    )
+
+
+def of_repair(run):
+    after = [reading.health for reading in run.readings[cases.REPAIR :]]
+    n_raised = sum(health in cases.RAISED for health in after)
+    return (
+        f"{run.name}: an RMS rule corrected for speed warns at {run.rule('rms_g', by_speed=True)}. "
+        f"After the repair it is ok from {cases.REPAIR + after.index('ok')}, and {n_raised} blocks warn."
+    )
+
+
+def of_gearboxes(runs):
+    delays = [None if run.first() is None else run.first() - run.marks["broken"] for run in runs]
+    found = sorted(delay for delay in delays if delay is not None and delay >= 0)
+    return (
+        f"Gearbox, {len(runs)} other sets and orders of loads: {len(found)} warn on the broken tooth, "
+        f"after {found[0]} to {found[-1]} snapshots; {delays.count(None)} miss it; "
+        f"{len(runs) - len(found) - delays.count(None)} warn falsely."
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks.alarms")
+    parser.add_argument("--out", type=Path, default=Path("build/alarms"), help="where the pictures go")
+    parser.add_argument("--hours", type=float, default=24, help="the length of the healthy stream")
+    parser.add_argument("--shuffles", type=int, default=20, help="of each FEMTO control, and of the gearbox")
+    options = parser.parse_args()
+    for path in (datasets.IMS, datasets.FEMTO, datasets.GEARBOX):
+        datasets.require(path)
+    options.out.mkdir(parents=True, exist_ok=True)
+
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
+        data = datasets.unpacked(Path(scratch))
+        bearings = sorted((data / "femto").iterdir())
+        stream = pool.submit(cases.stream, data / "ims", options.hours)
+        turbines = [pool.submit(cases.turbine, seed, seed == FAULTY_SEED) for seed in range(6)]
+        jobs = [
+            *(pool.submit(cases.ims, data / "ims", bearing) for bearing in (1, 2, 3, 4)),
+            stream,
+            *(pool.submit(cases.femto, folder) for folder in bearings),
+            pool.submit(cases.gearbox),
+            *turbines,
+            pool.submit(cases.turbine, FAULTY_SEED, True, False),
+        ]
+        controls = [pool.submit(cases.femto_controls, folder, options.shuffles) for folder in bearings]
+        gearboxes = list(pool.map(cases.gearbox_at_random, range(options.shuffles)))
+        runs = [job.result() for job in jobs]
+
+        head = ("case", "blocks", "", "warning", "alarm", "RMS", "later half", "kurtosis", "ahead of edgecm")
+        print(table([head, *map(row, runs)]), end="\n\n")
+        print(of_stream(stream.result()))
+        for folder, control in zip(bearings, controls, strict=True):
+            n_warned = sum(at is not None for at in control.result())
+            print(f"FEMTO {folder.name}, control: {n_warned} of {options.shuffles} shuffles warn.")
+        print(of_gearboxes(gearboxes))
+        print(of_repair(turbines[FAULTY_SEED].result()))
+    for run in runs:
+        trends.draw(run, options.out)
+    print(f"The trends are in {options.out}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+import shlex
+from pathlib import Path
+
+import click
+
+from edgecm.cli.state_dir import state_dir_options
+from edgecm.daemon import control
+from edgecm.errors import InputError, OperationError
+
+
+@click.command()
+@state_dir_options
+@click.option(
+    "--channel", multiple=True, metavar="NAME", help="Only this channel; repeatable. By default all."
+)
+@click.option("--baseline", type=Path, metavar="FILE", help="Take this baseline, and only set new limits.")
+@click.option("--restore", type=Path, metavar="FILE", help="Go back to a kept baseline, with its limits.")
+def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, restore: Path | None) -> None:
+    """After a repair, clear the health and commission again. The old baseline and limits are kept in a file.
+
+    Whatever the machine does next is taken as healthy. The daemon may be running or stopped.
+
+    \b
+    Example:
+      edgecm rebaseline --state-dir state --channel axial
+    """
+    from edgecm.daemon.desk import answer_while_stopped
+    from edgecm.replay.baseline_file import baseline_text
+
+    if baseline and restore:
+        raise InputError("--baseline and --restore each name what to use. Give only one.")
+    request: control.Message = {"command": "rebaseline", "channels": channel}
+    for name, path in (("baseline", baseline), ("restore", restore)):
+        if path:
+            request[name] = {"path": click.format_filename(path), "text": baseline_text(path)}
+    try:
+        reply = control.ask(folder, request)
+    except PermissionError:
+        raise OperationError(f"--state-dir {folder}: only the daemon's own user may change it.") from None
+    if reply is None:
+        reply = answer_while_stopped(folder, request)
+        click.echo("The daemon is not running. It will go on from here when it starts.")
+    for each in reply["channels"]:
+        task = "setting new limits" if baseline or restore else "commissioning again"
+        click.echo(
+            f"{each['channel']}: {task if each['progress'] else 'monitoring under the restored limits'}."
+        )
+    if kept_as := reply["kept_as"]:
+        undo = shlex.join(["edgecm", "rebaseline", "--state-dir", str(folder), "--restore", kept_as])
+        click.echo(f"The old baseline is kept. To go back to it:\n  {undo}")

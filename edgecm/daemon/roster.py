@@ -1,0 +1,181 @@
+"""Every channel that a state folder knows: its monitor, its standing, and what is still to be saved."""
+
+import hashlib
+import json
+import sqlite3
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+
+from edgecm.daemon.standing import Standing
+from edgecm.daemon.state import Filed, StateFolder
+from edgecm.errors import InputError
+from edgecm.log import logger
+from edgecm.monitor.baseline import Baseline, baseline_for
+from edgecm.monitor.channel import Monitor
+from edgecm.monitor.limits import Limits
+from edgecm.monitor.reading import Reading
+from edgecm.monitor.settings import MonitorSettings
+
+SAVE_ERRORS = (OSError, sqlite3.Error, InputError)
+_LAST_BLOCK = ("reason", "state", "score", "time", "seen_at")
+
+
+class Roster:
+    """With no `settings` or `asset`, each channel keeps those that it was saved with."""
+
+    def __init__(
+        self, folder: StateFolder, settings: MonitorSettings | None = None, asset: str | None = None
+    ) -> None:
+        self.monitors: dict[str, Monitor] = {}
+        self.standings: dict[str, Standing] = {}
+        self._folder, self._settings, self._asset = folder, settings, asset
+        self._imported: dict[str, str | None] = {}
+        self._unsaved: set[str] = set()
+        self._superseded: Filed = {}
+
+        in_file = folder.load_baselines()
+        for name, state in folder.load_states().items():
+            last = state["standing"]
+            monitor = Monitor.restore(state, settings, asset=asset or last["asset"], channel=name)
+            self.monitors[name], self._imported[name] = monitor, state["imported"]
+            self.standings[name] = replace(_standing(monitor), **{key: last[key] for key in _LAST_BLOCK})
+        for name in in_file.keys() - self.monitors.keys():
+            baseline, limits = in_file[name]
+            self._install(self._new(name, baseline.rate_hz, baseline, limits))
+        self._filed = self._to_file(self.monitors)
+        self._file_is_stale = _fingerprints(self._filed) != _fingerprints(in_file)
+
+    def start(self, name: str, rate_hz: float, given: Baseline | None) -> Monitor:
+        """Give a channel a new monitor, with the baseline that `--baseline` has for it."""
+        self._imported[name] = _fingerprint(given) if given else None
+        return self._install(self._new(name, rate_hz, given))
+
+    def import_baselines(self, given: Mapping[str, Baseline]) -> None:
+        """Apply `--baseline` to the saved channels. It acts once, so a restart does not undo a rebaseline."""
+        wanted: Filed = {}
+        for name, monitor in self.monitors.items():
+            baseline = baseline_for(given, name)
+            if baseline and (fingerprint := _fingerprint(baseline)) != self._imported.get(name):
+                self._imported[name] = fingerprint
+                self._unsaved.add(name)
+                if not (monitor.baseline and _fingerprint(monitor.baseline) == fingerprint):
+                    wanted[name] = baseline, None
+        if wanted:
+            kept_as = self.rebaseline(list(wanted), wanted)
+            logger.warning("--baseline replaces what was learned", channels=list(wanted), kept_as=kept_as)
+
+    def rebaseline(self, names: Sequence[str], instead: Filed) -> str | None:
+        """Commission these channels again, or give them `instead`. Returns the file that keeps the old.
+
+        Raises:
+            InputError, OSError: for a channel or baseline that does not fit, or if the old cannot be kept.
+                Nothing has changed then.
+        """
+        new = []
+        for name in names:
+            try:
+                new.append(self._new(name, self.monitors[name].rate_hz, *instead.get(name, (None, None))))
+            except InputError as error:
+                raise InputError(f"channel {name}: {str(error).rstrip('.')}.") from None
+        old = self._to_file({name: self.monitors[name] for name in names})
+        kept_as = self._folder.keep_replaced(old) if old else None
+        for monitor in new:
+            self._install(monitor)
+            self._filed.pop(monitor.channel, None)
+        self._filed |= self._to_file({monitor.channel: monitor for monitor in new})
+        self._file_is_stale = True
+        return kept_as
+
+    def record(self, monitor: Monitor, reading: Reading) -> bool:
+        """Note that a monitor has taken a block. True if a crash should not be let undo what that changed."""
+        name, before = monitor.channel, self.standings[monitor.channel]
+        self.standings[name] = _standing(monitor, reading)
+        self._unsaved.add(name)
+        baseline, limits = self._filed.get(name, (None, None))
+        if monitor.baseline is baseline and monitor.limits is limits:
+            return reading.health != before.health
+        if baseline and limits:
+            self._superseded[name] = baseline, limits
+        self._filed.pop(name, None)
+        self._filed |= self._to_file({name: monitor})
+        self._file_is_stale = True
+        return True
+
+    def prepare_save(self) -> Callable[[], None]:
+        """Copy what has changed, while no monitor is at work, and return the function that writes it.
+
+        That function raises one of `SAVE_ERRORS` if it fails; call `save_failed` then.
+        """
+        states = {
+            name: self.monitors[name].state()
+            | {"standing": asdict(self.standings[name]), "imported": self._imported.get(name)}
+            for name in self._unsaved
+        }
+        filed, superseded = dict(self._filed) if self._file_is_stale else None, dict(self._superseded)
+        self._unsaved, self._file_is_stale = set(), False
+
+        def write() -> None:
+            if superseded:
+                self._folder.keep_replaced(superseded)
+                for name in superseded:
+                    del self._superseded[name]
+            if states:
+                self._folder.save_states(states)
+            if filed is not None:
+                self._folder.save_baselines(filed)
+
+        return write
+
+    def save_failed(self) -> None:
+        self._unsaved, self._file_is_stale = set(self.monitors), True
+
+    def _new(
+        self, name: str, rate_hz: float, baseline: Baseline | None, limits: Limits | None = None
+    ) -> Monitor:
+        old = self.monitors.get(name)
+        settings = self._settings or (old.settings if old else None)
+        asset = self._asset or (old.asset if old else "asset")
+        monitor = Monitor(rate_hz, settings, asset=asset, channel=name)
+        if baseline:
+            monitor.rebaseline(baseline, limits)
+        return monitor
+
+    def _install(self, monitor: Monitor) -> Monitor:
+        self.monitors[monitor.channel], self.standings[monitor.channel] = monitor, _standing(monitor)
+        self._unsaved.add(monitor.channel)
+        return monitor
+
+    @staticmethod
+    def _to_file(monitors: Mapping[str, Monitor]) -> Filed:
+        return {name: (each.baseline, each.limits) for name, each in monitors.items() if each.baseline}
+
+
+def _standing(monitor: Monitor, reading: Reading | None = None) -> Standing:
+    limits = monitor.limits
+    return Standing(
+        asset=monitor.asset,
+        channel=monitor.channel,
+        health=monitor.verdict.health,
+        since=monitor.verdict.since,
+        reason=reading.reason if reading else "waiting for the first block",
+        state=reading.state if reading else None,
+        score=reading.score if reading else None,
+        time=reading.time if reading else None,
+        seen_at=time.time() if reading else None,
+        progress=monitor.progress,
+        block_s=monitor.settings.block / monitor.rate_hz,
+        speeds_seen=limits.speeds_seen if limits else [],
+        notes=limits.notes if limits else [],
+    )
+
+
+def _fingerprint(baseline: Baseline) -> str:
+    values = baseline.as_dict()
+    return hashlib.sha256(
+        json.dumps([values[key] for key in ("rate_hz", "settings", "atoms")]).encode()
+    ).hexdigest()
+
+
+def _fingerprints(filed: Filed) -> dict[str, tuple[str, Limits | None]]:
+    return {name: (_fingerprint(baseline), limits) for name, (baseline, limits) in filed.items()}

@@ -1,0 +1,74 @@
+"""What commissioning remembers of its blocks, in bounded memory."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.monitor.indicators import INDICATORS
+
+Rows = NDArray[np.void]
+
+# `number` counts usable blocks. `clock` sums their pace, and so gains 1 in the time that a warning takes.
+# A value that a block lacks is NaN.
+ROW = np.dtype(
+    [
+        (name, "<f8")
+        for name in ("number", "clock", "rpm", "samples", *INDICATORS, "upheld_deg", "resting_deg2")
+    ]
+)
+_MOST_ROWS = 2048
+
+
+class Ledger:
+    """The indicators of an evenly spread sample of blocks, however many there are."""
+
+    def __init__(self) -> None:
+        self.rows: Rows = np.empty(0, ROW)
+        self._stride = 1
+
+    def wants(self, number: int) -> bool:
+        return number % self._stride == 0
+
+    def add(self, values: Mapping[str, float]) -> None:
+        row = np.array([tuple(values.get(name, np.nan) for name in ROW.names or ())], ROW)
+        self.rows = np.concatenate([self.rows, row])
+        if len(self.rows) >= _MOST_ROWS:
+            self._stride *= 2
+            self.rows = self.rows[self.rows["number"] % self._stride == 0]
+
+    def state(self) -> dict[str, Any]:
+        return {"stride": self._stride, "rows": _to_text(self.rows)}
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> Self:
+        ledger = cls()
+        ledger._stride, ledger.rows = (
+            int(state["stride"]),
+            np.frombuffer(base64.b64decode(state["rows"]), ROW),
+        )
+        return ledger
+
+
+@dataclass(frozen=True)
+class HeldBlock:
+    """A block that was kept from learning, at 16 bits, and the values that are known of it so far."""
+
+    values: dict[str, float]
+    text: str
+
+    @classmethod
+    def of(cls, samples: NDArray[np.float32], values: dict[str, float]) -> Self:
+        centred = samples - samples.mean(dtype=np.float64)  # the coder takes no notice of offset or gain
+        return cls(values, _to_text(np.round(centred * (32767 / np.abs(centred).max())).astype("<i2")))
+
+    @property
+    def samples(self) -> NDArray[np.int16]:
+        return np.frombuffer(base64.b64decode(self.text), "<i2")
+
+
+def _to_text(array: NDArray[Any]) -> str:
+    return base64.b64encode(array.tobytes()).decode()

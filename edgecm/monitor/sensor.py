@@ -1,0 +1,143 @@
+"""Signs of a failing sensor, cable or converter, which no machine's vibration shows."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.monitor.reading import SensorFault
+from edgecm.sparse.jit import kernel
+
+_Samples = NDArray[np.float32]
+Finding = tuple[SensorFault, str]
+
+_FEWEST_SEGMENTS, _SEGMENT_SAMPLES = 32, 256
+# Clipping: the share of samples at the extremes, and the share of the range that counts as next to them.
+_CLIPPED, _NEXT_TO_RAIL = 0.005, 0.02
+# A dropout repeats one value, or leaves a segment this far below the others' variance.
+_SHORTEST_DROPOUT, _SILENT = 16, 1e-4
+# A jump is larger than any segment's vibration, and this many times the usual change between segments.
+_ABRUPT = 10
+_HUM_SHARE, _HUM_HARMONICS, _HUM_LEAST_CYCLES = 0.5, 5, 4
+_MAINS_WANDER = 0.005
+_MAINS_HZ = {"any": (50, 60), "50": (50,), "60": (60,), "none": ()}
+
+
+def find_fault(
+    samples: _Samples, rms_g: float, rate_hz: float, mains: str, before: _Samples | None = None
+) -> Finding | None:
+    """The first fault that a finite, varying block shows. `before` is the block that it follows."""
+    n_segments = max(_FEWEST_SEGMENTS, len(samples) // _SEGMENT_SAMPLES)
+    means, variances = _segments(samples, n_segments)
+    return (
+        _clipping_or_repeats(samples, rate_hz)
+        or _silence(variances)
+        or _offset_jump(means, variances, before, len(samples) // n_segments)
+        or _hum(samples, rms_g, rate_hz, mains)
+    )
+
+
+def _middle(values: NDArray[np.float64]) -> float:
+    """The median, near enough. `numpy.median` takes longer than all these checks."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _clipping_or_repeats(samples: _Samples, rate_hz: float) -> Finding | None:
+    lowest, highest = samples.min(), samples.max()
+    near = np.float32(_NEXT_TO_RAIL * (highest - lowest))
+    n_at_rail, n_near_rail, n_repeats, n_fine_steps = _count(samples, lowest, highest, near)
+    # With a coarse converter or an exactly periodic signal, the extremes recur without any clipping.
+    if n_at_rail > max(_CLIPPED * len(samples), n_near_rail, 8) and n_fine_steps:
+        gaps = (np.diff(np.flatnonzero(samples == rail)) for rail in (lowest, highest))
+        if any(len(gap) > 1 and (gap.min() == 1 or gap.min() != gap.max()) for gap in gaps):
+            share = n_at_rail / len(samples)
+            return "clipping", f"{share:.1%} of the samples are clipped, at {lowest:.3g} or {highest:.3g} g"
+    if n_repeats >= _SHORTEST_DROPOUT - 1:
+        runs = np.diff(np.flatnonzero(np.diff(samples)), prepend=-1, append=len(samples) - 1)
+        # A coarse converter repeats values too. Its short runs say how long one can get by chance.
+        short = np.minimum(runs, _SHORTEST_DROPOUT)
+        repeating = max(1 - len(short) / short.sum(), 1e-3)
+        if runs.max() >= max(_SHORTEST_DROPOUT, 30 / -math.log(repeating)):
+            return "dropout", f"the signal drops out, and holds one value for {runs.max() / rate_hz:.2g} s"
+    return None
+
+
+def _silence(variances: NDArray[np.float64]) -> Finding | None:
+    if n_silent := np.count_nonzero(variances < _SILENT * _middle(variances)):
+        return "dropout", f"the signal drops out for {n_silent / len(variances):.0%} of the block"
+    return None
+
+
+def _offset_jump(
+    means: NDArray[np.float64], variances: NDArray[np.float64], before: _Samples | None, n_segment: int
+) -> Finding | None:
+    if before is not None and len(before) >= 4 * n_segment:
+        means, variances = np.hstack([_segments(before[-4 * n_segment :], 4), (means, variances)])
+    vibration_g = math.sqrt(variances.max())
+    if means.max() - means.min() <= vibration_g:
+        return None
+    # The median of three keeps a step, and loses an impact.
+    levels = np.sort([means[:-2], means[1:-1], means[2:]], axis=0)[1]
+    jump_g = np.abs(levels[2:] - levels[:-2]).max()
+    if jump_g > max(vibration_g, _ABRUPT * _middle(np.abs(np.diff(means)))):
+        return "offset_jump", f"the offset jumps by {jump_g:.2g} g"
+    return None
+
+
+def _hum(samples: _Samples, rms_g: float, rate_hz: float, mains: str) -> Finding | None:
+    if mains == "none" or len(samples) / rate_hz < _HUM_LEAST_CYCLES / 50:
+        return None
+    # Means of a few samples keep the hum, and make the transform short.
+    n_summed = 2 ** max(int(math.log2(rate_hz / 1600)), 0)
+    slow = _segments(samples, len(samples) // n_summed)[0]
+    if slow.var() <= _HUM_SHARE * rms_g**2:
+        return None
+    shares = 2 * np.abs(np.fft.rfft(slow - slow.mean()) / (len(slow) * rms_g)) ** 2
+    for mains_hz in _MAINS_HZ[mains]:
+        lines = _hum_bins(len(slow), rate_hz / n_summed, mains_hz) @ shares
+        # A gear mesh may pass over a high harmonic, but then the fundamental is missing.
+        if lines.sum() > _HUM_SHARE and lines[0] > lines.sum() / 4:
+            return "mains_hum", f"{min(lines.sum(), 1):.0%} of the power is {mains_hz} Hz mains hum"
+    return None
+
+
+@functools.lru_cache(maxsize=8)
+def _hum_bins(n_samples: int, rate_hz: float, mains_hz: int) -> NDArray[np.bool_]:
+    """Which bins of the spectrum belong to each harmonic. Shape `(n_harmonics, n_bins)`."""
+    harmonics_hz = mains_hz * np.arange(1, _HUM_HARMONICS + 1)[:, None]
+    reach_hz = _MAINS_WANDER * harmonics_hz + 0.75 * rate_hz / n_samples
+    return np.asarray(np.abs(np.fft.rfftfreq(n_samples, 1 / rate_hz) - harmonics_hz) < reach_hz)
+
+
+@kernel
+def _segments(samples: _Samples, n_segments: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean and the variance of each of so many equal parts."""
+    size = len(samples) // n_segments
+    means, variances = np.empty(n_segments), np.empty(n_segments)
+    for segment in range(n_segments):
+        part = samples[segment * size : (segment + 1) * size]
+        total = squares = 0.0
+        for i in range(size):
+            value = float(np.float64(part[i]) - part[0])
+            total += value
+            squares += value * value
+        means[segment] = part[0] + total / size
+        variances[segment] = max(squares / size - (total / size) ** 2, 0.0)
+    return means, variances
+
+
+@kernel
+def _count(
+    samples: _Samples, lowest: np.float32, highest: np.float32, near: np.float32
+) -> tuple[int, int, int, int]:
+    """Samples at an extreme, `near` one, equal to the one before, and `near` the one before."""
+    at_rail = near_rail = repeats = fine_steps = 0
+    for i in range(1, len(samples)):
+        from_rail = min(samples[i] - lowest, highest - samples[i])
+        step = abs(samples[i] - samples[i - 1])
+        at_rail += from_rail == 0
+        near_rail += from_rail < near
+        repeats += step == 0
+        fine_steps += step < near
+    return at_rail, near_rail - at_rail, repeats, fine_steps - repeats
