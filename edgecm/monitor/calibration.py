@@ -91,7 +91,9 @@ class _Fit:
         self._levels = self._in_db("upheld_deg")
         # A long spell at one speed or load moves the atoms further than commissioning's changing ones did.
         resting = np.array([adaptation._furthest_rest_db(near) for near in adaptation._near])
-        self._centre = np.where(resting > self._centre + DISTANCE.least_warning_db, resting, self._centre)
+        # With no sign that anything changed, a small excess is only the estimate's error.
+        error_db = DISTANCE.least_warning_db if len(self._knots) == 1 else 0
+        self._centre = np.where(resting > self._centre + error_db, resting, self._centre)
 
     def _furthest_rest_db(self, near: NDArray[np.bool_]) -> float:
         """The distance that the most demanding of these blocks would lead to."""
