@@ -86,6 +86,7 @@ def test_the_limits_are_five_deviations_of_gaussian_indicators():
         rows[name] = np.nan
     rows["number"], rows["clock"], rows["samples"] = np.arange(2000), np.arange(2000) / 3, 4096
     rows["fidelity_db"], rows["rms_g"] = random.normal(7, 0.4, 2000), random.normal(2, 0.1, 2000)
+    rows["kurtosis"] = 3
     limits = calibrate(rows, {}).any_speed
     fidelity, rms = limits["fidelity_db"], limits["rms_g"]
     assert (fidelity.healthy_db, fidelity.above_db, fidelity.below_db) == pytest.approx((7, 2, 2), rel=0.1)
@@ -137,6 +138,16 @@ def test_a_start_at_standstill_is_left_behind(n_stopped):
     assert machine.run(1, gain=0.01)[0].state == "idle"
 
 
+@pytest.mark.parametrize("dies_at", [0, 40])
+def test_a_sensor_that_is_dead_for_a_while_is_not_learned_as_healthy(dies_at):
+    machine, wind = Machine(commission=120), winds(950, 1050)
+    for number in range(dies_at + 40):
+        reading = machine.run(1, gain=1 if number < dies_at else 0.004, rpm=next(wind))[0]
+    assert reading.sensor_fault == ("faint" if dies_at else None)
+    machine.commissioned(wind)
+    assert healths(machine.run(20, rpm=1000) + machine.run(3, gain=1.5, rpm=1000)) == "o" * 22 + "w"
+
+
 def test_a_loud_first_block_does_not_make_the_rest_idle():
     machine = Machine()
     assert {reading.state for reading in machine.run(2, gain=100) + machine.run(78)} == {"commissioning"}
@@ -151,6 +162,10 @@ def test_it_warns_of_poor_data_and_only_then():
     assert notes(Machine(commission=20).commissioned()) == ["too short"]
     assert notes(Machine(unbroken=True).commissioned()) == ["too narrow"]
     assert notes(Machine().commissioned(itertools.repeat(900))) == ["too narrow"]
+    unaware = Machine()
+    for rpm in itertools.islice(winds(500, 1400), 80):
+        unaware.feed(unaware.samples(rpm=rpm))
+    assert "send the speed" in unaware.monitor.limits.notes[-1]
     faint, noise, drifting = Machine(), Machine(), Machine()
     last = faint.run(80, gain=0.002)[-1]
     for number in range(80):

@@ -57,7 +57,8 @@ def test_a_fault_a_repair_and_a_change_of_mind(site, processes):
     site.start("--collector", collector.endpoint)
     assert "No channel" in site.run("status")
     site.feed(20, both)
-    assert "T01 ch1: commissioning, 25% done\n  It needs 60 more blocks" in site.run("status")
+    assert "T01 ch1: commissioning, 25% done" in (text := site.run("status"))
+    assert "It needs 60 more blocks, which is 20.0 hours" in text
     site.feed(62, both)
     site.feed(6, ["ch2"], gain=3)
     assert (site.health("ch1"), site.health("ch2")) == ("ok", "alarm")
@@ -82,12 +83,12 @@ def test_a_fault_a_repair_and_a_change_of_mind(site, processes):
     assert site.health("ch2") == "warning"
     assert site.daemon.stop() == 0
     logged = [record["health"] for record in site.daemon.log("health changed") if record["channel"] == "ch2"]
-    assert logged == ["ok", "warning", "alarm", "ok", "ok", "warning"]
+    assert logged == ["ok", "warning", "alarm", "ok", "warning"]
     with closing(sqlite3.connect(collector.database)) as database:
         query = "SELECT body FROM messages WHERE kind != 'reading' AND channel = 'ch2' ORDER BY rowid"
         sent = [json.loads(body) for (body,) in database.execute(query)]
     assert " ".join(message.get("health", message["kind"]) for message in sent) == (
-        "baseline limits ok warning alarm unknown baseline limits ok unknown baseline limits ok warning"
+        "baseline limits ok warning alarm unknown baseline limits ok unknown baseline limits warning"
     )
 
 
@@ -162,10 +163,30 @@ def test_limits_that_new_settings_replace_are_kept(site):
     site.start().feed(81)
     site.daemon.stop()
     before = (site.state / "baseline.json").read_text()
-    site.start("--method", "omp").feed(1)
+    site.start("--method", "omp").feed(40)
+    assert "; commissioning, 50% done" in site.run("status")
+    site.feed(40)
     site.daemon.stop()
     assert [path.read_text() for path in site.state.glob("baseline-replaced-*")] == [before]
-    assert site.daemon.log("the limits are set again, since the settings have changed")
+    assert site.daemon.log("the settings have changed, so the dictionary's limits are set again")
+
+
+def test_a_rebaseline_of_a_stopped_daemon_counts_the_daemons_blocks(site):
+    site.daemon = site.processes.daemon("--block", BLOCK)
+    site.feed(1)
+    site.daemon.stop()
+    site.run("rebaseline")
+    assert json.loads(site.run("status", "--json"))["channels"][0]["progress"] == [0, 472_500]
+
+
+def test_late_time_stamps_do_not_hurry_a_warning(site):
+    site.start().feed(81)
+    with site.processes.producer(site.daemon) as producer:
+        for n in range(20):
+            samples = site.machine.samples(3, rpm=900).astype("<f4")
+            producer.send(samples, time=1.9e9 + n, seq=82 + n, rpm=900)
+    site.daemon.wait_for("edgecm_blocks_total", 101)
+    assert (site.daemon.metric("edgecm_stream_breaks_total", cause="pause"), site.health()) == (19, "ok")
 
 
 def test_a_save_writes_only_the_parts_that_changed(tmp_path):

@@ -18,7 +18,9 @@ from tests.signals import Machine, healths, ringing, winds
 
 @pytest.fixture
 def machine():
-    return Machine().commissioned()
+    machine = Machine().commissioned()
+    machine.run(1)
+    return machine
 
 
 def test_three_recordings_warn_six_alarm_and_ten_clear(machine):
@@ -32,7 +34,7 @@ def test_three_recordings_warn_six_alarm_and_ten_clear(machine):
 def test_a_stream_needs_minutes_however_short_its_blocks():
     for size in (2560, 32767):
         machine, block_s = Machine(unbroken=True, size=size, persistence=20).commissioned(), size / 12800
-        burst = machine.run(int(15 / block_s), gain=3) + machine.run(int(20 / block_s))
+        burst = machine.run(1) + machine.run(int(15 / block_s), gain=3) + machine.run(int(20 / block_s))
         assert set(healths(burst)) == {"o"}
         lasting = healths(machine.run(int(105 / block_s), gain=3))
         assert (lasting.index("w") + 1) * block_s == pytest.approx(20, abs=block_s)
@@ -43,6 +45,7 @@ def test_lost_and_shed_blocks_do_not_pass_for_new_recordings():
     machine = Machine(unbroken=True).commissioned()
     blocker, backlog = edgecm.Blocker(edgecm.MonitorSettings(block=4096), 12800), Backlog(1)
     readings = []
+    machine.run(1)
     for second in range(40):
         for block in blocker.feed(
             np.r_[machine.samples(3), machine.samples(3)][: 4096 << second % 2], second
@@ -60,6 +63,7 @@ def test_lost_and_shed_blocks_do_not_pass_for_new_recordings():
 
 def test_two_shocks_do_not_warn_though_the_distance_remembers_them():
     machine = Machine(size=16384).commissioned()
+    machine.run(1)
     limit = machine.monitor.limits.any_speed[DISTANCE.name]
     for _ in range(2):
         shock = machine.feed(machine.samples() + 8 * np.sin(np.arange(16384) * 0.55))
@@ -143,9 +147,9 @@ def test_neither_idle_spells_nor_a_dead_sensor_clear_an_alarm(machine, spell):
 
 
 def test_ok_outlasts_a_calm_but_not_a_dead_sensor(machine):
-    assert healths(machine.run(2) + machine.run(5, rpm=0) + machine.run(5, gain=0) + machine.run(1)) == (
-        "o" * 9 + "uuuo"
-    )
+    assert healths(
+        machine.run(2) + machine.run(5, 0.01, rpm=0) + machine.run(5, gain=0) + machine.run(1)
+    ) == ("o" * 9 + "uuuo")
 
 
 def test_a_slow_fault_is_not_absorbed(machine):
@@ -176,7 +180,9 @@ def test_limits_follow_the_speed():
     louder = machine.run(3, gain=1.6, rpm=750)
     assert healths(louder) == "oow"
     assert louder[-1].rms_g < np.median([reading.rms_g for reading in varied])
-    assert set(healths(machine.run(40, rpm=1100))) == {"w"}  # the fault may show only at its own speed
+    faster = machine.run(40, rpm=1100)
+    assert set(healths(faster)) == {"w"}
+    assert "only those near 750 rpm can clear it" in faster[-1].reason
     assert healths(machine.run(40, rpm=770))[-1] == "o"
 
 
@@ -219,19 +225,53 @@ def test_other_learning_modes_judge_what_they_can(learning):
     assert healths(machine.run(200) + machine.run(3, fault=1)) == "o" * 202 + "w"
 
 
-def test_new_settings_set_new_limits_unless_that_would_absorb_a_fault(machine):
-    def restart():
-        settings = machine.monitor.settings.model_copy(update={"events_per_sample": next(counts)})
-        machine.monitor = edgecm.Monitor.restore(machine.monitor.state(), settings)
+def restart(machine, **settings):
+    changed = machine.monitor.settings.model_copy(update=settings)
+    machine.monitor = edgecm.Monitor.restore(machine.monitor.state(), changed)
 
-    counts, atoms = iter([0.05, 0.2, 0.05]), machine.monitor.baseline.as_dict()["atoms"]
-    restart()
-    assert healths(machine.run(90)) == "u" * 80 + "o" * 10
-    assert machine.monitor.baseline.as_dict()["atoms"] == atoms
-    machine.run(6, gain=3)
-    restart()
-    readings = machine.run(100)
-    assert set(healths(readings)) == {"a"}
-    assert "set under other settings" in readings[-1].reason
-    restart()
+
+def test_new_settings_renew_the_dictionarys_limits_and_keep_the_others():
+    machine = Machine().commissioned(winds())
+    before, wind = machine.monitor.limits, winds(750, 1100)
+    restart(machine, events_per_sample=0.05)
+    readings = [machine.run(1, rpm=next(wind))[0] for _ in range(40)]
+    restart(machine)
+    readings += [machine.run(1, rpm=next(wind))[0] for _ in range(60)]
+    assert healths(readings) == "o" * 100
+    assert ["other settings" in reading.reason for reading in readings] == [True] * 80 + [False] * 20
+    old, new = (
+        {each.indicator: each for each in limits.compare({"rms_g": 1, "fidelity_db": 1}, 900, 4096)}
+        for limits in (before, machine.monitor.limits)
+    )
+    assert new[RMS].healthy == pytest.approx(old[RMS].healthy, rel=0.01)
+    assert new[FIDELITY].healthy < old[FIDELITY].healthy - 1
+
+
+def test_new_settings_absorb_no_fault_and_can_be_taken_back(machine):
+    limits = machine.monitor.limits
+    restart(machine, anchor=0.2)
+    assert healths(machine.run(100, gain=3) + machine.run(100)) == "oowww" + "a" * 195
+    restart(machine, anchor=0.1)
+    assert (machine.monitor.limits, machine.monitor.progress) == (limits, None)
     assert healths(machine.run(30))[-1] == "o"
+
+
+def test_a_dead_tachometer_does_not_leave_a_running_machine_ok():
+    machine = Machine().commissioned(winds())
+    machine.run(1, rpm=900)
+    readings = machine.run(5, rpm=0)
+    assert (healths(readings), readings[-1].state) == ("oouuu", "idle")
+    assert "tachometer" in readings[-1].reason
+
+
+def test_a_block_that_cannot_be_judged_still_says_that_it_is_very_loud():
+    machine = Machine().commissioned(winds())
+    assert "the RMS is up" in machine.run(1, gain=5, rpm=1200)[0].reason
+    assert "may overload it" in machine.feed(np.clip(machine.samples(10), -8, 8), rpm=1000).reason
+
+
+def test_a_longer_persistence_holds_for_recordings_close_together():
+    machine = Machine(persistence=1200).commissioned()
+    start = machine.run(1)[0].time
+    readings = [machine.monitor.update(edgecm.Block(machine.samples(1.5), start + n)) for n in range(10)]
+    assert healths(readings) == "o" * 9 + "w"

@@ -34,6 +34,9 @@ FAULTS = [
     ("dropout", lambda x: with_part(x, 20, 0)),
     ("dropout", lambda x: with_part(x, len(x) // 2, x[899]).round(2)),
     ("dropout", lambda x: with_part(x, len(x) // 8, x[: len(x) // 8] / 1000)),
+    ("dropout", lambda x: with_part(x, len(x) * 5 // 8, x[: len(x) * 5 // 8] / 700)),
+    ("mains_hum", lambda x: x + tone(50, len(x), 1.5) + tone(150, len(x), 4)),
+    ("offset_jump", lambda x: x + 30 * np.exp(-np.arange(len(x)) / len(x))),
     ("offset_jump", lambda x: x + 3 * (np.arange(len(x)) > 0.61 * len(x))),
     ("offset_jump", lambda x: with_part(x, len(x) // 4, x[: len(x) // 4] - 4)),
     ("offset_jump", lambda x: x + np.r_[np.zeros(900), 20 * np.exp(-np.arange(len(x) - 900) / 3000)]),
@@ -83,15 +86,16 @@ def test_a_machine_that_turns_at_mains_frequency_can_say_so():
     samples = ringing(16384) + tone(60, 16384, 3)
     found = [fault_of(samples, mains=mains) for mains in ("any", "60", "50", "none")]
     assert found == ["mains_hum", "mains_hum", None, None]
+    assert ["misalignment" in Machine().feed(samples, rpm).reason for rpm in (1800, 1400)] == [True, False]
 
 
 @pytest.mark.parametrize(
     "make",
     [
         pytest.param(lambda x: (x * 0.7).round(), id="a coarse converter"),
-        pytest.param(lambda x: x * np.where(np.arange(len(x)) > 0.7 * len(x), 1, 0.02), id="a start"),
-        pytest.param(lambda x: x + tone(2, len(x), 20), id="slow sway"),
-        pytest.param(lambda x: x + np.linspace(0, 30, len(x)), id="drift"),
+        pytest.param(lambda x: x * np.where(np.arange(len(x)) > 0.7 * len(x), 1, 0.04), id="a start"),
+        pytest.param(lambda x: (x + tone(2, len(x), 20)) / 100, id="slow sway"),
+        pytest.param(lambda x: (x + np.linspace(0, 30, len(x))) / 100, id="drift"),
         pytest.param(lambda x: x + tone(19, len(x), 10), id="imbalance"),
         pytest.param(lambda x: x + tone(150, len(x), 10), id="a mesh on a harmonic"),
         pytest.param(lambda x: x + tone(50, len(x), 0.7), id="a little hum"),

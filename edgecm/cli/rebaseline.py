@@ -43,7 +43,7 @@ def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, re
     for each in reply["channels"]:
         task = "setting new limits" if baseline or restore else "commissioning again"
         click.echo(
-            f"{each['channel']}: {task if each['progress'] else 'monitoring under the restored limits'}."
+            f"{each['channel']}: {'monitoring under the restored limits' if each['has_limits'] else task}."
         )
     if kept_as := reply["kept_as"]:
         undo = shlex.join(["edgecm", "rebaseline", "--state-dir", str(folder), "--restore", kept_as])

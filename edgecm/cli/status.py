@@ -11,7 +11,6 @@ from edgecm.daemon.standing import Standing
 from edgecm.terminal import span_text, time_text
 
 _WORST_FIRST = ("alarm", "warning", "unknown", "ok")
-_STATES = {"idle": "The machine is idle", "sensor_fault": "SENSOR FAULT"}
 _SILENT_S = 60
 
 
@@ -57,21 +56,23 @@ def status(folder: Path, as_json: bool) -> None:
 def _in_words(standing: Standing) -> Iterator[str]:
     health = standing.health.upper() if standing.health in ("warning", "alarm") else standing.health
     since = "" if standing.since is None else f" since {time_text(standing.since)}"
-    if standing.progress:
-        done, total = standing.progress
-        yield f"{standing.asset} {standing.channel}: commissioning, {100 * done // total}% done"
-        left_s = (total - done) * standing.block_s
-        yield f"It needs {total - done} more blocks, which is {span_text(left_s)} of signal."
-    else:
-        yield f"{standing.asset} {standing.channel}: {health}{since}"
-    reason = standing.reason
-    lead = _STATES.get(standing.state or "")
-    yield f"{lead}: {reason}." if lead else f"{reason[0].upper()}{reason[1:]}."
+    done, total = standing.progress or (1, 1)
+    headline = [f"{health}{since}"] if since or done == total else []
+    headline += [f"commissioning, {100 * done // total}% done"] if done < total else []
+    headline += ["SENSOR FAULT"] if standing.state == "sensor_fault" else []
+    yield f"{standing.asset} {standing.channel}: {'; '.join(headline)}"
+    reason = f"idle: {standing.reason}" if standing.state == "idle" else standing.reason
+    yield f"{reason[0].upper()}{reason[1:]}."
+    if done < total:
+        left = span_text((total - done) * standing.every_s)
+        yield f"It needs {total - done} more blocks, which is {left} of running at this pace."
     if standing.seen_at is not None:
         age_s = max(time.time() - standing.seen_at, 0)
         score = "" if standing.score is None else f", and scored {standing.score:.2f} where 1 is the limit"
-        stale = " All this is as of then." if age_s > _SILENT_S + standing.block_s else ""
+        stale = " Nothing newer is known." if age_s > _SILENT_S + standing.every_s else ""
         yield f"The last block came {span_text(age_s)} ago{score}.{stale}"
+    if standing.judged_at is not None and standing.score is None:
+        yield f"The machine was last judged {span_text(max(time.time() - standing.judged_at, 0))} ago."
     if standing.speeds_seen:
         yield (
             "It has limits for "

@@ -119,12 +119,14 @@ def _announce(monitor: Monitor, *, resumed: bool, missed_baseline: bool) -> None
         log.info(
             event,
             rate_hz=monitor.rate_hz,
-            state="commissioning",
+            state="monitoring" if monitor.limits else "commissioning",
             blocks_to_go=total - done,
             running_hours=hours,
         )
     else:
         log.info(event, rate_hz=monitor.rate_hz, state="monitoring", health=monitor.verdict.health)
+    if monitor.limits and monitor.progress:
+        log.warning("the settings have changed, so the dictionary's limits are set again")
     if monitor.baseline and (note := monitor.baseline.mismatch(monitor.settings)):
         log.warning(note)
     if missed_baseline and not (monitor.baseline or resumed):

@@ -44,12 +44,14 @@ class Desk:
 
         names, instead = self._plan(request)
         kept_as = roster.rebaseline(names, instead)
-        renewed = [roster.standings[name] for name in names]
-        for standing in renewed:
-            self._on_renewed(standing)
+        for name in names:
+            self._on_renewed(roster.standings[name])
         if not await self._save():
             raise OperationError("the change is in force, but could not be saved yet; the log says why.")
-        return {"channels": [asdict(standing) for standing in renewed], "kept_as": kept_as}
+        channels = [
+            {"channel": name, "has_limits": instead.get(name, (None, None))[1] is not None} for name in names
+        ]
+        return {"channels": channels, "kept_as": kept_as}
 
     def _plan(self, request: _Request) -> tuple[list[str], Filed]:
         known = list(self._roster.monitors)

@@ -19,6 +19,8 @@ from edgecm.wire.sender import Pacer
 
 # A burst is no overload. Intake waits this long in all for room, until the backlog has next been empty.
 _PATIENCE_S = 1.0
+# A pause this short is more likely a late time stamp than a DAQ that takes snapshots.
+_BRIEF_PAUSE_S = 5
 
 _BREAKS = {
     "gap": "`seq` skipped, so frames are missing",
@@ -102,7 +104,7 @@ class Intake:
             self._metrics.count_break(name, cause)
             self._throttle.warn("stream break", (name, cause), channel=name, kind=cause, cause=_BREAKS[cause])
             if cause == "pause":
-                blocks = blocker.pause()
+                blocks = blocker.pause(brief=sequence.pause_s < _BRIEF_PAUSE_S)
             elif cause != "clock":
                 blocker.interrupt()
         if not np.isfinite(frame.samples).all():

@@ -132,6 +132,7 @@ class Metrics(Collector):
         progress = gauge("edgecm_commissioning_ratio", "How much of commissioning is done.")
         healths = gauge("edgecm_health", "1 for the channel's health.", "health")
         notes = gauge("edgecm_commissioning_notes", "Warnings about the data that set the limits.")
+        judged = gauge("edgecm_last_judged_timestamp_seconds", "When a block was last compared with limits.")
         centres = gauge("edgecm_atom_centre_frequency_hertz", "Mean frequency of an atom.", "atom")
         uses = gauge("edgecm_atom_use_ratio", "An atom's share of recent atom events.", "atom")
         for channel, latest in self._latest.copy().items():
@@ -152,6 +153,8 @@ class Metrics(Collector):
             done, total = standing.progress or (1, 1)
             progress.add_metric(labels, done / total)
             notes.add_metric(labels, len(standing.notes))
-        yield from (*indicators.values(), states, healths, seen, progress, notes, centres, uses)
+            if standing.judged_at:
+                judged.add_metric(labels, standing.judged_at)
+        yield from (*indicators.values(), states, healths, seen, judged, progress, notes, centres, uses)
         for name, text, read in self._watched:
             yield (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(name, text, read())

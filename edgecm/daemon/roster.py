@@ -18,7 +18,7 @@ from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import MonitorSettings
 
 SAVE_ERRORS = (OSError, sqlite3.Error, InputError)
-_LAST_BLOCK = ("reason", "state", "score", "time", "seen_at")
+_LAST_BLOCK = ("reason", "state", "score", "time", "seen_at", "judged_at", "every_s")
 
 
 class Roster:
@@ -90,7 +90,7 @@ class Roster:
     def record(self, monitor: Monitor, reading: Reading) -> bool:
         """Note that a monitor has taken a block. True if a crash should not be let undo what that changed."""
         name, before = monitor.channel, self.standings[monitor.channel]
-        self.standings[name] = _standing(monitor, reading)
+        self.standings[name] = _after(reading, before, _standing(monitor))
         self._unsaved.add(name)
         baseline, limits = self._filed.get(name, (None, None))
         if monitor.baseline is baseline and monitor.limits is limits:
@@ -151,22 +151,32 @@ class Roster:
         return {name: (each.baseline, each.limits) for name, each in monitors.items() if each.baseline}
 
 
-def _standing(monitor: Monitor, reading: Reading | None = None) -> Standing:
+def _standing(monitor: Monitor) -> Standing:
     limits = monitor.limits
     return Standing(
         asset=monitor.asset,
         channel=monitor.channel,
         health=monitor.verdict.health,
         since=monitor.verdict.since,
-        reason=reading.reason if reading else "waiting for the first block",
-        state=reading.state if reading else None,
-        score=reading.score if reading else None,
-        time=reading.time if reading else None,
-        seen_at=time.time() if reading else None,
+        reason="waiting for the first block",
         progress=monitor.progress,
-        block_s=monitor.settings.block / monitor.rate_hz,
+        every_s=monitor.settings.block / monitor.rate_hz,
         speeds_seen=limits.speeds_seen if limits else [],
         notes=limits.notes if limits else [],
+    )
+
+
+def _after(reading: Reading, before: Standing, standing: Standing) -> Standing:
+    now, gap_s = time.time(), reading.time - (reading.time if before.time is None else before.time)
+    return replace(
+        standing,
+        reason=reading.reason,
+        state=reading.state,
+        score=reading.score,
+        time=reading.time,
+        seen_at=now,
+        judged_at=before.judged_at if reading.score is None else now,
+        every_s=max(gap_s, reading.duration_s),
     )
 
 

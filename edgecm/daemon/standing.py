@@ -7,7 +7,7 @@ from edgecm.monitor.reading import Health, State
 
 @dataclass(frozen=True, kw_only=True)
 class Standing:
-    """`since` and `time` are by the signal's clock, and `seen_at` by the daemon's."""
+    """`since` and `time` are by the signal's clock, and `seen_at` and `judged_at` by the daemon's."""
 
     asset: str
     channel: str
@@ -19,8 +19,10 @@ class Standing:
     score: float | None = None
     time: float | None = None
     seen_at: float | None = None
+    judged_at: float | None = None
     progress: tuple[int, int] | None
     """The blocks that commissioning has seen and needs, until it ends."""
-    block_s: float
+    every_s: float
+    """The time from one block to the next, of late."""
     speeds_seen: list[tuple[float, float]]
     notes: list[str]

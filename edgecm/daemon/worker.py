@@ -159,10 +159,8 @@ def _log_changes(before: Standing, now: Standing) -> None:
         if tenths > tenths_before:
             logger.info("commissioning", channel=now.channel, done=f"{tenths}0%")
         elif now.progress[0] < before.progress[0]:
-            logger.warning("commissioning starts again, since it began at a standstill", channel=now.channel)
+            logger.warning("commissioning starts again, since it began in silence", channel=now.channel)
     elif before.progress:
         logger.info("commissioned", channel=now.channel)
         for note in now.notes:
             logger.warning(f"commissioning was {note}", channel=now.channel)
-    elif now.progress:
-        logger.warning("the limits are set again, since the settings have changed", channel=now.channel)

@@ -70,11 +70,16 @@ class Blocker:
         self._since_origin += len(values)
         return blocks + self._finish() if remaining == 0 else blocks
 
-    def pause(self) -> list[Block]:
-        """The recording has ended unannounced. If it was shorter than a block, it is one block."""
+    def pause(self, *, brief: bool = False) -> list[Block]:
+        """The recording has ended unannounced. If it was shorter than a block, it is one block.
+
+        After a `brief` pause, what comes next is no new look at the machine, and so comes `after_gap`.
+        """
         if self._follows:
             self.interrupt()
-        return self._finish()
+        blocks = self._finish()
+        self._after_gap = brief
+        return blocks
 
     def interrupt(self) -> None:
         """Samples are missing here: drop the part block, and let the next block follow nothing."""

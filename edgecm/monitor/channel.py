@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.errors import InputError
-from edgecm.monitor import reasons
 from edgecm.monitor.baseline import Baseline, same_rate
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.commissioning import Commissioning
 from edgecm.monitor.follower import Follower, Move
-from edgecm.monitor.health import Look, Verdict, pace
-from edgecm.monitor.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS
-from edgecm.monitor.limits import Limits, joint_score
+from edgecm.monitor.health import RECORDING_S, Verdict, pace
+from edgecm.monitor.judging import Judge
+from edgecm.monitor.limits import Limits
 from edgecm.monitor.quality import assess
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import MonitorSettings
@@ -68,11 +67,13 @@ class Monitor:
         if baseline:
             self.settings = self.settings.inheriting(baseline.settings)
         self.baseline = baseline
-        self.limits = limits if baseline else None
+        self.limits: Limits | None = None
         """What commissioning found healthy; `None` until it ends."""
         self.verdict = Verdict()
         self._follower = Follower(baseline.dictionary, self.settings) if baseline else None
-        self._commissioning = None if self.limits else Commissioning(self.settings, learns=not baseline)
+        self._commissioning: Commissioning | None = Commissioning(self.settings, learns=not baseline)
+        if baseline and limits:
+            self._adopt(limits)
         self.atom_use = np.full(len(self.dictionary), 1 / len(self.dictionary))
         """Each atom's share of the events in recent blocks."""
         self._coder = StreamCoder()
@@ -108,19 +109,19 @@ class Monitor:
             raise InputError(f"a block must be 1-D, with at least {self.settings.shortest_block} samples")
         if block.rpm is not None and not math.isfinite(block.rpm):
             block = replace(block, rpm=None)
-        if self.limits and self.limits.footing != self.settings.footing() and not self.verdict.is_raised:
-            self.rebaseline(self.baseline)
 
         reading, seconds = self._check(block), self._seconds(block)
         is_usable = reading.state not in ("idle", "sensor_fault")
         self._previous_time, self._previous_samples = block.time, block.samples if is_usable else None
         if not (is_usable and block.follows):
             self._coder.flush()
-        if reading.sensor_fault:
-            self.verdict.go_blind(reading.time, seconds, self.settings.persistence)
-        elif is_usable and self.limits:
-            reading, _, move = self._follow(block, reading, should_stop)
-            reading = self._judge(block, reading, move, seconds)
+        if self.baseline and self.limits:
+            judge = Judge(self.verdict, self.baseline, self.limits, self.settings)
+            reading = (
+                self._monitor(block, reading, seconds, judge, should_stop)
+                if is_usable
+                else judge.unusable(reading, seconds)
+            )
         elif is_usable:
             reading = self._commission(block, reading, pace(seconds, self.settings.persistence), should_stop)
         verdict = self.verdict
@@ -150,11 +151,9 @@ class Monitor:
         )
 
     def _seconds(self, block: Block) -> float:
-        """How much of the machine's life a block stands for. A new recording is a wholly new look at it."""
-        if block.starts_recording:
-            return math.inf
-        gap_s = block.time - self._previous_time if block.after_gap else 0
-        return max(len(block.samples) / self.rate_hz, gap_s)
+        """How much of the machine's life a block stands for."""
+        gap_s = 0 if block.follows else block.time - self._previous_time
+        return max(len(block.samples) / self.rate_hz, gap_s, RECORDING_S if block.starts_recording else 0)
 
     def _code(self, block: Block, should_stop: Callable[[], bool] | None = None) -> Segment:
         n_events, method = self.settings.n_events(len(block.samples)), self.settings.method
@@ -187,7 +186,7 @@ class Monitor:
         self, block: Block, reading: Reading, pace: float, should_stop: Callable[[], bool] | None
     ) -> Reading:
         assert self._commissioning
-        if self._commissioning.began_at_standstill(reading, pace):
+        if self._commissioning.began_in_silence(reading, pace):
             self.rebaseline(None if self._commissioning.learns else self.baseline)
         commissioning = self._commissioning
         if self.baseline:
@@ -195,7 +194,7 @@ class Monitor:
             reading, segment, move = self._follow(block, reading, should_stop)
             commissioning.measure(block, reading, segment, move, self.baseline.dictionary, pace)
             if commissioning.is_done:
-                self.limits, self._commissioning = commissioning.limits(self.baseline.dictionary), None
+                self._adopt(commissioning.limits(self.baseline.dictionary))
         else:
             task = "learning the baseline"
             segment = self._code(block)  # under a deadline that it cannot meet, it would never learn
@@ -209,46 +208,35 @@ class Monitor:
         notes = [f"commissioning was {note}" for note in self.limits.notes] if self.limits else []
         return replace(reading, reason="; ".join([progress, *notes]))
 
-    def _judge(self, block: Block, reading: Reading, move: Move | None, seconds: float) -> Reading:
-        limits, settings, verdict = self.limits, self.settings, self.verdict
-        assert limits
-        assert self.baseline
-        if unlike := limits.unlike(block.rpm, len(block.samples)):
-            verdict.go_blind(reading.time, seconds, settings.persistence)
-            return replace(reading, reason=unlike)
+    def _monitor(
+        self,
+        block: Block,
+        reading: Reading,
+        seconds: float,
+        judge: Judge,
+        should_stop: Callable[[], bool] | None,
+    ) -> Reading:
+        reading, segment, move = self._follow(block, reading, should_stop)
+        reading = judge.coded(reading, move, len(block.samples), seconds)
+        # Under new settings the dictionary's limits are set again, but on no block that may show a fault.
+        if (renewal := self._commissioning) and reading.score is not None and not self.verdict.is_raised:
+            atoms = judge.baseline.dictionary
+            renewal.measure(block, reading, segment, move, atoms, pace(seconds, self.settings.persistence))
+            if renewal.is_done:
+                self._adopt(renewal.limits(atoms).with_levels_of(judge.limits))
+        return reading
 
-        values, partial = {name: getattr(reading, name) for name in (RMS.name, KURTOSIS.name)}, ""
-        if move is None:
-            partial = "the deadline cut the pursuit short"
-        elif limits.footing != settings.footing():
-            partial = "the limits were set under other settings"
-        else:
-            values[FIDELITY.name] = reading.fidelity_db
-            values |= {DISTANCE.name: move.upheld_distance_deg, ADAPTATION.name: move.upheld_adaptation_deg}
-        deviations = limits.compare(values, block.rpm, len(block.samples), settings.tolerance)
-        score = joint_score(deviations)
-        look = Look(deviations, reading.time, block.rpm, seconds, is_whole=not partial)
-        if verdict.weigh(look, settings.persistence, limits.stray_shares):
-            band = reasons.changed_band(self.dictionary, self.baseline.dictionary, limits, self.rate_hz)
-            reason = verdict.cause = reasons.changes(deviations, reading) + band
-        elif score >= 1 and not verdict.is_raised:
-            reason = (
-                f"over the limit, but not for long enough to warn: {reasons.changes(deviations, reading)}"
-            )
-        elif partial:
-            reason = f"{partial}, so only the RMS and the kurtosis were judged"
-        else:
-            reason = "this block is nearer to healthy" if verdict.is_raised else "within the limits"
-        return replace(reading, reason=reason, score=score)
+    def _adopt(self, limits: Limits) -> None:
+        self.limits, is_current = limits, limits.footing == self.settings.footing()
+        self._commissioning = None if is_current else Commissioning(self.settings, learns=False)
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as plain values fit for JSON and msgpack."""
         return {
             "version": _STATE_VERSION,
             "rate_hz": self.rate_hz,
-            "settings": self.settings.model_dump(
-                include=set(MonitorSettings.model_fields) - ({"commission"} - self.settings.model_fields_set)
-            ),
+            "settings": self.settings.model_dump(include=set(MonitorSettings.model_fields)),
+            "commission_is_default": "commission" not in self.settings.model_fields_set,
             "atom_use": self.atom_use.tolist(),
             "atoms": [atom.tolist() for atom in self.dictionary.atoms] if self._follower else None,
             "baseline": self.baseline.as_dict() if self.baseline else None,
@@ -268,8 +256,8 @@ class Monitor:
     ) -> Self:
         """Go on from `state`, with no carry, under its own settings or new ones.
 
-        Settings that change the indicators' healthy levels start the dictionary again from the baseline, and
-        set the limits again. Under a warning or an alarm the old limits stay, or they would absorb the fault.
+        Settings that change the scale of the dictionary's indicators start it again from the baseline.
+        Those indicators then get new limits, while the RMS and the kurtosis go on being judged by their own.
 
         Raises:
             InputError: if the state is damaged or of a later version.
@@ -278,6 +266,8 @@ class Monitor:
             if state["version"] != _STATE_VERSION:
                 raise ValueError(f"it has version {state['version']!r}, not {_STATE_VERSION}")
             saved = MonitorSettings(**state["settings"])
+            if state["commission_is_default"]:
+                saved.model_fields_set.discard("commission")
             settings = settings or saved
             baseline = Baseline.from_dict(state["baseline"]) if state["baseline"] else None
             if baseline is None and state["commissioning"]["n_seen"]:
@@ -285,8 +275,9 @@ class Monitor:
             self = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel)
             same_footing = saved.footing() == self.settings.footing()
             if state["limits"]:
-                self.limits, self._commissioning = Limits.model_validate(state["limits"]), None
-            elif state["commissioning"]["n_seen"] and (same_footing or baseline is None):
+                self._adopt(Limits.model_validate(state["limits"]))
+            n_seen = state["commissioning"]["n_seen"] if "commissioning" in state else 0
+            if self._commissioning and n_seen and (same_footing or baseline is None):
                 self._commissioning = Commissioning.restore(state, self.settings)
             if baseline and same_footing and settings.learning != "frozen":
                 self._follower = Follower(baseline.dictionary, self.settings, Dictionary(state["atoms"]))

@@ -1,5 +1,6 @@
 """A channel's first blocks: half of them teach the baseline, and the rest set the limits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Self
@@ -10,7 +11,7 @@ from edgecm.monitor.bands import N_BANDS, change_by_band
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.calibration import calibrate
 from edgecm.monitor.follower import Follower, Move
-from edgecm.monitor.ledger import HeldBlock, Ledger
+from edgecm.monitor.ledger import HeldBlock, Ledger, Rows
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.notes import review
 from edgecm.monitor.reading import Reading
@@ -26,8 +27,9 @@ _MOST_UPDATES = 1000
 _MOST_HELD, _MOST_HELD_SAMPLES, _ONE_HELD_IN = 32, 2**20, 3
 # The distance starts from zero, and has settled after this many times its memory.
 _SETTLING = 1.5
-# With no speed to go by, a machine that is this many times quieter has stopped. Wind alone spans ten.
+# A signal this many times quieter is a standstill or a dead sensor. Wind alone spans ten.
 _STANDSTILL = 20
+_LIKE_SPEED, _FEWEST_FOR_A_LEVEL = 0.1, 5
 # A level counts as the machine's own once it has lasted this many times as long as a warning takes.
 _ESTABLISHED = 5
 
@@ -45,7 +47,7 @@ class Commissioning:
         self._ledger, self._held_ledger = Ledger(), Ledger()
         self._held: list[HeldBlock] = []
         self._held_atoms: Dictionary | None = None
-        self._usual_g = 0.0
+        self._n_before_loud = 0
         self._change = np.zeros(N_BANDS)
 
     @property
@@ -67,14 +69,20 @@ class Commissioning:
 
     def floor_g(self, rpm: float | None) -> float:
         """An RMS below this is not that of the running machine."""
-        return self._usual_g / _STANDSTILL if rpm is None and self._clock >= _ESTABLISHED else 0
+        return self._usual_g(rpm) / _STANDSTILL if self._clock >= _ESTABLISHED else 0
 
-    def began_at_standstill(self, reading: Reading, pace: float) -> bool:
-        """Take note of a block's level, and say whether all the earlier ones now look like a standstill."""
-        knows_idle = reading.rpm is not None or self._settings.min_rms
-        is_loud = not knows_idle and (reading.rms_g or 0) > _STANDSTILL * self._usual_g > 0
-        self._loud_for = self._loud_for + pace if is_loud else 0
+    def began_in_silence(self, reading: Reading, pace: float) -> bool:
+        """Note a block's level, and say if the earlier ones now look like a standstill or a dead sensor."""
+        is_gated = reading.rpm is None and self._settings.min_rms
+        if not is_gated and (reading.rms_g or 0) > _STANDSTILL * self._usual_g(reading.rpm) > 0:
+            self._loud_for += pace
+        else:
+            self._loud_for, self._n_before_loud = 0, self.n_seen + 1
         return self._loud_for >= _ESTABLISHED
+
+    def _usual_g(self, rpm: float | None) -> float:
+        rows = self._ledger.rows
+        return _median_rms_g(rows[: np.searchsorted(rows["number"], self._n_before_loud)], rpm)
 
     def learn(self, block: Block, reading: Reading, segment: Segment, pace: float) -> None:
         assert self.dictionary
@@ -89,7 +97,7 @@ class Commissioning:
                 self.dictionary, segment.code, number / n_learning, self._settings.max_atom
             )
         if self._ledger.wants(number):
-            self._note(values)
+            self._ledger.add(values)
 
     def finish_learning(self) -> Dictionary:
         assert self.dictionary
@@ -113,7 +121,7 @@ class Commissioning:
         values = self._count(block, reading, pace)
         if self._ledger.wants(number):
             coded = self._measure_code(segment, move, baseline, number - self._n_learning) if move else {}
-            self._note(values | coded)
+            self._ledger.add(values | coded)
         while self._held:
             self._measure_held(self._held.pop(0), baseline)
             if not self.is_done:
@@ -121,8 +129,14 @@ class Commissioning:
 
     def limits(self, baseline: Dictionary) -> Limits:
         rows = np.sort(np.concatenate([self._ledger.rows, self._held_ledger.rows]), order="number")
-        # A standstill at the very start came before there was a level to tell it by.
-        rows = rows[np.isfinite(rows["rpm"]) | (rows["rms_g"] * _STANDSTILL > np.median(rows["rms_g"]))]
+        # Silence at the very start came before there was a level to tell it by.
+        may_be_silent = np.flatnonzero(rows["rms_g"] * _STANDSTILL < rows["rms_g"].max())
+        silent = [
+            at
+            for at in may_be_silent
+            if rows["rms_g"][at] * _STANDSTILL < _median_rms_g(rows, rows["rpm"][at])
+        ]
+        rows = np.delete(rows, silent)
         limits = calibrate(rows, self._settings.footing())
         notes = review(rows, limits, baseline, self._settings)
         usual_change = (self._change / (self._change.max() or 1)).round(6).tolist()
@@ -140,11 +154,6 @@ class Commissioning:
         }
         self.n_seen += 1
         return {name: value for name, value in values.items() if value is not None}
-
-    def _note(self, values: Mapping[str, float]) -> None:
-        self._ledger.add(values)
-        if not self._loud_for:
-            self._usual_g = float(np.median(self._ledger.rows["rms_g"]))
 
     def _measure_held(self, held: HeldBlock, baseline: Dictionary) -> None:
         settings, samples = self._settings, held.samples
@@ -180,7 +189,7 @@ class Commissioning:
                 "n_learning": self._n_learning,
                 "clock": self._clock,
                 "loud_for": self._loud_for,
-                "usual_g": self._usual_g,
+                "n_before_loud": self._n_before_loud,
                 "change": self._change.tolist(),
                 "atoms": self.dictionary and [atom.tolist() for atom in self.dictionary.atoms],
             },
@@ -198,13 +207,21 @@ class Commissioning:
         self = cls(settings, learns=bool(saved["learns"]))
         self.n_seen, self._n_learning = int(saved["n_seen"]), int(saved["n_learning"])
         self._clock, self._loud_for = float(saved["clock"]), float(saved["loud_for"])
-        self._usual_g = float(saved["usual_g"])
+        self._n_before_loud = int(saved["n_before_loud"])
         self._change = np.array(saved["change"], np.float64).reshape(N_BANDS)
         self.dictionary = saved["atoms"] and Dictionary(saved["atoms"])
         self._ledger, self._held_ledger = Ledger.restore(state["ledger"]), Ledger.restore(held["ledger"])
         self._held = [HeldBlock(**block) for block in held["blocks"]]
         self._held_atoms = held["atoms"] and Dictionary(held["atoms"])
         return self
+
+
+def _median_rms_g(rows: Rows, rpm: float | None) -> float:
+    """The usual RMS at about this speed, or at any if it is unknown; 0 if there are too few blocks to say."""
+    levels = rows["rms_g"]
+    if rpm is not None and math.isfinite(rpm):
+        levels = levels[np.abs(rows["rpm"] - abs(rpm)) <= _LIKE_SPEED * abs(rpm)]
+    return float(np.sort(levels)[len(levels) // 2]) if len(levels) >= _FEWEST_FOR_A_LEVEL else 0
 
 
 def _is_among(number: int, n_chosen: int, total: int) -> bool:

@@ -10,7 +10,9 @@ from edgecm.monitor.limits import Deviation, exceeded, joint_score
 from edgecm.monitor.reading import Health
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
-RECORDINGS_TO_WARN = 3
+_RECORDINGS_TO_WARN = 3
+# A separate recording is a new look at the machine, and stands for this long even if it follows sooner.
+RECORDING_S = 120
 # An alarm, and a step down, take so many recordings, or so many times the persistence.
 _RECORDINGS_TO_ALARM, _RECORDINGS_TO_CLEAR, _SLOWER = 6, 10, 5
 _RELEASE = 0.7  # of the limit
@@ -30,8 +32,8 @@ class Look(NamedTuple):
     is_whole: bool = True
 
 
-def pace(seconds: float, persistence_s: float, recordings: int = RECORDINGS_TO_WARN) -> float:
-    """The evidence in a block that stands for so many `seconds`, which are infinite for a new recording."""
+def pace(seconds: float, persistence_s: float, recordings: int = _RECORDINGS_TO_WARN) -> float:
+    """The evidence in a block that stands for so many `seconds`."""
     return min(seconds / persistence_s, 1 / recordings)
 
 
@@ -76,23 +78,28 @@ class Verdict(BaseModel):
         )
         if max(self.to_alarm.values(), default=0) >= _FULL:
             self._become("alarm", time)
-        elif not self.is_raised:
-            self._become("warning" if max(self.to_warning.values(), default=0) >= _FULL else "ok", time)
+        elif not self.is_raised and max(self.to_warning.values(), default=0) >= _FULL:
+            self._become("warning", time)
+        elif not self.is_raised and score < 1:
+            self._become("ok", time)
         if not self.is_raised:
             return False
 
         holding = alarm_score if self.health == "alarm" else score
         if holding >= 1:
             self.rpm = rpm
-        # A fault may show only under load, so other speeds say nothing of whether it has gone.
-        same_speed = rpm is None or not self.rpm or abs(abs(rpm / self.rpm) - 1) <= _SAME_SPEED
-        if holding >= _RELEASE or (is_whole and same_speed):
+        if holding >= _RELEASE or (is_whole and self.is_at_speed_of_cause(rpm)):
             step = pace(seconds, slow_s, _RECORDINGS_TO_CLEAR)
             self.to_clear = _moved(self.to_clear, holding < _RELEASE, step)
         if self.to_clear >= _FULL:
-            self._become("warning" if self.health == "alarm" and score >= _RELEASE else "ok", time)
+            still_warns = self.health == "alarm" and (score >= _RELEASE or self.to_warning)
+            self._become("warning" if still_warns else "ok", time)
             return self.is_raised
         return holding >= _RELEASE
+
+    def is_at_speed_of_cause(self, rpm: float | None) -> bool:
+        """A fault may show only under load, so other speeds say nothing of whether it has gone."""
+        return rpm is None or not self.rpm or abs(abs(rpm / self.rpm) - 1) <= _SAME_SPEED
 
     def go_blind(self, time: float, seconds: float, persistence_s: float) -> None:
         """The machine runs, or may, but the block cannot be judged. `ok` does not outlast that for long."""

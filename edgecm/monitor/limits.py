@@ -9,7 +9,7 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from edgecm.monitor.bands import N_BANDS
-from edgecm.monitor.indicators import ADAPTATION, DISTANCE, INDICATORS, RMS, Indicator
+from edgecm.monitor.indicators import ADAPTATION, DISTANCE, INDICATORS, KURTOSIS, RMS, Indicator
 
 _Margin = Annotated[float, Field(gt=0)]
 # A machine has stopped below a quarter of its quietest running. While the shaft is known to turn, only the
@@ -69,8 +69,12 @@ class Limits(_Frozen):
     def _is_whole(self) -> Self:
         speeds = [known.rpm for known in self.by_speed]
         tables = [self.any_speed, *(known.limits for known in self.by_speed)]
-        if speeds != sorted(speeds) or not all({*self.any_speed, RMS.name} <= set(table) for table in tables):
-            raise ValueError("should list the same indicators at each speed, in rising order")
+        if speeds != sorted(speeds) or not all(
+            {*self.any_speed, RMS.name, KURTOSIS.name} <= set(table) for table in tables
+        ):
+            raise ValueError(
+                "should have rms_g, kurtosis and the same indicators at each speed, in rising order"
+            )
         return self
 
     def unlike(self, rpm: float | None, n_samples: int) -> str | None:
@@ -109,6 +113,16 @@ class Limits(_Frozen):
             healthy = indicator.from_db(healthy_db)
             deviations.append(Deviation(indicator, healthy, change_db / margin_db, change_db / alarm_db))
         return deviations
+
+    def with_levels_of(self, earlier: "Limits") -> "Limits":
+        """These limits, but with the earlier ones for the RMS and the kurtosis, which no setting changes."""
+
+        def kept(rpm: float | None) -> dict[str, Limit]:
+            numbers = {name: earlier._at(name, rpm) for name in (RMS.name, KURTOSIS.name)}
+            return {name: Limit(healthy_db=level, above_db=up) for name, (level, up, _) in numbers.items()}
+
+        by_speed = [AtSpeed(rpm=known.rpm, limits=known.limits | kept(known.rpm)) for known in self.by_speed]
+        return self.model_copy(update={"any_speed": self.any_speed | kept(None), "by_speed": by_speed})
 
     def _has_seen(self, rpm: float) -> bool:
         return not self.speeds_seen or any(low <= rpm <= high for low, high in self.speeds_seen)

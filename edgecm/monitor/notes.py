@@ -15,6 +15,7 @@ _SHORTEST_CLOCK = 10  # in times that a warning takes
 _SENSOR_NOISE_G = 0.01
 _ABOVE_NOISE_DB = 1
 _MANY_STRAYS = 0.1
+_BLUNT = 3
 
 
 def review(rows: Rows, limits: Limits, baseline: Dictionary, settings: MonitorSettings) -> list[str]:
@@ -44,7 +45,17 @@ def review(rows: Rows, limits: Limits, baseline: Dictionary, settings: MonitorSe
         notes.append(f"unsteady: about {strays:.0%} of its blocks strayed, so warnings take longer")
     if not limits.by_speed and _was_changing(rows):
         notes.append("unsteady: the signal changed as it went on, so the limits are wide")
+    elif (factor := _rms_factor(limits)) > _BLUNT:
+        advice = "" if limits.by_speed else ". If that is the wind, send the speed with the samples"
+        notes.append(
+            f"unsteady: the level varied so much that the RMS warns only at {factor:.1f} times{advice}"
+        )
     return notes
+
+
+def _rms_factor(limits: Limits) -> float:
+    tables = [known.limits for known in limits.by_speed] or [limits.any_speed]
+    return RMS.from_db(float(np.median([table[RMS.name].above_db for table in tables])))
 
 
 def _fidelity_of_noise(baseline: Dictionary, settings: MonitorSettings) -> float:

@@ -63,11 +63,22 @@ def assess(
         reason = f"the RMS is only {rms_g:.2g} g{speed}, so the sensor may be loose or dead"
         return Quality("sensor_fault", reason, "faint", *statistics)
     if rms_g < floor_g and not settings.min_rms:
-        reason = f"the RMS of {rms_g:.2g} g is far below the running machine's, so it has stopped"
+        reason = f"the RMS is only {rms_g:.2g} g, so the machine has stopped or the sensor is cut off"
         return Quality("idle", reason, None, *statistics)
     if fault := find_fault(samples, rms_g, rate_hz, settings.mains, before):
-        return Quality("sensor_fault", fault[1], fault[0], *statistics)
+        kind, reason = fault
+        if (
+            kind == "mains_hum"
+            and block.rpm
+            and any(_is_mains(order * abs(block.rpm) / 60) for order in (1, 2, 3))
+        ):
+            reason += ", unless it is imbalance or misalignment, which lie there at this speed"
+        return Quality("sensor_fault", reason, kind, *statistics)
     return Quality(None, "", None, *statistics)
+
+
+def _is_mains(frequency_hz: float) -> bool:
+    return min(abs(frequency_hz - 50), abs(frequency_hz - 60)) < 1
 
 
 def _why_gated(rpm: float | None, rms_g: float, settings: TrainingSettings) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from edgecm.monitor.bands import change_by_band, most_changed_hz
+from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.limits import Deviation, Limits
 from edgecm.monitor.reading import Reading
 from edgecm.sparse.dictionary import Dictionary
@@ -20,9 +21,10 @@ def changes(deviations: Sequence[Deviation], reading: Reading) -> str:
     )
 
 
-def changed_band(dictionary: Dictionary, baseline: Dictionary, limits: Limits, rate_hz: float) -> str:
+def changed_band(dictionary: Dictionary, baseline: Baseline, limits: Limits) -> str:
     """A clause to add to the changes, or nothing for a frozen dictionary."""
-    if dictionary is baseline:
+    if dictionary is baseline.dictionary:
         return ""
-    low_hz, high_hz = most_changed_hz(change_by_band(dictionary, baseline), limits.usual_change, rate_hz)
+    change = change_by_band(dictionary, baseline.dictionary)
+    low_hz, high_hz = most_changed_hz(change, limits.usual_change, baseline.rate_hz)
     return f"; the atoms changed most at {low_hz:.0f} to {high_hz:.0f} Hz"

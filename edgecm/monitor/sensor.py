@@ -15,10 +15,12 @@ Finding = tuple[SensorFault, str]
 _FEWEST_SEGMENTS, _SEGMENT_SAMPLES = 32, 256
 # Clipping: the share of samples at the extremes, and the share of the range that counts as next to them.
 _CLIPPED, _NEXT_TO_RAIL = 0.005, 0.02
-# A dropout repeats one value, or leaves a segment this far below the others' variance.
-_SHORTEST_DROPOUT, _SILENT = 16, 1e-4
+# A dropout repeats one value, or leaves a segment this far below the usual variance, or the loud ones'.
+_SHORTEST_DROPOUT, _BELOW_USUAL, _BELOW_LOUD = 16, 1e-3, 1e-4
 # A jump is larger than any segment's vibration, and this many times the usual change between segments.
 _ABRUPT = 10
+# To accelerate by this much more in one direction through a whole block, a machine would move by centimetres.
+_DRIFT_G = 0.5
 _HUM_SHARE, _HUM_HARMONICS, _HUM_LEAST_CYCLES = 0.5, 5, 4
 _MAINS_WANDER = 0.005
 _MAINS_HZ = {"any": (50, 60), "50": (50,), "60": (60,), "none": ()}
@@ -64,7 +66,9 @@ def _clipping_or_repeats(samples: _Samples, rate_hz: float) -> Finding | None:
 
 
 def _silence(variances: NDArray[np.float64]) -> Finding | None:
-    if n_silent := np.count_nonzero(variances < _SILENT * _middle(variances)):
+    rising = np.sort(variances)
+    silent = max(_BELOW_USUAL * rising[len(rising) // 2], _BELOW_LOUD * rising[-len(rising) // 8])
+    if n_silent := np.count_nonzero(variances < silent):
         return "dropout", f"the signal drops out for {n_silent / len(variances):.0%} of the block"
     return None
 
@@ -75,13 +79,15 @@ def _offset_jump(
     if before is not None and len(before) >= 4 * n_segment:
         means, variances = np.hstack([_segments(before[-4 * n_segment :], 4), (means, variances)])
     vibration_g = math.sqrt(variances.max())
-    if means.max() - means.min() <= vibration_g:
+    if (swing_g := means.max() - means.min()) <= vibration_g:
         return None
     # The median of three keeps a step, and loses an impact.
     levels = np.sort([means[:-2], means[1:-1], means[2:]], axis=0)[1]
     jump_g = np.abs(levels[2:] - levels[:-2]).max()
     if jump_g > max(vibration_g, _ABRUPT * _middle(np.abs(np.diff(means)))):
         return "offset_jump", f"the offset jumps by {jump_g:.2g} g"
+    if swing_g > max(_DRIFT_G, 3 * vibration_g) and np.abs(np.diff(means)).sum() < 1.5 * swing_g:
+        return "offset_jump", f"the offset drifts by {swing_g:.2g} g"
     return None
 
 
@@ -97,7 +103,7 @@ def _hum(samples: _Samples, rms_g: float, rate_hz: float, mains: str) -> Finding
     for mains_hz in _MAINS_HZ[mains]:
         lines = _hum_bins(len(slow), rate_hz / n_summed, mains_hz) @ shares
         # A gear mesh may pass over a high harmonic, but then the fundamental is missing.
-        if lines.sum() > _HUM_SHARE and lines[0] > lines.sum() / 4:
+        if lines.sum() > _HUM_SHARE and lines[0] > lines.sum() / 20:
             return "mains_hum", f"{min(lines.sum(), 1):.0%} of the power is {mains_hz} Hz mains hum"
     return None
 

@@ -17,6 +17,8 @@ class Sequence:
 
     def __init__(self) -> None:
         self.n_missing = 0
+        self.pause_s = 0.0
+        """The length of the last pause."""
         self._seq: int | None = None
         self._time = self._next_time = 0.0
         self._ended = False
@@ -49,7 +51,7 @@ class Sequence:
             found = "gap"
             self.n_missing += frame.seq - self._seq - 1
         elif is_later and not self._ended:
-            found = "pause"
+            found, self.pause_s = "pause", frame.time - self._next_time
         elif frame.time < self._time - _JITTER_S:
             found = "clock"
 
