@@ -58,7 +58,7 @@ def main():
         ]
         processes.run(*send, "--speed", 20)
         daemon.wait_for("edgecm_blocks_total", len(replayed))
-        coded = daemon.metric("edgecm_blocks_total", outcome="coded")
+        coded = sum(daemon.metric("edgecm_blocks_total", outcome=outcome) for outcome in ("coded", "idle"))
         daemon.stop()
         stored = collector.readings()
         same = sum(

@@ -50,7 +50,10 @@ def compare(name, signal, atoms):
     def decibels(residual):
         return 20 * np.log10(np.linalg.norm(signal) / np.linalg.norm(residual))
 
-    monitor = edgecm.Monitor(20480, baseline=edgecm.Baseline(edgecm.Dictionary(atoms), 20480))
+    baseline = edgecm.Baseline(edgecm.Dictionary(atoms), 20480)
+    monitor = edgecm.Monitor(20480, edgecm.MonitorSettings(commission=60), baseline)
+    while monitor.progress:
+        monitor.update(edgecm.Block(signal, follows=True))
     contenders = {
         "plain": (lambda: plain_pursuit(signal, atoms, N_EVENTS), 1),
         "mp": (ours, 20),

@@ -48,7 +48,7 @@ class _Source(BaseModel):
     scale: Annotated[float, "G"] = Field(1, gt=0, description="g per unit in bare frames.")
     max_channels: int = Field(256, ge=1, description="Frames of further channels are refused.")
     max_frame_mb: Megabytes = Field(16, ge=0.01, le=128, description="Larger frames are refused.")
-    queue_mb: Megabytes = Field(24, gt=0, le=2**16, description="Room for blocks that wait to be coded.")
+    queue_mb: Megabytes = Field(16, gt=0, le=2**16, description="Room for blocks that wait to be coded.")
     when_full: Literal["shed", "wait"] = Field(
         "shed", description="With the queue full, shed old blocks or make the producer wait."
     )

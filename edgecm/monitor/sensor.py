@@ -55,7 +55,7 @@ def _clipping_or_repeats(samples: _Samples, rate_hz: float) -> Finding | None:
         if any(len(gap) > 1 and (gap.min() == 1 or gap.min() != gap.max()) for gap in gaps):
             share = n_at_rail / len(samples)
             return "clipping", f"{share:.1%} of the samples are clipped, at {lowest:.3g} or {highest:.3g} g"
-    if n_repeats >= _SHORTEST_DROPOUT - 1:
+    if n_repeats >= _SHORTEST_DROPOUT - 1 and _may_hold(samples):
         runs = np.diff(np.flatnonzero(np.diff(samples)), prepend=-1, append=len(samples) - 1)
         # A coarse converter repeats values too. Its short runs say how long one can get by chance.
         short = np.minimum(runs, _SHORTEST_DROPOUT)
@@ -63,6 +63,13 @@ def _clipping_or_repeats(samples: _Samples, rate_hz: float) -> Finding | None:
         if runs.max() >= max(_SHORTEST_DROPOUT, 30 / -math.log(repeating)):
             return "dropout", f"the signal drops out, and holds one value for {runs.max() / rate_hz:.2g} s"
     return None
+
+
+def _may_hold(samples: _Samples) -> bool:
+    """A quick test that every run of `_SHORTEST_DROPOUT` equal samples passes, and little else."""
+    half = _SHORTEST_DROPOUT // 2
+    rows = samples[: len(samples) // half * half].reshape(-1, half)
+    return bool(((rows[:, 0] == rows[:, -1]) & (rows[:, 1] == rows[:, 4]) & (rows[:, 0] == rows[:, 4])).any())
 
 
 def _silence(variances: NDArray[np.float64]) -> Finding | None:
@@ -78,7 +85,7 @@ def _offset_jump(
 ) -> Finding | None:
     if before is not None and len(before) >= 4 * n_segment:
         means, variances = np.hstack([_segments(before[-4 * n_segment :], 4), (means, variances)])
-    vibration_g = math.sqrt(variances.max())
+    vibration_g = math.sqrt(max(variances.max(), 0))
     if (swing_g := means.max() - means.min()) <= vibration_g:
         return None
     # The median of three keeps a step, and loses an impact.
@@ -116,21 +123,23 @@ def _hum_bins(n_samples: int, rate_hz: float, mains_hz: int) -> NDArray[np.bool_
     return np.asarray(np.abs(np.fft.rfftfreq(n_samples, 1 / rate_hz) - harmonics_hz) < reach_hz)
 
 
+def _segments(samples: _Samples, n_segments: int) -> NDArray[np.float64]:
+    """The means and the variances of so many equal parts. Shape `(2, n_segments)`."""
+    size, found = len(samples) // n_segments, np.empty((2, n_segments))
+    _fill_segments(samples[: size * n_segments].reshape(n_segments, size), found)
+    return found
+
+
 @kernel
-def _segments(samples: _Samples, n_segments: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean and the variance of each of so many equal parts."""
-    size = len(samples) // n_segments
-    means, variances = np.empty(n_segments), np.empty(n_segments)
-    for segment in range(n_segments):
-        part = samples[segment * size : (segment + 1) * size]
-        total = squares = 0.0
+def _fill_segments(parts: _Samples, found: NDArray[np.float64]) -> None:
+    size = parts.shape[1]
+    for segment in range(parts.shape[0]):
+        first, total, squares = np.float64(parts[segment, 0]), np.float64(0), np.float64(0)
         for i in range(size):
-            value = float(np.float64(part[i]) - part[0])
+            value = parts[segment, i] - first
             total += value
             squares += value * value
-        means[segment] = part[0] + total / size
-        variances[segment] = max(squares / size - (total / size) ** 2, 0.0)
-    return means, variances
+        found[0, segment], found[1, segment] = first + total / size, squares / size - (total / size) ** 2
 
 
 @kernel
