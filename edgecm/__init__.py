@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from edgecm.monitor.blocks import Block as Block
     from edgecm.monitor.blocks import Blocker as Blocker
     from edgecm.monitor.channel import Monitor as Monitor
+    from edgecm.monitor.limits import Limits as Limits
     from edgecm.monitor.reading import Reading as Reading
     from edgecm.monitor.settings import MonitorSettings as MonitorSettings
     from edgecm.monitor.training import train as train
@@ -33,6 +34,7 @@ _HOMES = {
     "Code": "sparse.pursuit",
     "Dictionary": "sparse.dictionary",
     "InputError": "errors",
+    "Limits": "monitor.limits",
     "Monitor": "monitor.channel",
     "MonitorSettings": "monitor.settings",
     "Reading": "monitor.reading",
