@@ -35,7 +35,7 @@ def test_the_example_baseline():
 def test_the_example_producer_and_the_list_of_metrics(processes):
     daemon = processes.daemon("--commission", 1, "--block", 1280, "--collector", free_endpoint(), socket=())
     (script,) = examples("daq.md", "python")
-    script = script.replace("tcp://127.0.0.1:5555", daemon.endpoint).replace("600", "30")
+    script = script.replace("tcp://127.0.0.1:5555", daemon.endpoint).replace("range(600)", "range(30)")
     subprocess.run([sys.executable, "-c", script], check=True)
     assert daemon.metric("edgecm_blocks_total", channel="axial", outcome="coded") > 0
     served = set(re.findall(r"# TYPE (edgecm_\w+)", daemon.page()))
