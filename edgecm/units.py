@@ -1,5 +1,6 @@
 """Quantities that settings, frames and stored formats share. The strings are what `--help` shows."""
 
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from pydantic import Field
@@ -8,3 +9,7 @@ MIN_RATE_HZ, MAX_RATE_HZ = 1, 1e7
 
 RateHz = Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ), "HZ"]
 Seconds = Annotated[float, "SECONDS"]
+
+
+def speeds_text(ranges: Iterable[Sequence[float]]) -> str:
+    return ", ".join(f"{low:.0f} to {high:.0f}" for low, high in ranges) + " rpm"

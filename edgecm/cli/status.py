@@ -8,7 +8,9 @@ import click
 from edgecm.cli.state_dir import state_dir_options
 from edgecm.daemon import control
 from edgecm.daemon.standing import Standing
+from edgecm.monitor.reading import RAISED
 from edgecm.terminal import span_text, time_text
+from edgecm.units import speeds_text
 
 _WORST_FIRST = ("alarm", "warning", "unknown", "ok")
 _SILENT_S = 60
@@ -54,7 +56,7 @@ def status(folder: Path, as_json: bool) -> None:
 
 
 def _in_words(standing: Standing) -> Iterator[str]:
-    health = standing.health.upper() if standing.health in ("warning", "alarm") else standing.health
+    health = standing.health.upper() if standing.health in RAISED else standing.health
     since = "" if standing.since is None else f" since {time_text(standing.since)}"
     done, total = standing.progress or (1, 1)
     headline = [f"{health}{since}"] if since or done == total else []
@@ -74,9 +76,5 @@ def _in_words(standing: Standing) -> Iterator[str]:
     if standing.judged_at is not None and standing.score is None:
         yield f"The machine was last judged {span_text(max(time.time() - standing.judged_at, 0))} ago."
     if standing.speeds_seen:
-        yield (
-            "It has limits for "
-            + ", ".join(f"{low:.0f} to {high:.0f}" for low, high in standing.speeds_seen)
-            + " rpm."
-        )
+        yield f"It has limits for {speeds_text(standing.speeds_seen)}."
     yield from (f"Commissioning was {note}." for note in standing.notes if note not in reason)

@@ -81,10 +81,7 @@ class Roster:
         old = self._to_file({name: self.monitors[name] for name in names})
         kept_as = self._folder.keep_replaced(old) if old else None
         for monitor in new:
-            self._install(monitor)
-            self._filed.pop(monitor.channel, None)
-        self._filed |= self._to_file({monitor.channel: monitor for monitor in new})
-        self._file_is_stale = True
+            self._refile(self._install(monitor))
         return kept_as
 
     def record(self, monitor: Monitor, reading: Reading) -> bool:
@@ -97,9 +94,7 @@ class Roster:
             return reading.health != before.health
         if baseline and limits:
             self._superseded[name] = baseline, limits
-        self._filed.pop(name, None)
-        self._filed |= self._to_file({name: monitor})
-        self._file_is_stale = True
+        self._refile(monitor)
         return True
 
     def prepare_save(self) -> Callable[[], None]:
@@ -145,6 +140,12 @@ class Roster:
         self.monitors[monitor.channel], self.standings[monitor.channel] = monitor, _standing(monitor)
         self._unsaved.add(monitor.channel)
         return monitor
+
+    def _refile(self, monitor: Monitor) -> None:
+        """Have the baseline file hold what this monitor has now, which may be nothing."""
+        self._filed.pop(monitor.channel, None)
+        self._filed |= self._to_file({monitor.channel: monitor})
+        self._file_is_stale = True
 
     @staticmethod
     def _to_file(monitors: Mapping[str, Monitor]) -> Filed:

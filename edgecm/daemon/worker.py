@@ -16,7 +16,7 @@ from edgecm.daemon.standing import Standing
 from edgecm.log import Throttle, logger
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
-from edgecm.monitor.reading import Reading
+from edgecm.monitor.reading import RAISED, Reading
 
 _BLOCKS_PER_TURN = 8
 _TICK_S = 0.25
@@ -152,7 +152,7 @@ class Worker:
 
 def _log_changes(before: Standing, now: Standing) -> None:
     if now.health != before.health:
-        log = logger.warning if now.health in ("warning", "alarm") else logger.info
+        log = logger.warning if now.health in RAISED else logger.info
         log("health changed", channel=now.channel, health=now.health, was=before.health, reason=now.reason)
     if before.progress and now.progress:
         tenths_before, tenths = (10 * done // total for done, total in (before.progress, now.progress))

@@ -10,6 +10,7 @@ from typing import Any
 from edgecm.collector.store import Store
 from edgecm.demo.farm import Farm, free_endpoint
 from edgecm.errors import OperationError
+from edgecm.monitor.reading import RAISED
 from edgecm.simulator.turbine import Fault, Turbine
 from edgecm.wire.sender import Sender
 
@@ -22,7 +23,6 @@ _ROW_S = _BLOCKS_PER_ROW * _EVERY_S
 _COMMISSION = 100
 _FAULT = Fault("outer", onset_s=9 * _ROW_S, growth_s=5 * _ROW_S)
 _PATIENCE_S = 60
-_RAISED = ("warning", "alarm")
 
 _Row = dict[str, list[dict[str, Any]]]
 
@@ -111,7 +111,7 @@ def _line(number: int, row: _Row) -> str:
             degrees = _mean(readings, "baseline_distance_deg")
             cell = f"{_mean(readings, 'fidelity_db'):4.1f} dB {degrees:.2f} deg "
             health = readings[-1]["health"]
-            cell += health.upper() if health in _RAISED else health
+            cell += health.upper() if health in RAISED else health
         line += f"{cell:<26}"
     if number * _ROW_S == _FAULT.onset_s:
         line += f"<- fault on {_FAULTY}"
@@ -121,7 +121,7 @@ def _line(number: int, row: _Row) -> str:
 def _conclusion(rows: list[_Row], start: float) -> str:
     lines = [f"The simulated fault began on {_FAULTY} on day {_FAULT.onset_s / _DAY_S:.0f}."]
     for asset in _ASSETS:
-        raised = [reading for row in rows for reading in row[asset] if reading["health"] in _RAISED]
+        raised = [reading for row in rows for reading in row[asset] if reading["health"] in RAISED]
         if raised:
             day = (raised[0]["time"] - start) / _DAY_S
             lines.append(f"{asset} warned on day {day:.0f}: {raised[0]['reason']}.")

@@ -14,7 +14,7 @@ from edgecm.monitor.speed import Values
 
 _DEVIATIONS = 5
 # Fewer blocks than this give a spread that may be far too small, so it is widened.
-_ENOUGH_BLOCKS = 40
+ENOUGH_BLOCKS = 40
 # A level that the healthy machine kept up is given this much room again, and this many deviations.
 _BEYOND_SUSTAINED, _DEVIATIONS_BEYOND = 1.5, 2
 _LEAST_RUN = 5  # blocks
@@ -152,7 +152,7 @@ def _deviation(residual: Values) -> float:
 
 
 def _widening(n_blocks: int) -> float:
-    return math.sqrt(max(_ENOUGH_BLOCKS / n_blocks, 1))
+    return math.sqrt(max(ENOUGH_BLOCKS / n_blocks, 1))
 
 
 def _usual_rms_margin(spread_db: Values | float) -> Values:

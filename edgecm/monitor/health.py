@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from edgecm.monitor.limits import Deviation, exceeded, joint_score
-from edgecm.monitor.reading import Health
+from edgecm.monitor.reading import RAISED, Health
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
 _RECORDINGS_TO_WARN = 3
@@ -59,7 +59,7 @@ class Verdict(BaseModel):
 
     @property
     def is_raised(self) -> bool:
-        return self.health in ("warning", "alarm")
+        return self.health in RAISED
 
     def weigh(self, look: Look, persistence_s: float, stray_shares: Mapping[str, float]) -> bool:
         """Take one block's evidence. True if that block shows the cause of a warning or an alarm."""

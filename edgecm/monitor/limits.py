@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from edgecm.monitor.bands import N_BANDS
 from edgecm.monitor.indicators import ADAPTATION, DISTANCE, INDICATORS, KURTOSIS, RMS, Indicator
+from edgecm.units import speeds_text
 
 _Margin = Annotated[float, Field(gt=0)]
 # A machine has stopped below a quarter of its quietest running. While the shaft is known to turn, only the
@@ -80,13 +81,11 @@ class Limits(_Frozen):
     def unlike(self, rpm: float | None, n_samples: int) -> str | None:
         """Why such a block cannot be compared with commissioning's, if it cannot."""
         if rpm is not None and not self._has_seen(abs(rpm)):
-            return f"the speed of {abs(rpm):.0f} rpm was never seen in commissioning ({self.speeds_text()})"
+            seen = speeds_text(self.speeds_seen)
+            return f"the speed of {abs(rpm):.0f} rpm was never seen in commissioning ({seen})"
         if 2 * n_samples < self.block_samples:
             return f"a block of {n_samples} samples is too short for limits set on {self.block_samples}"
         return None
-
-    def speeds_text(self) -> str:
-        return ", ".join(f"{low:.0f} to {high:.0f}" for low, high in self.speeds_seen) + " rpm"
 
     def floor_g(self, rpm: float | None) -> float:
         """An RMS below this is not that of the running machine."""

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from edgecm.monitor.calibration import ENOUGH_BLOCKS
 from edgecm.monitor.indicators import DISTANCE, FIDELITY, RMS
 from edgecm.monitor.ledger import Rows
 from edgecm.monitor.limits import JOINT, Limits
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import StreamCoder
 from edgecm.sparse.dictionary import Dictionary
+from edgecm.units import speeds_text
 
-_FEWEST_CALIBRATED = 40
 _NARROW_SPEEDS = 1.1
 _SHORTEST_CLOCK = 10  # in times that a warning takes
 _SENSOR_NOISE_G = 0.01
@@ -22,14 +23,14 @@ def review(rows: Rows, limits: Limits, baseline: Dictionary, settings: MonitorSe
     """Warnings in words. None of them stops the limits from being used."""
     coded = rows[np.isfinite(rows["fidelity_db"])]
     notes = []
-    if len(coded) < _FEWEST_CALIBRATED:
+    if len(coded) < ENOUGH_BLOCKS:
         unjudged = settings.learning == "anchored" and DISTANCE.name not in limits.any_speed
         effect = "are wide, and the baseline distance has none" if unjudged else "are wide"
         notes.append(f"too short: only {len(coded)} blocks set the limits, so they {effect}")
     elif rows["clock"][-1] < _SHORTEST_CLOCK:
         notes.append("too narrow: it lasted only minutes, so another load or temperature may warn")
     if (seen := limits.speeds_seen) and seen[-1][1] < _NARROW_SPEEDS * seen[0][0]:
-        notes.append(f"too narrow: it saw only {limits.speeds_text()}, and other speeds are not judged")
+        notes.append(f"too narrow: it saw only {speeds_text(seen)}, and other speeds are not judged")
 
     rms_g = float(np.median(rows["rms_g"]))
     if rms_g < _SENSOR_NOISE_G:

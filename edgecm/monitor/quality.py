@@ -65,7 +65,7 @@ def assess(
     if rms_g < floor_g and not settings.min_rms:
         reason = f"the RMS is only {rms_g:.2g} g, so the machine has stopped or the sensor is cut off"
         return Quality("idle", reason, None, *statistics)
-    if fault := find_fault(samples, rms_g, rate_hz, settings.mains, before):
+    if fault := find_fault(samples, (lowest, highest), rms_g, rate_hz, settings.mains, before):
         kind, reason = fault
         if (
             kind == "mains_hum"

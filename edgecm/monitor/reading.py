@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 State = Literal["commissioning", "monitoring", "idle", "sensor_fault"]
 Health = Literal["unknown", "ok", "warning", "alarm"]
+RAISED = ("warning", "alarm")
 SensorFault = Literal[
     "non_finite", "out_of_range", "constant", "clipping", "dropout", "offset_jump", "mains_hum", "faint"
 ]

@@ -27,13 +27,18 @@ _MAINS_HZ = {"any": (50, 60), "50": (50,), "60": (60,), "none": ()}
 
 
 def find_fault(
-    samples: _Samples, rms_g: float, rate_hz: float, mains: str, before: _Samples | None = None
+    samples: _Samples,
+    extremes: tuple[float, float],
+    rms_g: float,
+    rate_hz: float,
+    mains: str,
+    before: _Samples | None = None,
 ) -> Finding | None:
     """The first fault that a finite, varying block shows. `before` is the block that it follows."""
     n_segments = max(_FEWEST_SEGMENTS, len(samples) // _SEGMENT_SAMPLES)
     means, variances = _segments(samples, n_segments)
     return (
-        _clipping_or_repeats(samples, rate_hz)
+        _clipping_or_repeats(samples, extremes, rate_hz)
         or _silence(variances)
         or _offset_jump(means, variances, before, len(samples) // n_segments)
         or _hum(samples, rms_g, rate_hz, mains)
@@ -45,8 +50,8 @@ def _middle(values: NDArray[np.float64]) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def _clipping_or_repeats(samples: _Samples, rate_hz: float) -> Finding | None:
-    lowest, highest = samples.min(), samples.max()
+def _clipping_or_repeats(samples: _Samples, extremes: tuple[float, float], rate_hz: float) -> Finding | None:
+    lowest, highest = map(np.float32, extremes)
     near = np.float32(_NEXT_TO_RAIL * (highest - lowest))
     n_at_rail, n_near_rail, n_repeats, n_fine_steps = _count(samples, lowest, highest, near)
     # With a coarse converter or an exactly periodic signal, the extremes recur without any clipping.
