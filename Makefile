@@ -8,7 +8,7 @@ demo: .venv/.base
 	$(BIN)/edgecm demo
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -21,6 +21,8 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.daemon
 	$(BIN)/python -m benchmarks.ims
 	$(BIN)/python -m benchmarks.alarms
+	$(BIN)/python -m benchmarks.link
+	$(BIN)/python -m benchmarks.collector
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

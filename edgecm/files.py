@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from edgecm.errors import InputError
 
+FORMULA_STARTS = ("=", "+", "-", "@")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -105,6 +106,6 @@ def _write_json(file: TextIO, row: Mapping[str, Any]) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool | list | dict):
         return json.dumps(value)
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+    if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS):
         return "'" + value  # or a spreadsheet would run it as a formula
     return value

@@ -1,7 +1,11 @@
-"""Columns and times for the terminal."""
+"""Columns and times as people read and type them."""
 
+import math
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
@@ -16,6 +20,24 @@ def time_text(time: float) -> str:
     if 0 <= time < 10 * 365 * 86400:  # files that carry no time count from zero
         return f"+{timedelta(seconds=round(time))}"
     return datetime.fromtimestamp(max(time, 0), UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+
+
+def parse_time(text: str) -> float:
+    """Unix seconds, from those or from an ISO 8601 date. With no zone it is in UTC. Raises `ValueError`."""
+    try:
+        time = float(text)
+    except ValueError:
+        try:
+            date = datetime.fromisoformat(text.strip().removesuffix(" UTC"))
+            time = date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+        except ValueError:
+            time = math.nan
+    if not abs(time) < 1e11:
+        raise ValueError("should be Unix seconds, or a time like 2026-03-01 or 2026-03-01T14:30Z")
+    return time
+
+
+Moment = Annotated[float, BeforeValidator(parse_time), "TIME"]
 
 
 def span_text(seconds: float) -> str:

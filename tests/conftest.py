@@ -15,10 +15,15 @@ import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 
 from benchmarks import datasets  # noqa: E402
+from tests import postgres  # noqa: E402
 from tests.processes import Processes  # noqa: E402
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def missing(program):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {program}")
 
 
 def real(path):
@@ -48,3 +53,19 @@ def ims(unpacked):
 def processes(tmp_path):
     with Processes(tmp_path) as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    if not postgres.programs():
+        missing("PostgreSQL's server (Debian: postgresql)")
+    with postgres.Server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """What `--db` takes, for an empty database of each kind."""
+    if request.param == "sqlite":
+        return str(tmp_path / "fleet.db")
+    return request.getfixturevalue("postgres_server").new_database()

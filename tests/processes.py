@@ -1,22 +1,36 @@
 """Real edgecm processes on loopback, for tests and benchmarks."""
 
+import itertools
 import json
+import os
 import signal
+import socket
 import subprocess
 import sys
 import time
+import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from urllib.parse import urlencode
 
 import msgpack
 import numpy as np
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
-from edgecm.demo.farm import free_endpoint
-
 RATE_HZ = 12800
 START = 1767225600.0
+
+# Below the ports that the kernel hands out, and apart for each process, since some are bound only later.
+_PORTS = itertools.cycle(range(10_000 + os.getpid() % 40 * 500, 10_500 + os.getpid() % 40 * 500))
+
+
+def free_endpoint():
+    for port in _PORTS:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return f"tcp://127.0.0.1:{port}"
+    raise AssertionError
 
 
 def until(condition, what, timeout_s=90):
@@ -37,7 +51,7 @@ def command(*arguments):
 
 class Service:
     def __init__(self, arguments, endpoint, log_path):
-        self.endpoint, self._log_path = endpoint, log_path
+        self.endpoint, self._log_path, self.headers = endpoint, log_path, {}
         with log_path.open("w") as log:
             self.process = subprocess.Popen(command(*arguments, "--log-format", "json"), stderr=log)
 
@@ -50,9 +64,21 @@ class Service:
         assert self.process.poll() is None, self._log_path.read_text()
         self.url = next(record["metrics"] for record in self.log() if "metrics" in record)
 
-    def page(self):
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url, timeout=30) as page:
-            return page.read().decode()
+    def get(self, path, headers=None, **query):
+        url = self.url.removesuffix("metrics") + path + (f"?{urlencode(query)}" if query else "")
+        request = urllib.request.Request(url, headers=self.headers if headers is None else headers)
+        try:
+            return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60)
+        except urllib.error.HTTPError as refusal:
+            return refusal
+
+    def page(self, path="metrics", **query):
+        with self.get(path, **query) as answer:
+            assert answer.status == 200, answer.read()
+            return answer.read().decode()
+
+    def json(self, path, **query):
+        return json.loads(self.page(f"api/{path}", **query))
 
     def samples(self, name, **labels):
         families = text_string_to_metric_families(self.page())
@@ -116,13 +142,16 @@ class Processes:
         common = ["--state-dir", self.folder / "state", "--asset", asset, "--metrics", "127.0.0.1:0"]
         return self.start(["run", "--source", source, *socket, *common, *arguments], source, wait)
 
-    def collector(self, endpoint=None):
-        endpoint, database = endpoint or free_endpoint(), self.folder / "fleet.db"
-        service = self.start(
-            ["collect", "--listen", endpoint, "--http", "127.0.0.1:0", "--db", database], endpoint
-        )
-        export = ["export", "--db", database, "--out", "-"]
-        service.readings = lambda: [json.loads(line) for line in self.run(*export).stdout.splitlines()]
+    def collector(self, *arguments, endpoint=None, database=None, wait=True):
+        endpoint, database = endpoint or free_endpoint(), database or self.folder / "fleet.db"
+        common = ["--listen", endpoint, "--http", "127.0.0.1:0", "--db", database]
+        service = self.start(["collect", *common, *arguments], endpoint, wait)
+
+        def messages(*selection):
+            exported = self.run("export", "--db", database, "--out", "-", *selection)
+            return [json.loads(line) for line in exported.stdout.splitlines()]
+
+        service.messages, service.readings = messages, lambda: messages("--kind", "reading")
         service.database = database
         return service
 

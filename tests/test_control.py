@@ -84,9 +84,8 @@ def test_a_fault_a_repair_and_a_change_of_mind(site, processes):
     assert site.daemon.stop() == 0
     logged = [record["health"] for record in site.daemon.log("health changed") if record["channel"] == "ch2"]
     assert logged == ["ok", "warning", "alarm", "ok", "warning"]
-    with closing(sqlite3.connect(collector.database)) as database:
-        query = "SELECT body FROM messages WHERE kind != 'reading' AND channel = 'ch2' ORDER BY rowid"
-        sent = [json.loads(body) for (body,) in database.execute(query)]
+    kinds = ("--kind", "baseline", "--kind", "limits", "--kind", "health")
+    sent = sorted(collector.messages("--channel", "ch2", *kinds), key=lambda message: message["order"])
     assert " ".join(message.get("health", message["kind"]) for message in sent) == (
         "baseline limits ok warning alarm unknown baseline limits ok unknown baseline limits warning"
     )

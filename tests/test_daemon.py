@@ -8,8 +8,7 @@ import pytest
 import zmq
 
 import edgecm
-from edgecm.demo.farm import free_endpoint
-from tests.processes import RATE_HZ, START, command, read_jsonl, until
+from tests.processes import RATE_HZ, START, command, free_endpoint, read_jsonl, until
 from tests.signals import BLOCK, ringing, small_baseline
 
 SMALL = ("--block", BLOCK, "--commission", 4)
@@ -272,18 +271,15 @@ def test_messages_are_msgpack_and_wait_for_a_late_collector(processes):
     daemon = processes.daemon(*SMALL, "--collector", endpoint, "--publish-every", 0.8)
     with processes.producer(daemon) as producer:
         producer.send(ringing(11 * BLOCK))
-    daemon.wait_for("edgecm_outbox_messages", 7)  # the last of them once the channel has gone silent
+    daemon.wait_for("edgecm_outbox_messages", 9)  # the last of them once the channel has gone silent
     with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
         mute.linger, mute.rcvtimeo = 0, 60_000
         mute.bind(endpoint)
-        sent = [msgpack.unpackb(part) for part in mute.recv_multipart()[1:]]
-        while not (readings := [message for message in sent if message["kind"] == "reading"]):
-            sent = [msgpack.unpackb(part) for part in mute.recv_multipart()[1:]]
-    first = readings[0]
-    assert first.items() >= {"v": 1, "asset": "T01", "channel": "ch1", "time": START}.items()
+        first = msgpack.unpackb(mute.recv_multipart()[1])
+    assert first.items() >= {"v": 1, "kind": "health", "asset": "T01", "channel": "ch1"}.items()
 
-    collector = processes.collector(endpoint)
-    daemon.wait_for("edgecm_messages_delivered_total", 7)
+    collector = processes.collector(endpoint=endpoint)
+    daemon.wait_for("edgecm_messages_delivered_total", 9)
     stored = collector.readings()
-    assert stored[0]["id"] == first["id"]
+    assert collector.messages("--kind", "health") == [first]
     assert sum(reading["blocks"] for reading in stored) == 11

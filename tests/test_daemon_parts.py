@@ -23,9 +23,9 @@ def reading(time, **fields):
 
 def published(readings, every_s=60):
     sent = []
-    publisher = Publisher(every_s, sent.append)
+    publisher = Publisher("a", every_s, sent.append)
     for one in readings:
-        publisher.add(one, None)
+        publisher.add(one)
     return sent
 
 

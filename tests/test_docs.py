@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from edgecm.demo.farm import free_endpoint
 from edgecm.monitor.baseline import parse_baselines
 from tests.conftest import ROOT
+from tests.processes import free_endpoint
 from tests.signals import ringing
 
 
@@ -38,6 +38,6 @@ def test_the_example_producer_and_the_list_of_metrics(processes):
     script = script.replace("tcp://127.0.0.1:5555", daemon.endpoint).replace("range(600)", "range(30)")
     subprocess.run([sys.executable, "-c", script], check=True)
     assert daemon.metric("edgecm_blocks_total", channel="axial", outcome="coded") > 0
-    served = set(re.findall(r"# TYPE (edgecm_\w+)", daemon.page()))
+    served = set(re.findall(r"# TYPE (edgecm_\w+)", daemon.page() + processes.collector().page()))
     documented = set(re.findall(r"`(edgecm_\w+)`", (ROOT / "docs" / "metrics.md").read_text()))
-    assert served == documented - {"edgecm_collector_messages_total"}
+    assert served == documented

@@ -129,6 +129,15 @@ def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path):
     assert f"(block {failing})" in summary
     assert summary.index(f"ch1 warned because {rows[4 * failing]['reason']}") < summary.index("ch4 warned")
 
+    assert (
+        "1     ims    ch1"
+        in processes.run("rank", tmp_path / "r.jsonl", "--out", tmp_path / "rank.jsonl").stdout
+    )
+    steps = np.array(read_jsonl(tmp_path / "rank.jsonl")).reshape(984, 4)[560:901]
+    assert np.mean([step[0]["channel"] == "ch1" for step in steps]) >= 0.95
+    by_forest = [min(step, key=lambda row: row["pooled_distance_fidelity"]) for step in steps]
+    assert np.mean([row["channel"] == "ch1" for row in by_forest]) >= 0.95
+
 
 def test_ims_sent_live_equals_its_replay(processes, ims, tmp_path):
     files = sorted(ims.iterdir())[:20]

@@ -106,8 +106,8 @@ def test_a_folder_in_use_or_from_a_later_version_is_refused(processes, tmp_path)
     assert "in use by another daemon" in processes.run(*again, status=2).stderr
     daemon.stop()
     with closing(sqlite3.connect(tmp_path / "state" / "state.db")) as database:
-        database.execute("PRAGMA user_version = 2")
-    assert "version 2" in processes.run(*again, status=2).stderr
+        database.execute("PRAGMA user_version = 9")
+    assert "version 9" in processes.run(*again, status=2).stderr
 
 
 def test_a_failing_save_is_reported_and_tried_again(processes):

@@ -13,7 +13,7 @@ import edgecm
 from edgecm.cli.main import cli
 from edgecm.cli.options import settings_options
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.demo.farm import free_endpoint
+from tests.processes import free_endpoint
 
 CONFIG = 'source = "tcp://127.0.0.1:1"\nstate-dir = "state"\nasset = 7\n'
 
@@ -108,10 +108,20 @@ def test_help_has_an_example(name):
 def test_help_and_the_collector_do_not_load_numba():
     script = (
         "import sys; from edgecm.cli.main import cli;"
-        "[cli.get_command(None, name) for name in cli.list_commands(None)]; assert 'numba' not in sys.modules"
+        "[cli.get_command(None, name) for name in cli.list_commands(None)];"
+        "import edgecm.collector.service; assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_every_public_name_loads():
     assert all(getattr(edgecm, name).__name__ == name for name in edgecm.__all__)
+
+
+def test_a_turbine_needs_no_extra():
+    script = (
+        "import sys, edgecm.daemon.service, edgecm.replay.delivery; from edgecm.cli.main import cli;"
+        "[cli.get_command(None, name) for name in cli.list_commands(None)];"
+        "assert not {'jinja2', 'matplotlib', 'sklearn', 'sqlalchemy', 'starlette'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

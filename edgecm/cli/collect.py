@@ -1,19 +1,26 @@
+from contextlib import suppress
+
 import click
 
 from edgecm.cli.options import settings_options
-from edgecm.collector import service
 from edgecm.collector.settings import CollectorSettings
+from edgecm.extras import require
 from edgecm.log import configure_logging
 
 
 @click.command()
 @settings_options(CollectorSettings, configurable=True)
 def collect(settings: CollectorSettings) -> None:
-    """Store the messages of daemons and replays in SQLite, until SIGTERM.
+    """Store the messages of daemons and replays, rank the fleet and serve its page, until SIGTERM.
 
     \b
     Example:
-      edgecm collect --listen tcp://127.0.0.1:5570 --db fleet.db
+      edgecm collect --listen tcp://127.0.0.1:5570 --http 127.0.0.1:9481 --db fleet.db
     """
+    settings.check()
+    require("collector")
     configure_logging(settings)
-    service.collect(settings)
+    with suppress(KeyboardInterrupt):  # a signal that comes before it listens
+        from edgecm.collector import service
+
+        service.collect(settings)

@@ -1,3 +1,4 @@
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -8,22 +9,30 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from edgecm.cli.options import settings_options
 from edgecm.demo.story import tell
+from edgecm.extras import require
 
 
 class _Settings(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    seconds: Annotated[float, "N"] = Field(20, ge=1, le=86400, description="How long the farm runs.")
+    seconds: Annotated[float, "N"] = Field(
+        20,
+        ge=1,
+        le=86400,
+        description="How long the farm runs. Unless given, a terminal keeps the page up after.",
+    )
 
 
 @click.command()
 @settings_options(_Settings)
 def demo(settings: _Settings) -> None:
-    """Run simulated turbines, a daemon for each and a collector, and watch one bearing fail.
+    """Run six simulated turbines, their daemons and a collector with its page, and watch one bearing fail.
 
     \b
     Example:
       edgecm demo --seconds 60
     """
+    require("collector")
+    linger = sys.stdout.isatty() and "seconds" not in settings.model_fields_set
     with suppress(KeyboardInterrupt), tempfile.TemporaryDirectory(prefix="edgecm-demo-") as folder:
-        tell(Path(folder), settings.seconds, click.echo)
+        tell(Path(folder), settings.seconds, click.echo, linger)

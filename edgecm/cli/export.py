@@ -1,4 +1,3 @@
-import sqlite3
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -8,35 +7,63 @@ from pydantic import Field
 
 from edgecm.cli.options import settings_options
 from edgecm.collector.settings import DatabaseSettings
-from edgecm.collector.store import READING_COLUMNS, Store
-from edgecm.errors import InputError
+from edgecm.errors import InputError, OperationError
+from edgecm.extras import require
 from edgecm.files import row_writer
+from edgecm.terminal import Moment
+from edgecm.wire.fields import Name
 
 
 class _Settings(DatabaseSettings):
     out: Annotated[Path, "FILE.jsonl|.csv"] = Field(description="Where to write; - is standard output.")
+    kind: tuple[Name, ...] = Field(
+        (), description="Only messages of this kind, such as reading or health; repeatable."
+    )
+    asset: tuple[Name, ...] = Field((), description="Only this asset; repeatable.")
+    channel: tuple[Name, ...] = Field((), description="Only this channel; repeatable.")
+    since: Moment | None = Field(
+        None, description="Only from this time on, such as 2026-03-01 or Unix seconds."
+    )
+    until: Moment | None = Field(None, description="Only before this time.")
 
 
 @click.command()
-@settings_options(_Settings)
+@settings_options(_Settings, variables=["db"])
 def export(settings: _Settings) -> None:
-    """Write the readings in a collector's database to a file, in time order. The collector may be running.
+    """Write a collector's messages to a file, in time order. The collector may be running.
+
+    JSON Lines gets every message whole. CSV is one table, of the readings or of --kind health.
 
     \b
     Example:
-      edgecm export --db fleet.db --out readings.csv
+      edgecm export --db fleet.db --out readings.csv --asset T01 --since 2026-03-01
     """
-    if settings.out.resolve() == settings.db.resolve():
-        raise InputError(f"--out {settings.out}: is the database itself.")
-    n_rows = 0
-    with (
-        closing(Store(settings.db, create=False)) as store,
-        row_writer(settings.out, READING_COLUMNS) as write,
-    ):
+    require("collector")
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from edgecm.collector.storage.database import cause_of
+    from edgecm.collector.storage.export import Selection, exported
+    from edgecm.collector.storage.migrations import open_database
+    from edgecm.collector.storage.writing import READING_FIELDS
+
+    kinds, fields = settings.kind, list(READING_FIELDS)
+    if settings.out.suffix.lower() == ".csv":
+        if (kinds := kinds or ("reading",)) not in (("reading",), ("health",)):
+            raise InputError("a CSV file holds --kind reading or --kind health. For others, write .jsonl.")
+        fields = fields if kinds == ("reading",) else ["health", "reason"]
+    wanted, n_rows = Selection(kinds, settings.asset, settings.channel, settings.since, settings.until), 0
+    with closing(open_database(settings.db, create=False)) as database:
+        if database.path and settings.out.resolve() == database.path.resolve():
+            raise InputError(f"--out {settings.out}: is the database itself.")
         try:
-            for reading in store.readings():
-                write(reading)
-                n_rows += 1
-        except sqlite3.Error as error:
-            raise InputError(f"--db {settings.db}: cannot be read ({error}).") from None
-    click.echo(f"Wrote {n_rows} readings to {settings.out}.", err=str(settings.out) == "-")
+            with (
+                row_writer(settings.out, ("asset", "channel", "time", *fields, "id")) as write,
+                database.reading() as connection,
+            ):
+                for message in exported(connection, wanted):
+                    write(message)
+                    n_rows += 1
+        except SQLAlchemyError as error:
+            raise OperationError(f"--db {database.name}: cannot be read ({cause_of(error)}).") from None
+    what = "readings" if kinds == ("reading",) else "messages"
+    click.echo(f"Wrote {n_rows} {what} to {settings.out}.", err=str(settings.out) == "-")

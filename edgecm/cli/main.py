@@ -13,7 +13,7 @@ from edgecm.errors import InputError, OperationError
 
 # Each command's module, and its line in the overview.
 _COMMANDS = {
-    "demo": "Watch a fault appear on a simulated turbine.",
+    "demo": "Watch a fault appear in a simulated farm.",
     "inspect": "Show how a file or folder will be read.",
     "train": "Learn a baseline from healthy recordings.",
     "replay": "Run the monitor over an archive.",
@@ -21,8 +21,10 @@ _COMMANDS = {
     "status": "Say how each channel of a daemon is doing.",
     "rebaseline": "Commission a daemon's channels again after a repair.",
     "send": "Play an archive or the simulator as a DAQ.",
-    "collect": "Store the messages of a fleet's daemons.",
-    "export": "Write a collector's readings to a file.",
+    "keygen": "Make the keys that encrypt a link.",
+    "collect": "Store a fleet's messages, rank it, and serve its page.",
+    "export": "Write a collector's messages to a file.",
+    "rank": "Rank a fleet from its replayed or exported readings.",
 }
 
 

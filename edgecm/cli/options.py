@@ -4,7 +4,7 @@ import difflib
 import functools
 import os
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -21,11 +21,13 @@ _MAX_CONFIG_BYTES = 2**20
 paths_argument = click.argument("paths", nargs=-1, required=True, type=Path, metavar="PATH...")
 
 
-def settings_options(model: type[BaseModel], *, configurable: bool = False) -> Callable[[_Command], _Command]:
+def settings_options(
+    model: type[BaseModel], *, configurable: bool = False, variables: Collection[str] = ()
+) -> Callable[[_Command], _Command]:
     """Give a command a flag for each field of `model`, and pass it the checked `settings`.
 
     If `configurable`, a field may also come from the environment or from `--config`. A flag beats a
-    variable, and a variable beats the file.
+    variable, and a variable beats the file. Otherwise only the fields in `variables` have one.
     """
 
     def decorate(command: _Command) -> _Command:
@@ -36,6 +38,8 @@ def settings_options(model: type[BaseModel], *, configurable: bool = False) -> C
                 if config := arguments.pop("config"):
                     given |= _from_file(model, config)
                 given |= _from_environment(model)
+            elif variables:
+                given |= {name: each for name, each in _from_environment(model).items() if name in variables}
             for name in model.model_fields:
                 if (value := arguments.pop(name)) not in (None, ()):
                     given[name] = value, _flag(name)

@@ -1,7 +1,7 @@
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import click
 from pydantic import BaseModel, Field
@@ -14,11 +14,6 @@ from edgecm.errors import OperationError
 from edgecm.files import row_writer
 from edgecm.monitor.reading import COLUMNS
 from edgecm.wire.fields import Name
-from edgecm.wire.messages import content_id, pack_message
-from edgecm.wire.uplink import Uplink
-
-_COLLECTOR_PATIENCE_S = 20
-_MESSAGES_AHEAD = 1000
 
 
 class _Output(BaseModel):
@@ -47,27 +42,30 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
 
     from edgecm.daemon.publish import Publisher
     from edgecm.replay.baseline_file import load_baselines
+    from edgecm.replay.delivery import Delivery
     from edgecm.replay.engine import Replay
     from edgecm.replay.summary import ReplaySummary
 
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
-    run, summary = Replay(settings.asset or _asset_name(paths), settings, baselines), ReplaySummary()
+    asset = settings.asset or _asset_name(paths)
+    run, summary = Replay(asset, settings, baselines), ReplaySummary()
     with ExitStack() as stack:
         delivery = publisher = None
         if settings.collector:
-            delivery = _Delivery(stack.enter_context(closing(Uplink(settings.collector))))
-            publisher = Publisher(settings.publish_every, delivery.send)
+            delivery = Delivery(settings.collector, settings.collector_curve())
+            stack.enter_context(delivery.courier)
+            publisher = Publisher(asset, settings.publish_every, delivery.send, settings.tolerance)
         write = stack.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
         with going_through(archive, "Replaying") as advance:
-            for reading, baseline, limits in run.readings(archive, advance):
+            for reading, learned in run.readings(archive, advance):
                 summary.add(reading)
                 if write:
                     write(reading.as_dict())
                 if publisher:
-                    publisher.add(reading, baseline, limits)
+                    publisher.add(reading, learned)
         if publisher and delivery:
-            publisher.flush()
-            delivery.wait(0)
+            publisher.finish()
+            delivery.finish()
 
     lines = [summary.text(run.monitors), *dict.fromkeys(run.notes)]
     if "min_rpm" in settings.model_fields_set:
@@ -75,31 +73,11 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
     written = f"Wrote {settings.out}." if settings.out else "Pass --out FILE.csv to keep the readings."
     lines.append(f"Files replayed: {len(archive.files)}, in {time.monotonic() - started:.1f} s. {written}")
     click.echo("\n".join(lines), err=str(settings.out) == "-")
-    if delivery and delivery.failed:
+    if delivery and delivery.failure:
         raise OperationError(
-            f"--collector {settings.collector}: no answer for {_COLLECTOR_PATIENCE_S} s. "
-            "Replay again once it runs; it will store nothing twice."
+            f"--collector {settings.collector}: {delivery.failure}. "
+            "Replay again once that is put right; it will store nothing twice."
         )
-
-
-class _Delivery:
-    """Sends no faster than the collector stores. If that stops answering, the replay goes on without it."""
-
-    def __init__(self, uplink: Uplink) -> None:
-        self.failed = False
-        self._uplink = uplink
-
-    def send(self, body: dict[str, Any]) -> None:
-        if not self.failed:
-            self._uplink.put(pack_message(content_id(body), body))
-            self.wait(_MESSAGES_AHEAD)
-
-    def wait(self, down_to: int) -> None:
-        while not self.failed:
-            n_delivered = self._uplink.n_delivered
-            if self._uplink.flush(_COLLECTOR_PATIENCE_S, down_to):
-                return
-            self.failed = self._uplink.n_delivered == n_delivered
 
 
 def _asset_name(paths: tuple[Path, ...]) -> str:

@@ -15,9 +15,11 @@ from edgecm.errors import InputError
 from edgecm.replay.feed import frame_groups
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
 from edgecm.units import Seconds
+from edgecm.wire.curve import curve_for
 from edgecm.wire.frames import Frame
+from edgecm.wire.keys import KeyFile, PublicKey
 from edgecm.wire.sender import Pacer, Sender
-from edgecm.wire.sockets import Endpoint
+from edgecm.wire.sockets import Endpoint, require_keys_beyond_loopback
 
 
 class _Simulation(BaseModel):
@@ -36,6 +38,9 @@ class _Destination(BaseModel):
         True, description="Listen at the endpoint (the default). Use --no-bind if the daemon does."
     )
     speed: float = Field(1, ge=0, description="Play this many times faster than real time; 0 is unpaced.")
+    key: KeyFile | None = Field(None, description="This side's secret key, from `edgecm keygen`.")
+    to_key: tuple[PublicKey, ...] = Field((), description="The daemon's public key; encrypts the samples.")
+    insecure_listen: bool = Field(False, description="Allow listening beyond loopback with no keys.")
 
 
 class _Settings(_Simulation, ArchiveSettings, _Destination):
@@ -55,10 +60,15 @@ def send(paths: tuple[Path, ...], settings: _Settings) -> None:
       edgecm send archive/ --rate 12800 --to tcp://127.0.0.1:5555 --speed 20
       edgecm send --to tcp://127.0.0.1:5555 --fault outer --speed 20
     """
+    if settings.key and not settings.to_key:
+        raise InputError("--key encrypts nothing without --to-key, the daemon's public key.")
+    curve = curve_for(settings.key, settings.to_key, "--to-key", bind=settings.bind)
+    if settings.bind and not (curve or settings.insecure_listen):
+        require_keys_beyond_loopback(settings.to, "--to", "--key and --to-key")
     frames = _recorded(paths, settings) if paths else _simulated(settings)
     n_frames = 0
     try:
-        with Sender(settings.to, settings.socket, settings.bind) as sender:
+        with Sender(settings.to, settings.socket, settings.bind, curve) as sender:
             pacer = None
             for frame in frames:
                 if not sender.wait_for_receiver(2):

@@ -1,79 +1,71 @@
 """The collector from start to stop."""
 
 import signal
-import sqlite3
 import threading
-from contextlib import closing
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
 
-import zmq
-from prometheus_client import CollectorRegistry, Counter, ProcessCollector
+from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
+from sqlalchemy.exc import SQLAlchemyError
 
+from edgecm.collector.intake import Intake
+from edgecm.collector.metrics import FleetMetrics
+from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
-from edgecm.collector.store import Store
-from edgecm.log import Throttle, logger
-from edgecm.wire.fields import RejectedError
-from edgecm.wire.messages import MAX_MESSAGE_BYTES, parse_message, receipt
-from edgecm.wire.sockets import attach, serving_metrics
+from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.migrations import open_database
+from edgecm.collector.storage.retention import thin_out
+from edgecm.collector.web.app import Site
+from edgecm.collector.web.server import serving
+from edgecm.log import logger
+from edgecm.wire.curve import Curve
+from edgecm.wire.keys import AllowedKeys, KeyPair
 
-_BATCHES_PER_COMMIT = 64
-
-
-class _Collector:
-    def __init__(self, socket: zmq.Socket[bytes], store: Store, registry: CollectorRegistry) -> None:
-        self._socket, self._store = socket, store
-        self._throttle = Throttle()
-        self._messages = Counter(
-            "edgecm_collector_messages", "Messages, by what became of them.", ["outcome"], registry=registry
-        )
-        for outcome in ("stored", "duplicate", "rejected", "failed"):
-            self._messages.labels(outcome)
-
-    def take_waiting(self) -> None:
-        """Store the batches that have arrived, in one commit, and then acknowledge them."""
-        messages = []
-        receipts: list[list[bytes]] = []
-        while len(receipts) < _BATCHES_PER_COMMIT and self._socket.poll(0):
-            sender, *batch = self._socket.recv_multipart()
-            # A bad message is acknowledged with the rest, or it would be sent again for ever.
-            receipts.append([sender, receipt(batch)])
-            for data in batch:
-                try:
-                    messages.append(parse_message(data))
-                except RejectedError as error:
-                    self._messages.labels("rejected").inc()
-                    self._throttle.warn(
-                        "message rejected", error.reason, reason=error.reason, cause=str(error)
-                    )
-        try:
-            n_new = self._store.add(messages)
-        except sqlite3.Error as error:
-            self._messages.labels("failed").inc(len(messages))
-            self._throttle.warn("cannot store messages; their senders will try again", cause=str(error))
-            return
-        self._messages.labels("stored").inc(n_new)
-        self._messages.labels("duplicate").inc(len(messages) - n_new)
-        for answer in receipts:
-            self._socket.send_multipart(answer)
+_DAY_S = 86400
 
 
 def collect(settings: CollectorSettings) -> None:
-    """Store messages until SIGTERM or SIGINT."""
-    stopped = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopped.set())
+    """Store messages and serve the fleet until SIGTERM or SIGINT."""
+    curve = Curve(KeyPair.read(settings.key, "--key")) if settings.key else None
+    allowed = AllowedKeys(settings.allowed_keys) if settings.allowed_keys else None
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    with (
-        closing(Store(settings.db, create=True)) as store,
-        zmq.Context() as context,
-        context.socket(zmq.ROUTER) as socket,
-    ):
-        socket.maxmsgsize, socket.rcvhwm = 2 * MAX_MESSAGE_BYTES, 4
-        attach(socket, settings.listen, bind=True, flag="--listen")
-        collector = _Collector(socket, store, registry)
-        with serving_metrics(registry, settings.http, "--http") as url:
-            logger.info("ready", listen=settings.listen, db=str(settings.db), metrics=url)
-            while not stopped.is_set():
-                if socket.poll(200):
-                    collector.take_waiting()
+    with ExitStack() as stack:
+        database = stack.enter_context(closing(open_database(settings.db, create=True)))
+        stopped = threading.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: stopped.set())
+        intake = stack.enter_context(Intake(database, allowed, registry).listening(settings, curve))
+        site = Site(database, stack.enter_context(Ranker(database, settings)), settings, registry)
+        registry.register(FleetMetrics(site.fleet))
+        url = stack.enter_context(serving(site.app, settings.http))
+        keys = "none" if allowed is None else len(allowed)
+        logger.info(
+            "ready", page=url, listen=settings.listen, keys=keys, db=database.name, metrics=f"{url}metrics"
+        )
+        for pause_s in _chores(database, settings):
+            if stopped.is_set():
+                break
+            intake.take_waiting(pause_s)
     logger.info("stopped")
+
+
+def _chores(database: Database, settings: CollectorSettings) -> Iterator[float]:
+    """Do a step of retention where one is due, and yield how long intake may then wait for messages."""
+    raw_s = settings.keep_raw_days * _DAY_S
+    while True:
+        now, n_folded = time.time(), 0
+        due_at = time.monotonic() + min(max(raw_s / 2, 1), 3600)
+        all_before = now - settings.keep_days * _DAY_S if settings.keep_days else None
+        try:
+            for n_readings in thin_out(database, now - raw_s, all_before):
+                n_folded += n_readings
+                yield 0.01  # also lets another collector have SQLite's lock
+        except SQLAlchemyError as error:
+            logger.warning("cannot thin out old readings", cause=cause_of(error))
+        if n_folded:
+            logger.debug("old readings are now hourly means", readings=n_folded)
+        while time.monotonic() < due_at:
+            yield 0.2

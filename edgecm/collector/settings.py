@@ -1,29 +1,70 @@
 """The collector's settings. Each field is also a flag, a TOML key and an `EDGECM_*` variable."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
+from edgecm.errors import InputError
 from edgecm.log import LogSettings
-from edgecm.wire.sockets import Address, Endpoint
+from edgecm.ranking.order import SILENT_AFTER_S
+from edgecm.ranking.positions import FleetSettings
+from edgecm.units import Seconds
+from edgecm.wire.fields import Name
+from edgecm.wire.keys import KeyFile
+from edgecm.wire.sockets import Address, Endpoint, is_loopback, require_keys_beyond_loopback
 
+_SHORTEST_TOKEN = 16
 
-def _database_path(value: Any) -> Any:
-    path = str(value).removeprefix("sqlite:///")
-    if "://" in path:
-        raise ValueError("should be an SQLite file, or sqlite:///FILE")
-    return path
+Days = Annotated[float, "DAYS"]
 
 
 class DatabaseSettings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    db: Annotated[Path, BeforeValidator(_database_path), "FILE|URL"] = Field(
-        description="The SQLite database."
-    )
+    db: Annotated[str, "FILE|URL"] = Field(description="An SQLite file, or postgresql://USER@HOST/NAME.")
 
 
-class CollectorSettings(LogSettings, DatabaseSettings):
+class _Serving(DatabaseSettings):
     listen: Endpoint = Field("tcp://127.0.0.1:5570", description="Where daemons connect.")
-    http: Address = Field("127.0.0.1:9481", description="Where the collector's metrics are served.")
+    key: KeyFile | None = Field(None, description="The collector's secret key, from `edgecm keygen`.")
+    allowed_keys: Annotated[Path, "FILE"] | None = Field(
+        None, description="A public key and an asset's name on each line; read again when it changes."
+    )
+    insecure_listen: bool = Field(False, description="Allow --listen beyond loopback with no keys.")
+    http: Address = Field(
+        "127.0.0.1:9481", description="Where the page, its JSON and the metrics are served."
+    )
+    title: Name = Field("fleet", description="The farm's name, for the top of the page.")
+    token: str | None = Field(
+        None, repr=False, description="The password for --http. Set it as EDGECM_TOKEN, which `ps` hides."
+    )
+    insecure_http: bool = Field(False, description="Allow --http beyond loopback with no token.")
+    keep_raw_days: Days = Field(
+        30, gt=0, description="Keep readings this long after they arrive, and then their hourly means."
+    )
+    keep_days: Days | None = Field(
+        None, gt=0, description="Keep hourly means this long; by default for ever."
+    )
+    silent_after: Seconds = Field(
+        SILENT_AFTER_S, gt=0, description="A channel is silent after this long, and three missed readings."
+    )
+    rank_every: Seconds = Field(30, ge=0.1, description="Time between fits of the ranking's forests.")
+
+
+class CollectorSettings(LogSettings, FleetSettings, _Serving):
+    def check(self) -> None:
+        """Raises `InputError` for settings that do not go together. No message repeats the token."""
+        if bool(self.key) != bool(self.allowed_keys):
+            raise InputError("--key and --allowed-keys go together. Give both, or neither.")
+        if not (self.key or self.insecure_listen):
+            require_keys_beyond_loopback(self.listen, "--listen", "--key and --allowed-keys")
+        if not (self.token or self.insecure_http or is_loopback(self.http.rpartition(":")[0])):
+            raise InputError(
+                f"--http {self.http}: reaches beyond this machine, and has no token. Set EDGECM_TOKEN, "
+                "or give --insecure-http on a network that you trust."
+            )
+        if self.token and not (len(self.token) >= _SHORTEST_TOKEN and self.token.isascii()):
+            raise InputError(f"--token needs {_SHORTEST_TOKEN} ASCII characters or more.")
+        if self.keep_days and self.keep_days < self.keep_raw_days:
+            raise InputError(f"--keep-days is less than --keep-raw-days, which is {self.keep_raw_days:g}.")

@@ -17,6 +17,8 @@ from edgecm.monitor.channel import Monitor
 from edgecm.monitor.reading import Health, Reading, SensorFault, State
 from edgecm.wire.sequence import Break
 
+_Reader = Callable[[], float | Mapping[str, float] | None]
+
 _LABELS = ["asset", "channel"]
 _OUTCOMES = ("coded", "truncated", "idle", "sensor_fault", "shed", "error")
 _REJECTIONS = (
@@ -28,6 +30,7 @@ _REJECTIONS = (
     "repeat",
     "non_finite",
     "channel_limit",
+    "key",
 )
 _INDICATORS = {
     "fidelity_db": ("edgecm_fidelity_decibels", "Approximation over residual in the last block."),
@@ -60,7 +63,7 @@ class Metrics(Collector):
     def __init__(self, asset: str, standings: Mapping[str, Standing]) -> None:
         self._asset, self._standings = asset, standings
         self._latest: dict[str, _Latest] = {}
-        self._watched: list[tuple[str, str, Callable[[], float]]] = []
+        self._watched: list[tuple[str, str, _Reader]] = []
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -95,8 +98,11 @@ class Metrics(Collector):
                 counter.labels(self._asset, channel, value)
         self.count_losses(channel, 0, 0)
 
-    def watch(self, name: str, text: str, value: Callable[[], float]) -> None:
-        """Serve `value()` under `name`: as a counter if that ends in `_total`, else as a gauge."""
+    def watch(self, name: str, text: str, value: _Reader) -> None:
+        """Serve `value()`, unless that is `None`: as a counter if `name` ends in `_total`, else as a gauge.
+
+        A mapping gives one series for each `kind`.
+        """
         self._watched.append((name, text, value))
 
     def count_block(self, channel: str, outcome: str) -> None:
@@ -157,4 +163,11 @@ class Metrics(Collector):
                 judged.add_metric(labels, standing.judged_at)
         yield from (*indicators.values(), states, healths, seen, judged, progress, notes, centres, uses)
         for name, text, read in self._watched:
-            yield (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(name, text, read())
+            kind, found = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily, read()
+            if isinstance(found, Mapping):
+                series = kind(name, text, labels=["kind"])
+                for label, number in found.items():
+                    series.add_metric([label], number)
+                yield series
+            else:
+                yield kind(name, text, found)

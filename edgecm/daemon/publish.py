@@ -1,17 +1,33 @@
 """Readings become messages for the collector."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from edgecm.monitor.baseline import Baseline
+from edgecm.monitor.channel import Monitor
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.reading import Health, Reading, State
-from edgecm.wire.messages import AVERAGED
+from edgecm.wire.messages import AVERAGED, Message
+
+_ATOMS_EVERY_S = 6 * 3600
+_ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
 
 
-def _envelope(kind: str, reading: Reading) -> dict[str, Any]:
-    return {"kind": kind, "asset": reading.asset, "channel": reading.channel, "time": reading.time}
+class Learned(NamedTuple):
+    """What a channel knows after a block."""
+
+    baseline: Baseline | None = None
+    limits: Limits | None = None
+    atoms: Sequence[NDArray[Any]] = ()
+
+    @classmethod
+    def of(cls, monitor: Monitor) -> Self:
+        return cls(monitor.baseline, monitor.limits, monitor.dictionary.atoms if monitor.limits else ())
 
 
 class _Summary:
@@ -36,11 +52,10 @@ class _Summary:
                 self._sums[reading.state, name] += value
                 self._counts[reading.state, name] += 1
 
-    def body(self) -> dict[str, Any]:
+    def body(self) -> Message:
         state = self._states.most_common(1)[0][0]
         counts = {name: self._counts[state, name] for name in AVERAGED}
         return {
-            **_envelope("reading", self.first),
             "state": state,
             "health": self.last.health,
             "reason": self._latest[state].reason,
@@ -52,57 +67,105 @@ class _Summary:
         }
 
 
+@dataclass
+class _Told:
+    """What the collector has been told of one channel, and what is gathered to tell it."""
+
+    health: Health = "unknown"
+    learned: Learned = Learned()  # noqa: RUF009 (it is a tuple)
+    summary: _Summary | None = None
+    time: float | None = None
+    """That of the last block."""
+    atoms_time: float | None = None
+
+
 class Publisher:
     """Sums up each channel's readings every `every_s` of signal time, and hands the messages to `send`."""
 
-    def __init__(self, every_s: float, send: Callable[[dict[str, Any]], None]) -> None:
-        self._every_s, self._send = every_s, send
-        self._open: dict[str, _Summary] = {}
-        self._health: dict[str, Health] = {}
-        self._baselines: dict[str, Baseline] = {}
-        self._limits: dict[str, Limits] = {}
+    def __init__(
+        self, asset: str, every_s: float, send: Callable[[Message], None], tolerance: float = 1
+    ) -> None:
+        self._asset, self._every_s, self._send, self._tolerance = asset, every_s, send, tolerance
+        self._channels: dict[str, _Told] = defaultdict(_Told)
 
-    def add(self, reading: Reading, baseline: Baseline | None, limits: Limits | None = None) -> None:
-        """Take a reading, and the baseline and limits that its channel has after it."""
-        channel = reading.channel
-        if channel in self._open and abs(reading.time - self._open[channel].first.time) >= self._every_s:
+    def add(self, reading: Reading, learned: Learned = Learned()) -> None:  # noqa: B008 (it is a tuple)
+        channel, time = reading.channel, reading.time
+        told = self._channels[channel]
+        if told.summary and abs(time - told.summary.first.time) >= self._every_s:
             self.flush(channel)
-        if channel not in self._open:
-            self._open[channel] = _Summary(reading)
-        summary = self._open[channel]
+        summary = told.summary = told.summary or _Summary(reading)
         summary.add(reading)
 
-        new_baseline = baseline is not None and baseline is not self._baselines.get(channel)
-        new_limits = limits is not None and limits is not self._limits.get(channel)
-        new_health = reading.health != self._health.get(channel, "unknown")
-        span_s = max(reading.time + reading.duration_s - summary.first.time, summary.signal_s)
-        if span_s >= self._every_s or new_health or (new_limits and reading.state == "commissioning"):
+        before, told.learned, told.time = told.learned, learned, time
+        baseline = None if learned.baseline is before.baseline else learned.baseline
+        limits = None if learned.limits is before.limits else learned.limits
+        new_health = reading.health != told.health
+        span_s = max(time + reading.duration_s - summary.first.time, summary.signal_s)
+        if span_s >= self._every_s or new_health or (limits and reading.state == "commissioning"):
             self.flush(channel)
-        if baseline and new_baseline:
-            self._baselines[channel] = baseline
-            self._send(_envelope("baseline", reading) | baseline.as_dict())
-        if limits and new_limits:
-            self._limits[channel] = limits
-            self._send(_envelope("limits", reading) | limits.model_dump(mode="json"))
+        if baseline:
+            self._tell("baseline", channel, time, baseline.as_dict())
+        if limits:
+            self._tell(
+                "limits", channel, time, limits.model_dump(mode="json") | {"tolerance": self._tolerance}
+            )
         if new_health:
-            self.tell_health(reading.asset, channel, reading.time, reading.health, reading.reason)
+            self._tell_health(channel, time, reading.health, reading.reason)
+        if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:
+            self._tell_atoms(channel)
 
-    def tell_health(self, asset: str, channel: str, time: float, health: Health, reason: str) -> None:
+    def renew(self, channel: str, now: float, health: Health, reason: str) -> None:
+        """Tell of a rebaseline. It is dated by the signal's clock, if a block has shown that."""
         self.flush(channel)
-        self._health[channel] = health
-        self._send(
-            {
-                "kind": "health",
-                "asset": asset,
-                "channel": channel,
-                "time": time,
-                "health": health,
-                "reason": reason,
-            }
-        )
+        told = self._channels[channel]
+        told.learned = Learned()
+        self._tell_health(channel, now if told.time is None else told.time, health, reason)
 
-    def flush(self, channel: str | None = None) -> None:
-        """Send what has been summed so far, for one channel or for all."""
-        for name in list(self._open) if channel is None else [channel]:
-            if name in self._open:
-                self._send(self._open.pop(name).body())
+    def flush(self, channel: str) -> None:
+        """Send what has been summed so far."""
+        told = self._channels[channel]
+        if told.summary:
+            self._send(self._reading(channel, told.summary))
+            told.summary = None
+
+    def finish(self) -> None:
+        """Send all that is gathered, and the atoms as they end."""
+        for channel in self._channels:
+            self.flush(channel)
+            self._tell_atoms(channel)
+
+    def memo(self) -> dict[str, Any]:
+        """What `resume` needs if this is the last that a crash leaves."""
+        channels = self._channels.items()
+        return {
+            "asset": self._asset,
+            "health": {channel: told.health for channel, told in channels},
+            "unsent": [self._reading(channel, told.summary) for channel, told in channels if told.summary],
+        }
+
+    def resume(self, memo: Mapping[str, Any]) -> None:
+        for body in memo["unsent"]:
+            self._send(body)
+        if memo["asset"] == self._asset:
+            for channel, health in memo["health"].items():
+                self._channels[channel].health = health
+
+    def _reading(self, channel: str, summary: _Summary) -> Message:
+        return self._message("reading", channel, summary.first.time, summary.body())
+
+    def _tell_health(self, channel: str, time: float, health: Health, reason: str) -> None:
+        self._channels[channel].health = health
+        self._tell("health", channel, time, {"health": health, "reason": reason})
+
+    def _tell_atoms(self, channel: str) -> None:
+        told = self._channels[channel]
+        if told.learned.atoms and told.time is not None and told.time != told.atoms_time:
+            told.atoms_time = told.time
+            atoms = [np.rint(atom / _ATOM_SCALE).astype(int).tolist() for atom in told.learned.atoms]
+            self._tell("atoms", channel, told.time, {"scale": _ATOM_SCALE, "atoms": atoms})
+
+    def _tell(self, kind: str, channel: str, time: float, fields: Message) -> None:
+        self._send(self._message(kind, channel, time, fields))
+
+    def _message(self, kind: str, channel: str, time: float, fields: Message) -> Message:
+        return {"kind": kind, "asset": self._asset, "channel": channel, "time": time, **fields}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 
 from edgecm.daemon.standing import Standing
-from edgecm.daemon.state import Filed, StateFolder
+from edgecm.daemon.state import Filed, StateFolder, Transaction, write_states
 from edgecm.errors import InputError
 from edgecm.log import logger
 from edgecm.monitor.baseline import Baseline, baseline_for
@@ -97,10 +97,11 @@ class Roster:
         self._refile(monitor)
         return True
 
-    def prepare_save(self) -> Callable[[], None]:
+    def prepare_save(self, shared: Transaction | None = None) -> Callable[[], None]:
         """Copy what has changed, while no monitor is at work, and return the function that writes it.
 
-        That function raises one of `SAVE_ERRORS` if it fails; call `save_failed` then.
+        The state goes into the `shared` transaction, if there is one. The function raises one of
+        `SAVE_ERRORS` if it fails; call `save_failed` then.
         """
         states = {
             name: self.monitors[name].state()
@@ -111,12 +112,13 @@ class Roster:
         self._unsaved, self._file_is_stale = set(), False
 
         def write() -> None:
-            if superseded:
-                self._folder.keep_replaced(superseded)
-                for name in superseded:
-                    del self._superseded[name]
-            if states:
-                self._folder.save_states(states)
+            if states or shared or superseded:
+                with shared or self._folder.transaction() as database:
+                    if superseded:
+                        self._folder.keep_replaced(superseded)
+                        for name in superseded:
+                            del self._superseded[name]
+                    write_states(database, states)
             if filed is not None:
                 self._folder.save_baselines(filed)
 

@@ -3,7 +3,6 @@
 import asyncio
 import signal
 import time
-import uuid
 from collections.abc import Coroutine, Iterator, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
@@ -16,22 +15,19 @@ from edgecm.daemon.channels import Channels
 from edgecm.daemon.desk import Desk
 from edgecm.daemon.intake import Intake
 from edgecm.daemon.metrics import Metrics
-from edgecm.daemon.publish import Publisher
+from edgecm.daemon.post import Post
 from edgecm.daemon.roster import Roster
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.standing import Standing
 from edgecm.daemon.state import StateFolder
 from edgecm.daemon.worker import Worker
 from edgecm.errors import OperationError
-from edgecm.log import Throttle, logger
+from edgecm.log import logger
 from edgecm.monitor.baseline import Baseline
+from edgecm.wire.curve import admitting
 from edgecm.wire.frames import Frame
-from edgecm.wire.messages import pack_message
 from edgecm.wire.receiver import Receiver
 from edgecm.wire.sockets import serving_metrics
-from edgecm.wire.uplink import Uplink
-
-_LAST_DELIVERY_S = 3
 
 
 async def serve(
@@ -45,6 +41,7 @@ async def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
 
+    curve, collector_curve = settings.source_curve(), settings.collector_curve()
     with ExitStack() as stack:
         backlog = Backlog(int(settings.queue_mb * 2**20))
         folder = stack.enter_context(closing(StateFolder(settings.state_dir)))
@@ -60,16 +57,18 @@ async def serve(
         channels = Channels(settings, baselines, roster, on_open)
         intake = Intake(settings, channels, backlog, metrics)
 
-        uplink = publisher = None
-        if settings.collector:
-            uplink = stack.enter_context(closing(Uplink(settings.collector)))
-            publisher = _publisher(uplink, settings.publish_every, metrics)
+        post = Post(settings, collector_curve, folder, metrics) if settings.collector else None
+        if post:
+            stack.enter_context(post.courier)
         receiver = None
         if frames is None:
             context = zmq.asyncio.Context()
             stack.callback(context.destroy, linger=0)
+            if curve and settings.bind:
+                refuse = metrics.rejected.labels("key").inc
+                stack.enter_context(admitting(context, curve.peers.__contains__, refuse))
             receiver = Receiver(
-                context, settings.source, settings.socket, settings.bind, settings.max_frame_bytes
+                context, settings.source, settings.socket, settings.bind, settings.max_frame_bytes, curve
             )
             metrics.watch(
                 "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
@@ -77,29 +76,23 @@ async def serve(
         url = stack.enter_context(serving_metrics(metrics.registry, settings.metrics, "--metrics"))
         logger.info("started", asset=settings.asset, source=settings.source, metrics=url)
 
-        jobs = [_deliver(uplink)] if uplink is not None else []
+        jobs = [post.watch()] if post else []
         if receiver:
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        worker = Worker(settings, roster, backlog, metrics, publisher)
+        worker = Worker(settings, roster, backlog, metrics, post)
 
         def on_renewed(standing: Standing) -> None:
             name = standing.channel
             logger.warning("rebaselined", channel=name)
             channels.renew(name)
             metrics.forget(name)
-            if publisher:
-                publisher.tell_health(settings.asset, name, time.time(), standing.health, standing.reason)
+            if post:
+                post.publisher.renew(name, time.time(), standing.health, standing.reason)
 
         jobs.append(control.serve(settings.state_dir, Desk(roster, worker.save, on_renewed).answer))
-        try:
-            await _supervise(worker, jobs, stopped)
-        finally:
-            if uplink is not None and publisher:
-                publisher.flush()
-                if not uplink.flush(_LAST_DELIVERY_S):
-                    logger.warning("stopping with messages undelivered", messages=len(uplink))
+        await _supervise(worker, jobs, stopped)
     if not worker.saved:
         raise OperationError(f"{settings.state_dir}: the state could not be saved; the log says why.")
     logger.info("stopped")
@@ -125,22 +118,3 @@ async def _supervise(worker: Worker, jobs: list[Coroutine[Any, Any, None]], stop
     for result in results:
         if isinstance(result, Exception):
             raise result
-
-
-def _publisher(uplink: Uplink, every_s: float, metrics: Metrics) -> Publisher:
-    metrics.watch("edgecm_outbox_messages", "Messages not yet acknowledged.", uplink.__len__)
-    metrics.watch("edgecm_messages_delivered_total", "Messages acknowledged.", lambda: uplink.n_delivered)
-    metrics.watch(
-        "edgecm_messages_dropped_total", "Messages lost to a full outbox.", lambda: uplink.n_dropped
-    )
-    return Publisher(every_s, lambda body: uplink.put(pack_message(uuid.uuid4().hex, body)))
-
-
-async def _deliver(uplink: Uplink) -> None:
-    throttle, n_dropped = Throttle(), 0
-    while True:
-        uplink.pump()
-        if uplink.n_dropped > n_dropped:
-            n_dropped = uplink.n_dropped
-            throttle.warn("outbox is full", cause="the collector does not answer", dropped=n_dropped)
-        await asyncio.sleep(0.02 if len(uplink) else 0.1)

@@ -5,12 +5,17 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from edgecm.errors import InputError
 from edgecm.log import LogSettings
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.units import RateHz, Seconds
+from edgecm.wire.curve import Curve, curve_for
 from edgecm.wire.fields import Name
 from edgecm.wire.frames import SampleType
-from edgecm.wire.sockets import Address, Endpoint
+from edgecm.wire.keys import KeyFile, PublicKey
+from edgecm.wire.sockets import Address, Endpoint, require_keys_beyond_loopback
+
+_SHORTEST_SAVE_INTERVAL_S = 1
 
 Megabytes = Annotated[float, "MIB"]
 
@@ -29,16 +34,34 @@ class MonitoringSettings(MonitorSettings):
     publish_every: Seconds = Field(
         60, ge=0, description="Signal time that one message sums up; 0 sends every block."
     )
+    key: KeyFile | None = Field(None, description="This asset's secret key, from `edgecm keygen`.")
+    collector_key: PublicKey | None = Field(
+        None, description="The collector's public key; encrypts the link."
+    )
+
+    @property
+    def _key_has_another_use(self) -> bool:
+        return False
+
+    def collector_curve(self) -> Curve | None:
+        """Raises `InputError`, also if the link would be plain when keys were meant."""
+        if self.collector and self.key and not (self.collector_key or self._key_has_another_use):
+            raise InputError("--key encrypts nothing without --collector-key, the collector's public key.")
+        return curve_for(self.key, [self.collector_key] if self.collector_key else [], "--collector-key")
 
 
 class _Source(BaseModel):
     source: Annotated[str, "ENDPOINT|PATH"] = Field(
         min_length=1, description="A ZeroMQ endpoint, or a file or folder to play in real time."
     )
-    state_dir: Annotated[Path, "DIR"] = Field(description="Where baselines and dictionaries are kept.")
+    state_dir: Annotated[Path, "DIR"] = Field(description="Where the state and the outbox are kept.")
     asset: Name = Field(description="The turbine's name.")
     socket: Literal["sub", "pull"] = Field("sub", description="The kind of socket that receives samples.")
     bind: bool = Field(False, description="Listen at the source endpoint instead of connecting to it.")
+    source_key: tuple[PublicKey, ...] = Field(
+        (), description="The producer's public key; encrypts the samples. Repeatable with --bind."
+    )
+    insecure_listen: bool = Field(False, description="Allow --bind beyond loopback with no keys.")
     metrics: Address = Field("127.0.0.1:9480", description="Where Prometheus metrics are served.")
     rate: RateHz | None = Field(
         None, description="Sample rate of files and bare frames. Frames at another are refused."
@@ -52,7 +75,12 @@ class _Source(BaseModel):
     when_full: Literal["shed", "wait"] = Field(
         "shed", description="With the queue full, shed old blocks or make the producer wait."
     )
-    save_every: Seconds = Field(60, gt=0, description="Time between saves of the state.")
+    outbox_mb: Megabytes = Field(
+        256, ge=0.001, le=2**20, description="Room on disk for messages that wait for the collector."
+    )
+    save_every: Seconds = Field(
+        60, gt=0, description="Time between saves of state and messages; unset, a shorter --publish-every."
+    )
 
 
 class DaemonSettings(LogSettings, MonitoringSettings, _Source):
@@ -62,6 +90,26 @@ class DaemonSettings(LogSettings, MonitoringSettings, _Source):
         le=10**9,
         description="Usable blocks that give each channel its baseline and limits; a week at 12.8 kHz.",
     )
+
+    @property
+    def _key_has_another_use(self) -> bool:
+        return bool(self.source_key)
+
+    def source_curve(self) -> Curve | None:
+        """Raises `InputError`, also for a plain listener beyond loopback."""
+        if self.key and not (self.source_key or self.collector or self.collector_key):
+            raise InputError("--key encrypts nothing without --source-key or --collector-key.")
+        curve = curve_for(self.key, self.source_key, "--source-key", bind=self.bind)
+        if self.bind and not (curve or self.insecure_listen):
+            require_keys_beyond_loopback(self.source, "--source", "--key and --source-key")
+        return curve
+
+    @property
+    def save_interval_s(self) -> float:
+        """A message leaves only once it is saved, so those who ask for more messages get more saves."""
+        if self.collector and "save_every" not in self.model_fields_set:
+            return min(self.save_every, max(self.publish_every, _SHORTEST_SAVE_INTERVAL_S))
+        return self.save_every
 
     @property
     def max_frame_bytes(self) -> int:

@@ -4,13 +4,14 @@ import fcntl
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import msgpack
 
+from edgecm.daemon import outbox
 from edgecm.errors import InputError, OperationError, VersionError
 from edgecm.files import replacing
 from edgecm.log import logger
@@ -18,16 +19,24 @@ from edgecm.monitor.baseline import Baseline, format_baselines, parse_with_limit
 from edgecm.monitor.limits import Limits
 
 Filed = dict[str, tuple[Baseline, Limits | None]]
+Transaction = AbstractContextManager[sqlite3.Connection]
 
-_VERSION = 1
+# Each script brings `state.db` from one version to the next.
+_MIGRATIONS = (
+    "CREATE TABLE parts "
+    "(channel TEXT, name TEXT, value BLOB, checksum INTEGER, PRIMARY KEY (channel, name));",
+    outbox.SCHEMA,
+)
+_VERSION = len(_MIGRATIONS)
+_ALL_PARTS = "SELECT channel, name, value, checksum FROM parts"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
 class StateFolder:
     """Holds the folder's lock until closed. Channel names are kept as data, never as file names.
 
-    `state.db` has each channel's monitor. `baseline.json` repeats the baselines and limits, as a file to
-    hand to a sister turbine and as the fall-back if `state.db` is damaged.
+    `state.db` has each channel's monitor, and the outbox. `baseline.json` repeats the baselines and limits,
+    as a file to hand to a sister turbine and as the fall-back if `state.db` is damaged.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -49,16 +58,34 @@ class StateFolder:
         self._lock.close()
 
     def load_states(self) -> dict[str, dict[str, Any]]:
-        """Each channel's saved parts. A damaged database is set aside, and counts as empty."""
+        """Each channel's saved parts. A damaged database is set aside, and what is whole in it is kept."""
         try:
-            with closing(self._connect()) as database:
-                return _unpacked(database.execute("SELECT channel, name, value, checksum FROM parts"))
+            with self.connect() as database:
+                if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                    raise sqlite3.DatabaseError(verdict)
+                return _unpacked(database.execute(_ALL_PARTS))
         except sqlite3.Error as error:
             if getattr(error, "sqlite_errorcode", _DAMAGE[0]) not in _DAMAGE:
                 raise OperationError(f"{self._database}: cannot be opened ({error}).") from None
             cause = str(error)
-        logger.error("state is damaged", cause=cause, kept_as=_set_aside(self._database, "damaged"))
-        return {}
+        kept_as = _set_aside(self._database, "damaged")
+        states, n_messages = self._salvage(kept_as)
+        logger.error(
+            "state is damaged",
+            cause=cause,
+            kept_as=kept_as,
+            channels_saved=len(states),
+            messages_saved=n_messages,
+        )
+        return states
+
+    def _salvage(self, damaged: str) -> tuple[dict[str, dict[str, Any]], int]:
+        states: dict[str, dict[str, Any]] = {}
+        with closing(sqlite3.connect(damaged)) as old, self.transaction() as new:
+            with suppress(sqlite3.Error):
+                states = _unpacked(old.execute(_ALL_PARTS))
+            write_states(new, states)
+            return states, outbox.salvage(old, new)
 
     def load_baselines(self) -> Filed:
         """The contents of `baseline.json`. A damaged file is set aside, and counts as empty."""
@@ -73,21 +100,6 @@ class StateFolder:
             logger.error("baseline file is damaged", cause=str(error), kept_as=kept_as)
             return {}
 
-    def save_states(self, states: Mapping[str, Mapping[str, Any]]) -> None:
-        """Store these channels' parts, all or none, and durably. Only changed parts wear the flash."""
-        with closing(self._connect()) as database, database:
-            for channel, parts in states.items():
-                stored = dict(
-                    database.execute("SELECT name, checksum FROM parts WHERE channel = ?", [channel])
-                )
-                for name in stored.keys() - parts.keys():
-                    database.execute("DELETE FROM parts WHERE channel = ? AND name = ?", (channel, name))
-                for name, part in parts.items():
-                    value = msgpack.packb(part)
-                    if (checksum := zlib.crc32(value)) != stored.get(name):
-                        row = channel, name, value, checksum
-                        database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?)", row)
-
     def save_baselines(self, filed: Filed) -> None:
         if filed:
             _write_baselines(self._baseline_file, filed)
@@ -100,23 +112,36 @@ class StateFolder:
         _write_baselines(path, filed)
         return str(path.absolute())
 
-    def _connect(self) -> sqlite3.Connection:
-        database = sqlite3.connect(self._database)
-        try:
-            database.execute("PRAGMA synchronous = FULL")
+    @contextmanager
+    def connect(self) -> Iterator[sqlite3.Connection]:
+        with closing(sqlite3.connect(self._database)) as database:
+            # Under FULL, a power cut just after a commit can bring the journal back, and undo the commit.
+            database.execute("PRAGMA synchronous = EXTRA")
             (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version == 0:
-                database.executescript(
-                    "BEGIN; CREATE TABLE parts "
-                    "(channel TEXT, name TEXT, value BLOB, checksum INTEGER, PRIMARY KEY (channel, name));"
-                    f"PRAGMA user_version = {_VERSION}; COMMIT;"
-                )
-            elif version != _VERSION:
+            if version > _VERSION:
                 raise VersionError(version, _VERSION, self._database)
-        except BaseException:
-            database.close()
-            raise
-        return database
+            if version < _VERSION:
+                scripts = "".join(_MIGRATIONS[version:])
+                database.executescript(f"BEGIN; {scripts} PRAGMA user_version = {_VERSION}; COMMIT;")
+            yield database
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self.connect() as database, database:
+            yield database
+
+
+def write_states(database: sqlite3.Connection, states: Mapping[str, Mapping[str, Any]]) -> None:
+    """Store these channels' parts in the caller's transaction. Only changed parts wear the flash."""
+    for channel, parts in states.items():
+        stored = dict(database.execute("SELECT name, checksum FROM parts WHERE channel = ?", [channel]))
+        for name in stored.keys() - parts.keys():
+            database.execute("DELETE FROM parts WHERE channel = ? AND name = ?", (channel, name))
+        for name, part in parts.items():
+            value = msgpack.packb(part)
+            if (checksum := zlib.crc32(value)) != stored.get(name):
+                row = channel, name, value, checksum
+                database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?)", row)
 
 
 def peek(folder: Path, part: str) -> list[Any]:
@@ -128,7 +153,7 @@ def peek(folder: Path, part: str) -> list[Any]:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
             if (version := database.execute("PRAGMA user_version").fetchone()[0]) > _VERSION:
                 raise VersionError(version, _VERSION, path)
-            rows = database.execute("SELECT channel, name, value, checksum FROM parts WHERE name = ?", [part])
+            rows = database.execute(f"{_ALL_PARTS} WHERE name = ?", [part])
             return [parts[part] for parts in _unpacked(rows).values()]
     except sqlite3.Error as error:
         raise OperationError(f"{path}: cannot be read ({error}).") from None

@@ -9,7 +9,8 @@ from contextlib import suppress
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.deadline import deadline
 from edgecm.daemon.metrics import Metrics
-from edgecm.daemon.publish import Publisher
+from edgecm.daemon.post import Post
+from edgecm.daemon.publish import Learned
 from edgecm.daemon.roster import SAVE_ERRORS, Roster
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.standing import Standing
@@ -22,6 +23,8 @@ _BLOCKS_PER_TURN = 8
 _TICK_S = 0.25
 _DRAIN_S = 5
 
+_Outcome = tuple[Monitor, Reading | Exception, Learned, float]
+
 
 class Worker:
     """Only `Monitor.update` runs on the thread. All else happens between its turns, and so needs no lock."""
@@ -32,12 +35,12 @@ class Worker:
         roster: Roster,
         backlog: Backlog,
         metrics: Metrics,
-        publisher: Publisher | None,
+        post: Post | None,
     ) -> None:
         self.saved = True
         """Whether the last attempt to save the state worked."""
         self._settings, self._roster, self._backlog = settings, roster, backlog
-        self._metrics, self._publisher = metrics, publisher
+        self._metrics, self._post = metrics, post
         self._throttle = Throttle()
         self._last_block_at: dict[str, float] = {}
         self._save_at = 0.0
@@ -63,7 +66,12 @@ class Worker:
         finally:
             if self._saving:
                 await self._saving
+            if self._post:
+                self._post.publisher.finish()
             await self._start_saving()
+            if self._post:
+                await asyncio.to_thread(self._post.deliver_last)
+                await self._start_saving()  # so that the next start does not send those again
 
     async def _work(self) -> None:
         loop = asyncio.get_running_loop()
@@ -79,16 +87,16 @@ class Worker:
                     for name, block in self._backlog.take(_BLOCKS_PER_TURN)
                 ]
                 if turn:
-                    for monitor, result, seconds in await loop.run_in_executor(thread, self._code, turn):
-                        self._record(monitor, result, seconds)
+                    for outcome in await loop.run_in_executor(thread, self._code, turn):
+                        self._record(*outcome)
                 self._publish_silent_channels()
                 if time.monotonic() >= self._save_at and (self._saving is None or self._saving.done()):
                     self._start_saving()
         if self._backlog:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
 
-    def _code(self, turn: list[tuple[Monitor, Block]]) -> list[tuple[Monitor, Reading | Exception, float]]:
-        results: list[tuple[Monitor, Reading | Exception, float]] = []
+    def _code(self, turn: list[tuple[Monitor, Block]]) -> list[_Outcome]:
+        results: list[_Outcome] = []
         for monitor, block in turn:
             start = time.perf_counter()
             result: Reading | Exception
@@ -96,10 +104,12 @@ class Worker:
                 result = monitor.update(block, deadline(self._settings.budget_ms))
             except Exception as error:  # a defect met on one channel must not stop the others
                 result = error
-            results.append((monitor, result, time.perf_counter() - start))
+            results.append((monitor, result, Learned.of(monitor), time.perf_counter() - start))
         return results
 
-    def _record(self, monitor: Monitor, result: Reading | Exception, seconds: float) -> None:
+    def _record(
+        self, monitor: Monitor, result: Reading | Exception, learned: Learned, seconds: float
+    ) -> None:
         name = monitor.channel
         if isinstance(result, Exception):
             self._metrics.count_block(name, "error")
@@ -117,8 +127,10 @@ class Worker:
         if self._roster.record(monitor, result):
             self._save_at = 0
         _log_changes(before, self._roster.standings[name])
-        if self._publisher:
-            self._publisher.add(result, monitor.baseline, monitor.limits)
+        if self._post:
+            self._post.publisher.add(result, learned)
+            if self._post.is_piling_up:
+                self._save_at = 0
             # The next block is due after this one's length, so silence counts from then.
             self._last_block_at[name] = time.monotonic() + result.duration_s
 
@@ -126,12 +138,12 @@ class Worker:
         cutoff = time.monotonic() - self._settings.publish_every
         for name in [name for name, at in self._last_block_at.items() if at < cutoff]:
             del self._last_block_at[name]
-            if self._publisher:
-                self._publisher.flush(name)
+            if self._post:
+                self._post.publisher.flush(name)
 
     def _start_saving(self) -> asyncio.Task[None]:
-        self._save_at = time.monotonic() + self._settings.save_every
-        write = self._roster.prepare_save()
+        self._save_at = time.monotonic() + self._settings.save_interval_s
+        write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None)
         awaiting, self._awaiting_save = self._awaiting_save, []
 
         async def save() -> None:

@@ -22,7 +22,7 @@ def free_endpoint() -> str:
 
 
 class Farm:
-    """Starts `edgecm` commands with their logs in `folder`, and stops them, last first, on the way out."""
+    """Starts `edgecm` commands with their logs in `folder`, and stops them on the way out."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -35,15 +35,16 @@ class Farm:
         with self._log(name).open("wb") as log:
             self._children[name] = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
 
-    def wait_until_ready(self, name: str) -> str:
-        """Return the URL of the child's metrics."""
+    def wait_until_ready(self, name: str) -> dict[str, Any]:
+        """Return the line of the child's log that says so."""
         deadline = time.monotonic() + _START_S
         while time.monotonic() < deadline:
             self.check()
             lines = self._log(name).read_text().split("\n")[:-1]
             records: list[dict[str, Any]] = [json.loads(line) for line in lines if line.startswith("{")]
-            if any(record["event"] == "ready" for record in records):
-                return str(next(record["metrics"] for record in records if "metrics" in record))
+            for record in records:
+                if record["event"] == "ready":
+                    return record
             time.sleep(0.05)
         raise OperationError(f"the demo's {name} did not start within {_START_S} s.")
 
@@ -52,6 +53,17 @@ class Farm:
             if child.poll() is not None:
                 raise OperationError(f"the demo's {name} has stopped:\n{self._log(name).read_text()[-2000:]}")
 
+    def stop(self, names: Sequence[str]) -> None:
+        children = [self._children.pop(name) for name in names]
+        for child in children:
+            child.terminate()
+        for child in children:
+            try:
+                child.wait(_STOP_S)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+
     def _log(self, name: str) -> Path:
         return self._folder / f"{name}.log"
 
@@ -59,10 +71,4 @@ class Farm:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for child in reversed(self._children.values()):
-            child.terminate()
-            try:
-                child.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                child.kill()
-                child.wait()
+        self.stop(list(self._children))

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from edgecm.archive.listing import Archive
 from edgecm.archive.recording import Recording
 from edgecm.daemon.deadline import deadline
+from edgecm.daemon.publish import Learned
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.errors import InputError
 from edgecm.monitor.baseline import Baseline, baseline_for, same_rate
 from edgecm.monitor.blocks import Blocker
 from edgecm.monitor.channel import Monitor, warm_up
-from edgecm.monitor.limits import Limits
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import CodingSettings, TrainingSettings
 from edgecm.monitor.training import Trainer
@@ -31,8 +31,8 @@ class Replay:
 
     def readings(
         self, archive: Archive, on_progress: Callable[[float], object]
-    ) -> Iterator[tuple[Reading, Baseline | None, Limits | None]]:
-        """Each reading in time order, with the baseline and limits that its channel had after it."""
+    ) -> Iterator[tuple[Reading, Learned]]:
+        """Each reading in time order, with what its channel knew after it."""
         if self._settings.budget_ms:
             warm_up(self._settings)
         for frames in frame_groups(archive, self._rate_for, on_progress):
@@ -43,7 +43,7 @@ class Replay:
                     frame.samples, frame.time, None, frame.remaining
                 ):
                     reading = monitor.update(block, deadline(self._settings.budget_ms))
-                    group.append((reading, monitor.baseline, monitor.limits))
+                    group.append((reading, Learned.of(monitor)))
             yield from sorted(group, key=lambda result: result[0].time)
 
     def _rate_for(self, channel: str, recording: Recording) -> float:

@@ -29,12 +29,18 @@ def checked_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(checked_name), "NAME"]
+# No database takes a NUL.
+Text = Annotated[str, Field(max_length=4096, pattern=r"^[^\x00]*$")]
 # The bound is in the year 5138, and catches milliseconds sent as seconds.
 UnixTime = Annotated[float, Field(gt=-1e11, lt=1e11)]
 
 
 def unpack(data: bytes, model: type[_Model], max_bytes: int, what: str) -> _Model:
     """Decode and check a versioned msgpack map. Raises `RejectedError`, whatever the bytes."""
+    return checked(unpack_map(data, max_bytes, what), model, what)
+
+
+def unpack_map(data: bytes, max_bytes: int, what: str) -> dict[str, Any]:
     if len(data) > max_bytes:
         raise RejectedError("oversized", f"the {what} has {len(data)} bytes, and the limit is {max_bytes}")
     try:
@@ -45,6 +51,10 @@ def unpack(data: bytes, model: type[_Model], max_bytes: int, what: str) -> _Mode
         raise RejectedError("malformed", f"the {what} is not a msgpack map")
     if type(values.get("v")) is not int or values["v"] != VERSION:
         raise RejectedError("version", f"the {what}'s `v` must be {VERSION}")
+    return values
+
+
+def checked(values: dict[str, Any], model: type[_Model], what: str) -> _Model:
     try:
         return model.model_validate(values)
     except ValidationError as error:

@@ -1,14 +1,16 @@
-"""Messages to the collector, and their acknowledgement."""
+"""Messages to the collector."""
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 import msgpack
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-from edgecm.wire.fields import VERSION, Name, RejectedError, UnixTime, unpack
+from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
+
+Message = dict[str, Any]
 
 MAX_MESSAGE_BYTES = 4 * 2**20  # holds the largest baseline that the settings allow
 # The fields of a `reading` that are means over its blocks.
@@ -22,17 +24,86 @@ AVERAGED = (
     "rpm",
     "score",
 )
+HEALTHS = ("unknown", "ok", "warning", "alarm")
+
+_Health = Literal["unknown", "ok", "warning", "alarm"]
+# The bounds leave room for sums and squares.
+_Number = Annotated[float, Field(gt=-1e100, lt=1e100)]
+_Count = Annotated[int, Field(ge=0, lt=2**62)]
+_Atoms = Annotated[list[Annotated[list[_Number], Field(min_length=1)]], Field(min_length=1, max_length=128)]
 
 
-class _Envelope(BaseModel):
-    model_config = ConfigDict(strict=True, extra="allow", allow_inf_nan=False)
+class _Strict(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    v: int
+
+class _Envelope(_Strict):
     id: Name
     kind: Name
     asset: Name
     channel: Name
     time: UnixTime
+    order: Annotated[list[_Count], Field(min_length=2, max_length=2)] | None = None
+
+
+class _Reading(_Envelope):
+    state: Name = "monitoring"
+    health: _Health = "unknown"
+    reason: Text = ""
+    fidelity_db: _Number | None = None
+    baseline_distance_deg: _Number | None = None
+    adaptation_rate_deg: _Number | None = None
+    rms_g: _Number | None = None
+    kurtosis: _Number | None = None
+    crest_factor: _Number | None = None
+    rpm: _Number | None = None
+    score: _Number | None = None
+    truncated: bool = False
+    duration_s: float = Field(0, ge=0, lt=1e11)
+    blocks: int = Field(1, ge=1, lt=2**31)
+
+
+class _HealthChange(_Envelope):
+    health: _Health
+    reason: Text = ""
+
+
+class _Baseline(_Envelope):
+    rate_hz: float = Field(ge=1, lt=1e100)
+    atoms: _Atoms
+
+
+class _PresentAtoms(_Envelope):
+    scale: _Number
+    atoms: _Atoms
+
+
+class _Limit(_Strict):
+    healthy_db: float = Field(ge=-300, le=300)
+    above_db: _Number
+    below_db: _Number | None = None
+
+
+class _AtSpeed(_Strict):
+    rpm: _Number
+    limits: dict[str, _Limit]
+
+
+class _Limits(_Envelope):
+    any_speed: dict[str, _Limit]
+    by_speed: list[_AtSpeed] = []
+    tolerance: _Number = 1
+    notes: list[Text] = []
+
+
+# What the collector relies on in each kind. Other keys and other kinds are kept as they come.
+_KINDS: dict[str, type[_Envelope]] = {
+    "reading": _Reading,
+    "health": _HealthChange,
+    "baseline": _Baseline,
+    "atoms": _PresentAtoms,
+    "limits": _Limits,
+}
 
 
 def pack_message(message_id: str, body: Mapping[str, Any]) -> bytes:
@@ -44,17 +115,26 @@ def content_id(body: Mapping[str, Any]) -> str:
     return hashlib.blake2b(msgpack.packb(body), digest_size=16).hexdigest()
 
 
-def parse_message(data: bytes) -> dict[str, Any]:
+def parse_message(data: bytes) -> Message:
     """Decode one message into values that JSON can hold. Raises `RejectedError`, whatever the bytes."""
-    envelope = unpack(data, _Envelope, MAX_MESSAGE_BYTES, "message")
-    message = dict(envelope)
+    return checked_message(unpack_map(data, MAX_MESSAGE_BYTES, "message"))
+
+
+def checked_message(values: Message) -> Message:
+    """`values`, with the defaults of its kind filled in. Raises `RejectedError`."""
+    kind = values.get("kind")
+    model = checked(values, _KINDS.get(kind, _Envelope) if isinstance(kind, str) else _Envelope, "message")
     try:
-        json.dumps(message, allow_nan=False)
+        json.dumps(values, allow_nan=False)
     except (TypeError, ValueError, RecursionError):
         raise RejectedError("malformed", "the message holds NaN, infinity, bytes or deep nesting") from None
-    return message
+    if _depth_exceeds(values, 16):
+        raise RejectedError("malformed", "the message is nested too deeply")
+    defaults = {name: value for name, value in vars(model).items() if name not in values and name != "order"}
+    return values | defaults
 
 
-def receipt(batch: Sequence[bytes]) -> bytes:
-    """The collector's answer to a batch, once that is on disk."""
-    return hashlib.sha256(b"".join(batch)).digest()[:8]
+def _depth_exceeds(value: Any, limit: int) -> bool:
+    """What is stored must be read back from a deeper stack than this one."""
+    inner = value.values() if isinstance(value, dict) else value
+    return limit == 0 or any(_depth_exceeds(each, limit - 1) for each in inner if type(each) in (dict, list))

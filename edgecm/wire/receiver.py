@@ -10,6 +10,7 @@ import zmq.asyncio
 from zmq.utils.monitor import parse_monitor_message
 
 from edgecm.log import Throttle
+from edgecm.wire.curve import Curve
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.sockets import attach
 
@@ -30,6 +31,7 @@ class Receiver:
         kind: Literal["sub", "pull"],
         bind: bool,
         max_bytes: int,
+        curve: Curve | None = None,
     ) -> None:
         self.n_disconnects = 0
         self._endpoint, self._bind = endpoint, bind
@@ -41,14 +43,14 @@ class Receiver:
         if kind == "sub":
             self._socket.subscribe(b"")
         self._events = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
-        attach(self._socket, endpoint, bind=bind, flag="--source")
+        attach(self._socket, endpoint, bind=bind, flag="--source", curve=curve)
 
     async def receive(self) -> list[memoryview]:
         return [part.buffer for part in await self._socket.recv_multipart(copy=False)]
 
     async def watch(self, reject: Callable[[RejectedError], None]) -> None:
         """Count lost connections, and connect again where ZeroMQ has given up. Runs until cancelled."""
-        unreadable = f"a frame of over {self._hard_limit} bytes, or a peer of the wrong socket type"
+        unreadable = f"a frame of over {self._hard_limit} bytes, or a peer of the wrong socket type or key"
         while True:
             if parse_monitor_message(await self._events.recv_multipart())["event"] != zmq.EVENT_DISCONNECTED:
                 continue

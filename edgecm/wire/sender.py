@@ -2,10 +2,13 @@
 
 import time
 from collections import defaultdict
+from contextlib import ExitStack
 from typing import Literal, Self
 
 import zmq
 
+from edgecm.errors import InputError
+from edgecm.wire.curve import Curve, admitting
 from edgecm.wire.frames import Frame, pack_frame
 from edgecm.wire.sockets import attach
 
@@ -31,8 +34,13 @@ class Pacer:
 class Sender:
     """A PUB or PUSH socket that waits for its receiver and for room, where a plain PUB would drop frames."""
 
-    def __init__(self, endpoint: str, kind: Literal["pub", "push"], bind: bool) -> None:
+    def __init__(
+        self, endpoint: str, kind: Literal["pub", "push"], bind: bool, curve: Curve | None = None
+    ) -> None:
         self._context = zmq.Context()
+        self._door = ExitStack()
+        if curve and bind:
+            self._door.enter_context(admitting(self._context, curve.peers.__contains__))
         self._publishes = kind == "pub"
         self._subscriptions = 0
         self._socket = self._context.socket(zmq.XPUB if self._publishes else zmq.PUSH)
@@ -41,7 +49,11 @@ class Sender:
             self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         else:
             self._socket.immediate = 1
-        attach(self._socket, endpoint, bind=bind, flag="--to")
+        try:
+            attach(self._socket, endpoint, bind=bind, flag="--to", curve=curve)
+        except InputError:
+            self._door.close()
+            raise
 
     def wait_for_receiver(self, timeout_s: float | None) -> bool:
         """Whether a frame sent now has somewhere to go."""
@@ -59,4 +71,6 @@ class Sender:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        self._context.destroy(linger=0 if failure else _LINGER_MS)
+        self._socket.close(linger=0 if failure else _LINGER_MS)
+        self._door.close()
+        self._context.term()

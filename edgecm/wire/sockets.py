@@ -1,5 +1,6 @@
 """Opening sockets with safe options, and errors that name the setting."""
 
+import ipaddress
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, start_
 from pydantic import AfterValidator
 
 from edgecm.errors import InputError
+from edgecm.wire.curve import Curve
 
 
 def checked_endpoint(text: str) -> str:
@@ -30,13 +32,35 @@ Endpoint = Annotated[str, AfterValidator(checked_endpoint), "ENDPOINT"]
 Address = Annotated[str, AfterValidator(_checked_address), "HOST:PORT"]
 
 
-def attach(socket: zmq.Socket[Any], endpoint: str, *, bind: bool, flag: str) -> None:
-    """Bind or connect. Raises `InputError`, naming `flag`."""
+def is_loopback(host: str) -> bool:
+    try:
+        return host in ("localhost", "lo") or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def require_keys_beyond_loopback(endpoint: str, flag: str, key_flags: str) -> None:
+    """Call this before listening with no keys, unless `--insecure-listen` allows that."""
+    if endpoint.startswith("tcp://") and not is_loopback(endpoint.removeprefix("tcp://").rpartition(":")[0]):
+        raise InputError(
+            f"{flag} {endpoint}: reaches beyond this machine, and has no keys. Give {key_flags} "
+            "(see `edgecm keygen`), or --insecure-listen on a network that you trust."
+        )
+
+
+def attach(
+    socket: zmq.Socket[Any], endpoint: str, *, bind: bool, flag: str, curve: Curve | None = None
+) -> None:
+    """Bind or connect. Raises `InputError`, naming `flag`. With `curve`, bind only while `admitting`."""
+    if curve:
+        curve.apply(socket, bind=bind)
     socket.linger = 0
     socket.ipv6 = "[" in endpoint
     # Without keep-alives, a peer that loses power leaves a connection that looks open for ever.
     socket.tcp_keepalive = 1
-    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 60, 15, 4
+    # The collector's link may be metered, and its messages come once a minute.
+    idle_s = 240 if socket.type in (zmq.DEALER, zmq.ROUTER) else 60
+    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = idle_s, 15, 4
     try:
         if bind:
             socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))

@@ -1,76 +1,111 @@
-"""Sending messages to the collector."""
+"""The connection to the collector."""
 
+import threading
 import time
-from collections import deque
+from collections.abc import Sequence
 
 import zmq
+from zmq.utils.monitor import parse_monitor_message
 
-from edgecm.wire.messages import receipt
+from edgecm.wire.batches import MAX_RECEIPT_BYTES, Receipt, pack_batch, parse_receipt
+from edgecm.wire.curve import Curve
+from edgecm.wire.fields import RejectedError
 from edgecm.wire.sockets import attach
 
-_BATCH_BYTES = 128 * 1024
-_FIRST_RESEND_S, _LAST_RESEND_S = 3.0, 120.0
+_LEAST_PATIENCE_S, _MOST_PATIENCE_S = 20.0, 640.0
+_KEYS_DIFFER = "the handshake failed: --collector-key is wrong, only one side has keys, or it is no collector"
+_FAILURES: dict[int, tuple[str, bool]] = {
+    zmq.EVENT_CONNECT_RETRIED: ("it cannot be reached", False),
+    zmq.EVENT_DISCONNECTED: ("the connection broke", False),
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: ("it does not know this --key; add that to its --allowed-keys", True),
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: (_KEYS_DIFFER, True),
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: (_KEYS_DIFFER, False),  # a breaking link looks the same
+}
+
+
+class LinkError(Exception):
+    """Says why there is no receipt. If it `is_refusal`, no try will help until a setting changes."""
+
+    def __init__(self, cause: str, is_refusal: bool = False) -> None:
+        super().__init__(cause)
+        self.is_refusal = is_refusal
 
 
 class Uplink:
-    """Holds messages in memory until the collector has acknowledged them. Only `flush` blocks.
+    """Exchanges one batch at a time for its receipt. Calls block, but return soon after `stopped` is set.
 
-    One batch is under way at a time, and is sent again until its receipt comes. Past `max_bytes`, the
-    oldest waiting messages are dropped and counted.
+    Any failure ends the connection, and the next try makes a new one. So no copy of a batch queues behind
+    a slow link, no late receipt is taken for another's, and a link that died in silence is not waited on.
+
+    Raises:
+        InputError: if ZeroMQ cannot use the endpoint.
     """
 
-    def __init__(self, endpoint: str, max_bytes: int = 16 * 2**20) -> None:
-        self.n_delivered = self.n_dropped = 0
-        self._max_bytes = max_bytes
-        self._waiting: deque[bytes] = deque()
-        self._waiting_bytes = 0
-        self._batch: list[bytes] = []
-        self._send_at, self._resend_s = 0.0, _FIRST_RESEND_S
+    def __init__(self, endpoint: str, curve: Curve | None, stopped: threading.Event) -> None:
+        self._endpoint, self._curve, self._stopped = endpoint, curve, stopped
+        self._patience_s = _LEAST_PATIENCE_S
         self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.DEALER)
-        self._socket.immediate = 1  # queue here, where it is counted, and not inside ZeroMQ
-        self._socket.sndhwm = 1
-        self._socket.maxmsgsize = 4096
-        self._socket.reconnect_ivl_max = 2000
-        attach(self._socket, endpoint, bind=False, flag="--collector")
+        self._is_open = self._is_connected = False
+        self._open()
 
-    def __len__(self) -> int:
-        return len(self._waiting) + len(self._batch)
+    def connect(self) -> None:
+        """Make sure of a connection. Raises `LinkError`."""
+        if self._is_connected and self._events.poll(0):  # it ended while nothing was under way
+            self._close()
+        if not self._is_open:
+            self._open()
+        if not self._is_connected:
+            self._wait()
+            self._is_connected = True
 
-    def put(self, message: bytes) -> None:
-        self._waiting.append(message)
-        self._waiting_bytes += len(message)
-        while self._waiting_bytes > self._max_bytes:
-            self._waiting_bytes -= len(self._waiting.popleft())
-            self.n_dropped += 1
-
-    def pump(self) -> None:
-        """Take receipts, and send what is due."""
-        while self._socket.poll(0):
-            if self._socket.recv() == receipt(self._batch):
-                self.n_delivered += len(self._batch)
-                self._batch, self._send_at, self._resend_s = [], 0.0, _FIRST_RESEND_S
-        if not self._batch:
-            before = self._waiting_bytes
-            while self._waiting and before - self._waiting_bytes < _BATCH_BYTES:
-                self._batch.append(self._waiting.popleft())
-                self._waiting_bytes -= len(self._batch[-1])
-        if self._batch and time.monotonic() >= self._send_at:
-            try:
-                self._socket.send_multipart(self._batch, zmq.NOBLOCK)
-            except zmq.Again:
-                return
-            self._send_at = time.monotonic() + self._resend_s
-            self._resend_s = min(2 * self._resend_s, _LAST_RESEND_S)  # the link may be slow, not broken
-
-    def flush(self, timeout_s: float, down_to: int = 0) -> bool:
-        """Wait until at most `down_to` messages are unacknowledged. False if that took too long."""
-        deadline = time.monotonic() + timeout_s
-        self.pump()
-        while len(self) > down_to and time.monotonic() < deadline:
-            self._socket.poll(20)
-            self.pump()
-        return len(self) <= down_to
+    def exchange(self, messages: Sequence[bytes]) -> Receipt:
+        """Raises `LinkError`."""
+        self.connect()
+        try:
+            self._socket.send(pack_batch(messages), zmq.NOBLOCK)
+            self._wait()
+            receipt = parse_receipt(self._socket.recv_multipart()[0])
+        except zmq.Again:
+            raise self._failed("the connection broke") from None
+        except RejectedError as error:
+            raise self._failed(f"it is no collector, or a later one: {error}", True) from None
+        self._patience_s = max(self._patience_s / 1.1, _LEAST_PATIENCE_S)
+        return receipt
 
     def close(self) -> None:
         self._context.destroy(linger=0)
+
+    def _wait(self) -> None:
+        """Until the handshake is done or an answer has come."""
+        deadline = time.monotonic() + self._patience_s
+        while time.monotonic() < deadline and not self._stopped.is_set():
+            ready = zmq.select([self._socket, self._events], [], [], 0.1)[0]
+            if self._is_connected and self._socket in ready:
+                return
+            if self._events in ready:
+                event = parse_monitor_message(self._events.recv_multipart())["event"]
+                if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                    return
+                raise self._failed(*_FAILURES[event])
+        cause = f"no answer in {self._patience_s:.0f} s"
+        if self._is_connected:  # the link may be slow, not broken
+            self._patience_s = min(2 * self._patience_s, _MOST_PATIENCE_S)
+        raise self._failed(cause)
+
+    def _failed(self, cause: str, is_refusal: bool = False) -> LinkError:
+        self._close()
+        return LinkError(cause, is_refusal)
+
+    def _open(self) -> None:
+        self._socket = self._context.socket(zmq.DEALER)
+        self._socket.maxmsgsize = MAX_RECEIPT_BYTES
+        self._socket.reconnect_ivl = 10**9  # the caller decides when to try again
+        self._events = self._socket.get_monitor_socket(sum(_FAILURES) | zmq.EVENT_HANDSHAKE_SUCCEEDED)
+        attach(self._socket, self._endpoint, bind=False, flag="--collector", curve=self._curve)
+        self._is_open = True
+
+    def _close(self) -> None:
+        self._socket.disable_monitor()
+        self._events.close(0)
+        self._socket.close(0)
+        self._is_open = self._is_connected = False

@@ -1,0 +1,86 @@
+"""What a day of monitoring puts on the link, with CURVE and default settings: python -m benchmarks.link
+
+Each minute's messages are saved and acknowledged before the next are made, as they are in real time. The
+readings are a real monitor's, of the simulator; ten minutes of them are repeated to fill the day.
+"""
+
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import edgecm
+from edgecm.daemon.metrics import Metrics
+from edgecm.daemon.post import Post
+from edgecm.daemon.publish import Learned
+from edgecm.daemon.settings import DaemonSettings
+from edgecm.daemon.state import StateFolder
+from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, Turbine
+from edgecm.wire.keys import KeyPair
+from tests.link import Link
+from tests.processes import START, Processes
+
+BLOCK_S = FRAME_SAMPLES / RATE_HZ
+BLOCKS_A_DAY, BLOCKS_A_SAVE = 67_500, 47
+HEADER_BYTES = 52  # IPv4 and TCP with timestamps
+
+
+def ten_minutes_each():
+    monitor = edgecm.Monitor(RATE_HZ, edgecm.MonitorSettings(commission=300))
+    turbine, spells = Turbine(0, Fault("outer", 900 * 43200, 1)), {}
+    readings = []
+    for number, (frame,) in enumerate(islice(turbine.frames(START, 43200), 1500)):
+        readings.append(monitor.update(edgecm.Block(frame.samples, frame.time, frame.rpm)))
+        if number in (899, 1499):
+            spells[readings[-1].health] = readings[-469:]
+    return spells, Learned.of(monitor)
+
+
+def measure(folder, readings, learned, n_channels):
+    for name in ("collector", "T01"):
+        (pair := KeyPair.new()).write(folder / name)
+    (folder / "allowed").write_text(f"{pair.public} T01")
+    with Processes(folder) as processes, closing(StateFolder(folder / "state")) as state:
+        keys = ["--key", folder / "collector.key_secret", "--allowed-keys", folder / "allowed"]
+        with Link(processes.collector(*keys).endpoint) as link:
+            settings = DaemonSettings(
+                source="none",
+                state_dir=folder,
+                asset="T01",
+                collector=link.endpoint,
+                key=folder / "T01.key_secret",
+                collector_key=str(folder / "collector.key"),
+            )
+            post = Post(settings, settings.collector_curve(), state, Metrics("T01", {}))
+            with post.courier:
+                for number in range(BLOCKS_A_DAY):
+                    for channel in range(n_channels):
+                        reading = readings[(number + 59 * channel) % len(readings)]
+                        when = START + number * BLOCK_S
+                        post.publisher.add(replace(reading, channel=f"ch{channel + 1}", time=when), learned)
+                    if number % BLOCKS_A_SAVE == 0:
+                        with post.prepare_commit():
+                            pass
+                        assert post.courier.drain(60)
+    down, up = link.n_packets
+    sizes = len(link.sent), len(link.sent) + HEADER_BYTES * up, len(link.answered) + HEADER_BYTES * down
+    return post.courier.n_delivered, *(size / n_channels / 1e6 for size in sizes)
+
+
+def main():
+    spells, learned = ten_minutes_each()
+    for health, readings in spells.items():
+        for n_channels in (1, 8):
+            with tempfile.TemporaryDirectory() as folder:
+                n_messages, sent, with_headers, answered = measure(
+                    Path(folder), readings, learned, n_channels
+                )
+            print(
+                f"{health}, {n_channels} channels, {n_messages} messages. MB a day for each channel: "
+                f"{sent:.2f} sent, {with_headers:.2f} with TCP/IP headers, and {answered:.2f} received with them"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""The fleet in rank order: what is stored now, with the forests' latest scores."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from edgecm.collector.ranker import Ranker
+from edgecm.collector.settings import CollectorSettings
+from edgecm.collector.storage.queries import Channel
+from edgecm.ranking.order import Condition, Row, is_silent, ranked
+from edgecm.ranking.track import Key
+from edgecm.wire.messages import AVERAGED
+
+_FROM_FIRST_CHANNEL = ("status", "health", "reason", "since")
+
+
+def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorSettings) -> dict[str, Any]:
+    """Silence is judged by the collector's clock alone, so a turbine's own may be anything."""
+    now = time.time()
+    by_key = {channel.key: channel for channel in channels if not settings.is_retired(channel.key)}
+    conditions = {key: _condition(channel, now, settings.silent_after) for key, channel in by_key.items()}
+    measures = {
+        key: each for key, each in ranker.measures.items() if key in by_key and conditions[key].has_limits
+    }
+    assets: dict[str, Row] = {}
+    for row in ranked(conditions, measures, settings.positions(by_key)):
+        channel = by_key[Key(row["asset"], row["channel"])]
+        standing = channel.standing
+        row |= {
+            "reason": standing.reason,
+            "since": standing.since,
+            "last_contact": channel.received,
+            "reading": {name: standing.reading[name] for name in ("time", *AVERAGED)}
+            if standing.reading
+            else None,
+        }
+        if row["asset"] not in assets:
+            assets[row["asset"]] = {
+                "rank": row["asset_rank"],
+                "asset": row["asset"],
+                **{name: row[name] for name in _FROM_FIRST_CHANNEL},
+                "last_contact": channel.received,
+                "channels": [],
+            }
+        asset = assets[row["asset"]]
+        asset["last_contact"] = max(asset["last_contact"], channel.received)
+        asset["channels"].append(row)
+    return {"time": now, "fitted_at": ranker.fitted_at, "assets": list(assets.values())}
+
+
+def _condition(channel: Channel, now: float, silent_after_s: float) -> Condition:
+    standing = channel.standing
+    return Condition(
+        health=standing.health,
+        state=standing.reading.get("state"),
+        score=standing.reading.get("score"),
+        is_silent=is_silent(now - channel.received, standing.gaps_s, silent_after_s),
+        has_limits=standing.has_limits,
+    )

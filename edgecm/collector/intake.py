@@ -1,0 +1,124 @@
+"""From the socket to the database, and the receipt back."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Self
+
+import zmq
+from prometheus_client import CollectorRegistry, Counter
+from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
+
+from edgecm.collector.settings import CollectorSettings
+from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.writing import write_messages
+from edgecm.log import Throttle
+from edgecm.wire.batches import FORBIDDEN, MAX_BATCH_BYTES, pack_receipt, unpack_batch
+from edgecm.wire.curve import Curve, admitting
+from edgecm.wire.fields import RejectedError
+from edgecm.wire.keys import AllowedKeys
+from edgecm.wire.messages import Message, parse_message
+from edgecm.wire.sockets import attach
+
+_MESSAGES_PER_COMMIT, _BYTES_PER_COMMIT = 4000, 2**24
+# What one message can cause. Any other error is the database's, and is worth another try.
+_UNSTORABLE = (DataError, IntegrityError, UnicodeError)
+
+
+@dataclass
+class _Batch:
+    sender: bytes
+    accepted: dict[int, Message] = field(default_factory=dict)
+    refused: dict[int, str] = field(default_factory=dict)
+    n_bytes: int = 0
+
+
+class Intake:
+    def __init__(self, database: Database, allowed: AllowedKeys | None, registry: CollectorRegistry) -> None:
+        self._database, self._allowed, self._throttle = database, allowed, Throttle()
+        self._messages = Counter(
+            "edgecm_collector_messages", "Messages, by what became of them.", ["outcome"], registry=registry
+        )
+        for outcome in ("stored", "duplicate", "rejected", FORBIDDEN, "failed"):
+            self._messages.labels(outcome)
+        self._unknown_keys = Counter(
+            "edgecm_collector_unknown_keys", "Connections refused for their key.", registry=registry
+        )
+
+    @contextmanager
+    def listening(self, settings: CollectorSettings, curve: Curve | None) -> Iterator[Self]:
+        with ExitStack() as stack:
+            context = stack.enter_context(zmq.Context())
+            if self._allowed is not None:
+                stack.enter_context(admitting(context, self._allowed.assets_of, self._unknown_keys.inc))
+            self._socket = stack.enter_context(context.socket(zmq.ROUTER))
+            self._socket.maxmsgsize, self._socket.rcvhwm, self._socket.backlog = MAX_BATCH_BYTES, 4, 1024
+            attach(self._socket, settings.listen, bind=True, flag="--listen", curve=curve)
+            yield self
+
+    def take_waiting(self, timeout_s: float) -> None:
+        """Store the batches that have arrived, in one commit, and only then acknowledge them."""
+        if self._allowed is not None:
+            self._allowed.refresh()
+        if not self._socket.poll(int(1000 * timeout_s)):
+            return
+        batches: list[_Batch] = []
+        n_messages = n_bytes = 0
+        while n_messages < _MESSAGES_PER_COMMIT and n_bytes < _BYTES_PER_COMMIT and self._socket.poll(0):
+            batches.append(batch := self._receive())
+            n_messages += max(len(batch.accepted) + len(batch.refused), 1)
+            n_bytes += batch.n_bytes
+        stored = True
+        try:
+            self._store([(batch, place) for batch in batches for place in batch.accepted])
+        except SQLAlchemyError as error:
+            stored = False
+            self._messages.labels("failed").inc(sum(len(batch.accepted) for batch in batches))
+            self._throttle.warn("cannot store messages; their senders will try again", cause=cause_of(error))
+        for batch in batches:
+            self._socket.send_multipart([batch.sender, pack_receipt(batch.refused, stored=stored)])
+
+    def _receive(self) -> _Batch:
+        sender, *frames = self._socket.recv_multipart(copy=False)
+        batch = _Batch(sender.bytes)
+        key = "" if self._allowed is None else str(frames[0].get("User-Id"))
+        assets = None if self._allowed is None else self._allowed.assets_of(key)
+        try:
+            parts = unpack_batch([frame.bytes for frame in frames])
+        except RejectedError as error:
+            self._refuse(batch, 0, error)
+            return batch
+        for place, data in enumerate(parts):
+            batch.n_bytes += len(data)
+            try:
+                message = parse_message(data)
+                if assets is not None and message["asset"] not in assets:
+                    raise RejectedError(FORBIDDEN, f"the key {key} may not speak for {message['asset']}")
+                batch.accepted[place] = message
+            except RejectedError as error:
+                self._refuse(batch, place, error)
+        return batch
+
+    def _store(self, items: list[tuple[_Batch, int]]) -> None:
+        """If the database will not have some message, halve the lot until that one is found."""
+        if not items:
+            return
+        try:
+            with self._database.writing() as connection:
+                n_new = write_messages(connection, [batch.accepted[at] for batch, at in items], time.time())
+        except _UNSTORABLE as error:
+            if len(items) == 1:
+                cause = cause_of(error) if isinstance(error, SQLAlchemyError) else str(error)
+                self._refuse(*items[0], RejectedError("unstorable", cause))
+            else:
+                self._store(items[: len(items) // 2])
+                self._store(items[len(items) // 2 :])
+            return
+        self._messages.labels("stored").inc(n_new)
+        self._messages.labels("duplicate").inc(len(items) - n_new)
+
+    def _refuse(self, batch: _Batch, place: int, error: RejectedError) -> None:
+        batch.refused[place] = error.reason
+        self._messages.labels(FORBIDDEN if error.reason == FORBIDDEN else "rejected").inc()
+        self._throttle.warn("message rejected", error.reason, reason=error.reason, cause=str(error))

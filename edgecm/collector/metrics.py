@@ -1,0 +1,82 @@
+"""The fleet's figures for Prometheus, which may have no way to the turbines themselves."""
+
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any
+
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from sqlalchemy.exc import SQLAlchemyError
+
+from edgecm.ranking.forests import PAIRS, SCOPES
+from edgecm.wire.messages import HEALTHS
+
+_OF_CHANNEL = {
+    "rank": ("channel_rank", "1 for the channel to look at first."),
+    "silent": ("silent", "1 if the channel has missed its readings."),
+    "last_contact": ("last_contact_timestamp_seconds", "When a message last came, by the collector's clock."),
+    "score": ("score", "How far the last reading was from healthy; 1 at the warning limit."),
+    "baseline_distance_deg": ("baseline_distance_degrees", "The present baseline distance."),
+    "fidelity_db": ("fidelity_decibels", "The present fidelity."),
+    "deviation_deg": ("deviation_degrees", "Baseline distance less the median at this position."),
+    "min_difference_deg": ("min_difference_degrees", "Baseline distance less the highest of the others."),
+    "slope_deg_per_day": ("slope_degrees_per_day", "The recent trend of the baseline distance."),
+}
+_OF_POSITION = {
+    "fleet_median_deg": ("median_degrees", "The median baseline distance."),
+    "fleet_mad_deg": ("mad_degrees", "The median absolute deviation of the baseline distance."),
+}
+
+
+def _gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"edgecm_fleet_{name}", text, labels=labels)
+
+
+class FleetMetrics(Collector):
+    def __init__(self, view: Callable[[], dict[str, Any]]) -> None:
+        self._view = view
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            fleet = self._view()
+        except SQLAlchemyError:
+            fleet = {}
+        yield GaugeMetricFamily("edgecm_collector_database_up", "1 if the database answers.", bool(fleet))
+        if fleet:
+            yield from _families(fleet)
+
+
+def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
+    names = "asset", "channel"
+    ranks = _gauge("rank", "1 for the turbine to look at first.", "asset")
+    healths = _gauge("health", "1 for the channel's health.", *names, "health")
+    faults = _gauge("sensor_fault", "1 if the last reading was a sensor fault.", *names)
+    forests = _gauge("anomaly_score", "Isolation forest; lower is more unusual.", *names, "scope", "features")
+    of_channel = {field: _gauge(*words, *names) for field, words in _OF_CHANNEL.items()}
+    positions = {}
+    for asset in fleet["assets"]:
+        ranks.add_metric([asset["asset"]], asset["rank"])
+        for row in asset["channels"]:
+            labels = [row["asset"], row["channel"]]
+            faults.add_metric(labels, row["state"] == "sensor_fault")
+            for health in HEALTHS:
+                healths.add_metric([*labels, health], health == row["health"])
+            for field, family in of_channel.items():
+                if row[field] is not None:
+                    family.add_metric(labels, row[field])
+            for scope, pair in product(SCOPES, PAIRS):
+                if (score := row[f"{scope}_{pair}"]) is not None:
+                    forests.add_metric([*labels, scope, pair], score)
+            if row["fleet_median_deg"] is not None:
+                positions[row["position"]] = row
+    yield from (ranks, healths, faults, forests, *of_channel.values())
+    for field, words in _OF_POSITION.items():
+        family = _gauge(*words, "position")
+        for position, row in positions.items():
+            family.add_metric([position], row[field])
+        yield family
+    fitted = _gauge("fit_timestamp_seconds", "When the forests were last fitted.")
+    if fleet["fitted_at"]:
+        fitted.add_metric([], fleet["fitted_at"])
+    yield fitted

@@ -1,0 +1,150 @@
+"""Fits the ranking's forests in a process of its own, so that intake never waits for them."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection as Pipe
+from multiprocessing.process import BaseProcess
+from typing import Self
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from edgecm.collector.settings import CollectorSettings
+from edgecm.collector.storage import queries
+from edgecm.collector.storage.database import Database, cause_of
+from edgecm.log import Throttle
+from edgecm.ranking.forests import DECIDING, Forest, Measures, forests_for, plain_measures
+from edgecm.ranking.track import Key
+
+_LOOK_EVERY_S = 1
+_COMPARISONS_S = 5
+"""The time that one pass gives to forests which do not decide the order. A large fleet's take turns."""
+
+
+class Fitter:
+    def __init__(self, database: Database, settings: CollectorSettings) -> None:
+        self._database, self._settings = database, settings
+        self._fitted: dict[Forest, tuple[float, dict[Key, float]]] = {}
+
+    def measure(self, changed_at: float) -> tuple[dict[Key, Measures], bool]:
+        """Each channel's measures, and whether every forest has been fitted since `changed_at`."""
+        with self._database.reading() as connection:
+            channels = [c for c in queries.all_channels(connection) if not self._settings.is_retired(c.key)]
+        tracks = {}
+        for channel in channels:
+            with self._database.reading() as connection:  # a long one would let SQLite's log grow
+                if track := queries.track(connection, channel):
+                    tracks[channel.key] = track
+        forests = forests_for(tracks, self._settings.positions([channel.key for channel in channels]))
+        fitted = self._fitted = {forest: self._fitted.get(forest, (-1, {})) for forest in forests}
+
+        def fit(forest: Forest) -> None:
+            fitted[forest] = time.monotonic(), forest.scores([tracks])[0]
+
+        for forest in forests:
+            if DECIDING in forest.score_names:
+                fit(forest)
+        deadline = time.monotonic() + _COMPARISONS_S
+        for forest in sorted(forests, key=lambda forest: (fitted[forest][0], -len(forest.members))):
+            if fitted[forest][0] < changed_at and time.monotonic() < deadline:
+                fit(forest)
+
+        measures = {key: plain_measures(track) for key, track in tracks.items()}
+        for forest, (_, scores) in fitted.items():
+            forest.enter(scores, measures)
+        return measures, all(at >= changed_at for at, _ in fitted.values())
+
+
+def _serve(pipe: Pipe, settings: CollectorSettings) -> None:
+    """Ends when the collector does, however that ends, since the pipe then closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.nice(10)
+    fitter = Fitter(Database(settings.db), settings)
+    with suppress(EOFError, OSError):
+        while True:
+            changed_at = pipe.recv()
+            try:
+                pipe.send(fitter.measure(changed_at))
+            except SQLAlchemyError as error:
+                pipe.send(cause_of(error))
+
+
+class Ranker:
+    """Keeps `measures` up to date while entered."""
+
+    def __init__(self, database: Database, settings: CollectorSettings) -> None:
+        self.measures: dict[Key, Measures] = {}
+        self.fitted_at: float | None = None
+        self._database, self._settings = database, settings
+        self._stopped, self._throttle = threading.Event(), Throttle()
+        self._thread = threading.Thread(target=self._run, name="ranker", daemon=True)
+        self._child: tuple[BaseProcess, Pipe] | None = None
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        self._thread.join(5)
+        self._end_child()
+
+    def _run(self) -> None:
+        """Fit when new readings have waited `--rank-every`, and sooner when a health has changed."""
+        seen_news, seen_outline, is_whole = None, None, True
+        changed_at = due_at = rested_at = 0.0
+        while not self._stopped.wait(min(_LOOK_EVERY_S, self._settings.rank_every)):
+            try:
+                with self._database.reading() as connection:
+                    channels = queries.all_channels(connection)
+                news = {channel.id: channel.received for channel in channels}
+                outline = {(c.id, c.standing.health) for c in channels if c.standing.has_limits}
+                start = time.monotonic()
+                is_due = start >= due_at and (news != seen_news or not is_whole)
+                if (
+                    not (outline or self.measures)
+                    or start < rested_at
+                    or not (is_due or outline != seen_outline)
+                ):
+                    continue
+                changed_at = start if news != seen_news else changed_at
+                is_whole, seen_news, seen_outline = self._fit(changed_at), news, outline
+                end = time.monotonic()
+                due_at, rested_at = (
+                    end + self._settings.rank_every,
+                    end + min(end - start, self._settings.rank_every),
+                )
+            except (SQLAlchemyError, EOFError, OSError) as error:
+                if not self._stopped.is_set():
+                    cause = cause_of(error) if isinstance(error, SQLAlchemyError) else str(error)
+                    self._throttle.warn("cannot fit the ranking", cause=cause or "its process ended")
+                    self._end_child()
+                    self._stopped.wait(min(self._settings.rank_every, 10))
+
+    def _fit(self, changed_at: float) -> bool:
+        if not self._child:
+            context = multiprocessing.get_context("spawn")
+            pipe, far_end = context.Pipe()
+            process = context.Process(target=_serve, args=(far_end, self._settings), daemon=True)
+            process.start()
+            far_end.close()
+            self._child = process, pipe
+        pipe = self._child[1]
+        pipe.send(changed_at)
+        while not pipe.poll(0.1):
+            if self._stopped.is_set():
+                return False
+        if isinstance(answer := pipe.recv(), str):
+            raise OSError(answer)
+        (self.measures, is_whole), self.fitted_at = answer, time.time()
+        return bool(is_whole)
+
+    def _end_child(self) -> None:
+        if child := self._child:
+            self._child = None
+            child[0].kill()
+            child[0].join()
+            child[1].close()

@@ -1,0 +1,1 @@
+"""The collector's database, in SQLite or PostgreSQL."""

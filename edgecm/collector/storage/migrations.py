@@ -1,0 +1,106 @@
+"""Opening a database: making its tables, or bringing them up from an earlier version."""
+
+import json
+from collections.abc import Callable
+
+from sqlalchemy import Connection, inspect, select
+from sqlalchemy.exc import SQLAlchemyError
+
+from edgecm.collector.storage import tables
+from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.writing import write_messages
+from edgecm.errors import InputError, OperationError, VersionError
+from edgecm.wire.fields import RejectedError
+from edgecm.wire.messages import checked_message
+
+VERSION = 2
+_APPLICATION_ID = int.from_bytes(b"ecmC")
+
+
+def _from_whole_messages(connection: Connection) -> int:
+    """Version 1 was SQLite with each message as JSON. Those go in as if they arrived again."""
+    execute = connection.exec_driver_sql
+    execute("DROP VIEW readings")
+    execute("ALTER TABLE messages RENAME TO messages_1")
+    _create(connection)
+    last = 0
+    query = "SELECT rowid, received, body FROM messages_1 WHERE rowid > ? ORDER BY rowid LIMIT 2000"
+    while rows := execute(query, (last,)).all():
+        last, by_arrival = rows[-1].rowid, dict[float, list[dict[str, object]]]()
+        for _, received, body in rows:
+            message = json.loads(body)
+            try:
+                message = checked_message(message)
+            except RejectedError:  # version 1 checked only the envelope
+                message |= {"kind": f"unchecked {message['kind']}", "order": None}
+            by_arrival.setdefault(received, []).append(message)
+        for received, messages in by_arrival.items():
+            write_messages(connection, messages, received)
+    execute("DROP TABLE messages_1")
+    return VERSION
+
+
+# Each takes a database of that version, and returns the version that it has brought it to.
+_MIGRATIONS: dict[int, Callable[[Connection], int]] = {1: _from_whole_messages}
+
+
+def open_database(location: str, *, create: bool) -> Database:
+    """A migration is one transaction, so one that fails leaves the database as it was.
+
+    Raises:
+        InputError: for a database that is not a collector's, or of a later version. It is left untouched.
+        OperationError: if its server cannot be reached.
+    """
+    database = Database(location)
+    try:
+        _prepare(database, create)
+    except BaseException as error:
+        database.close()
+        if isinstance(error, OSError | SQLAlchemyError):
+            cause = cause_of(error) if isinstance(error, SQLAlchemyError) else error.strerror
+            failure = InputError if database.path else OperationError
+            raise failure(f"--db {database.name}: cannot be used ({cause}).") from None
+        raise
+    return database
+
+
+def _prepare(database: Database, create: bool) -> None:
+    if database.path and not database.path.is_file():
+        if not create:
+            raise InputError(f"--db {database.name}: there is no such file.")
+        database.path.parent.mkdir(parents=True, exist_ok=True)
+    with database.reading() as connection:
+        version = _version(connection, database, create)
+    if version != VERSION:
+        with database.writing(schema=True) as connection:
+            version = _version(connection, database, create)  # another collector may have been first
+            if version == 0:
+                _create(connection)
+            while 0 < version < VERSION:
+                version = _MIGRATIONS[version](connection)
+            connection.execute(tables.schema.delete())
+            connection.execute(tables.schema.insert(), {"version": VERSION})
+            if database.path:
+                connection.exec_driver_sql(f"PRAGMA application_id = {_APPLICATION_ID}")
+                connection.exec_driver_sql(f"PRAGMA user_version = {VERSION}")
+    if create:
+        database.let_readers_in()
+
+
+def _create(connection: Connection) -> None:
+    tables.metadata.create_all(connection, checkfirst=False)
+
+
+def _version(connection: Connection, database: Database, may_be_empty: bool) -> int:
+    """0 if there is room for new tables. PostgreSQL's may stand beside other people's."""
+    names = set(inspect(connection).get_table_names())
+    if tables.schema.name in names:
+        version: int = connection.execute(select(tables.schema.c.version)).scalar_one()
+        if version > VERSION:
+            raise VersionError(version, VERSION, f"--db {database.name}")
+        return version
+    if database.path and connection.exec_driver_sql("PRAGMA application_id").scalar() == _APPLICATION_ID:
+        return 1
+    if not may_be_empty or (names if database.path else names & tables.metadata.tables.keys()):
+        raise InputError(f"--db {database.name}: is not an edgecm collector's database.")
+    return 0

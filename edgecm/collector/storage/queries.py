@@ -1,0 +1,96 @@
+"""What the page and the ranking read."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
+
+from edgecm.collector.storage.standing import Standing
+from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
+from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Key, Track
+from edgecm.wire.messages import HEALTHS, Message
+
+_RAISED = HEALTHS[2:]
+
+
+class Channel(NamedTuple):
+    id: int
+    key: Key
+    received: float
+    standing: Standing
+
+
+def all_channels(connection: Connection) -> list[Channel]:
+    return [
+        Channel(row.id, Key(row.asset, row.channel), row.received, Standing.loads(row.standing))
+        for row in connection.execute(select(channels))
+    ]
+
+
+def latest_message(connection: Connection, channel: Channel, kind: str) -> Message | None:
+    stamp = channel.standing.latest.get(kind)
+    found = stamp and bodies(
+        connection, channel, kind, messages.c.time == stamp["time"], messages.c.id == stamp["id"]
+    )
+    return found[0] if found else None
+
+
+def bodies(
+    connection: Connection, channel: Channel, kind: str, *where: ColumnElement[bool], limit: int = 1000
+) -> list[Message]:
+    """The latest messages of a kind, oldest first."""
+    query = select(messages.c.body).where(
+        messages.c.channel_id == channel.id, messages.c.kind == kind, *where
+    )
+    found = connection.execute(query.order_by(messages.c.time.desc()).limit(limit)).scalars()
+    return sorted(map(json.loads, found), key=lambda message: (message["time"], message.get("order") or []))
+
+
+def baselines(connection: Connection, channel: Channel) -> list[Message]:
+    """Each distinct baseline's `id` and the `time` of its first use, newest first."""
+    first = func.min(messages.c.time).label("time")
+    query = select(messages.c.digest.label("id"), first).group_by(messages.c.digest).order_by(first.desc())
+    rows = connection.execute(query.where(messages.c.channel_id == channel.id, messages.c.kind == "baseline"))
+    return [dict(row) for row in rows.mappings()]
+
+
+def baseline(connection: Connection, channel: Channel, digest: str | None) -> Message | None:
+    """The one with that `id` in `baselines`, or else the present one."""
+    if digest is None:
+        return latest_message(connection, channel, "baseline")
+    found = digest.isalnum() and bodies(connection, channel, "baseline", messages.c.digest == digest, limit=1)
+    return found[0] if found else None
+
+
+def track(connection: Connection, channel: Channel) -> Track | None:
+    """The same points as `ranking.series.Series` takes from a file of these readings."""
+    standing = channel.standing
+    if not standing.has_limits:
+        return None
+    start = -1e12 if standing.commissioned_at is None else standing.commissioned_at
+    end = standing.reading["time"]
+
+    def points(table: Table, start: float, columns: Sequence[ColumnElement[Any]]) -> Select[Any]:
+        mine = table.c.channel_id == channel.id, table.c.state == "monitoring"
+        return select(table.c.time, *columns).where(*mine, table.c.time.between(start, end))
+
+    hourly = [hours.c.worst_health >= HEALTHS.index(_RAISED[0]), *(hour_means[name] for name in FEATURES)]
+    rows = _both_ends(connection, points(hours, start // HOUR_S * HOUR_S, hourly), hours)
+    if len(rows) < LEAST_HOURS:
+        raw = [readings.c.health.in_(_RAISED), *(readings.c[name] for name in FEATURES)]
+        rows = _both_ends(connection, points(readings, start, raw), readings) or rows
+    if not rows:
+        return None
+    table = np.array(rows, float)
+    return Track(table[:, 0], table[:, 2:], table[:, 1] > 0)
+
+
+def _both_ends(connection: Connection, query: Select[Any], table: Table) -> list[tuple[Any, ...]]:
+    first = connection.execute(query.order_by(table.c.time).limit(FIRST_POINTS)).all()
+    last: Sequence[Any] = []
+    if len(first) == FIRST_POINTS:
+        later = query.where(table.c.time > first[-1][0])
+        last = connection.execute(later.order_by(table.c.time.desc()).limit(LAST_POINTS)).all()
+    return [tuple(row) for row in (*first, *reversed(last))]

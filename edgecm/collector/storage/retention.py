@@ -1,0 +1,79 @@
+"""Old readings give way to their hourly means, in steps short enough to fit between two commits."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import Connection, select
+
+from edgecm.collector.storage.database import Database
+from edgecm.collector.storage.standing import Standing
+from edgecm.collector.storage.tables import channels, hours, messages, readings
+from edgecm.collector.storage.writing import id_hash
+from edgecm.ranking.track import HOUR_S
+
+_HOURS_PER_STEP, _READINGS_PER_STEP = 48, 3000
+
+
+def thin_out(database: Database, raw_before: float, all_before: float | None) -> Iterator[int]:
+    """Yield the number of readings that each step has folded.
+
+    Age counts from arrival. So a turbine's wrong clock deletes nothing, and an old archive that is replayed
+    today stays whole as long as live data does.
+    """
+    with database.reading() as connection:
+        channel_ids = connection.execute(select(channels.c.id)).scalars().all()
+    for channel_id in channel_ids:
+        n_folded = 1
+        while n_folded:
+            with database.writing() as connection:
+                locked = select(channels).where(channels.c.id == channel_id).with_for_update()
+                channel = connection.execute(locked).one()
+                n_folded = _fold(connection, channel_id, channel.folded_until, raw_before)
+                if not n_folded:
+                    _delete(connection, channel_id, Standing.loads(channel.standing), raw_before, all_before)
+            yield n_folded
+
+
+def _fold(connection: Connection, channel_id: int, folded_until: float, before: float) -> int:
+    its_hours = hours.c.channel_id == channel_id
+    due = select(hours.c.time, hours.c.state).where(
+        its_hours, hours.c.ids.is_(None), hours.c.received < before
+    )
+    n_folded, n_hours = 0, 0
+    for time, state in connection.execute(due.order_by(hours.c.time).limit(_HOURS_PER_STEP)).all():
+        delete = readings.delete().where(
+            readings.c.channel_id == channel_id,
+            readings.c.time >= time,
+            readings.c.time < time + HOUR_S,
+            readings.c.state == state,
+        )
+        ids = connection.execute(delete.returning(readings.c.id)).scalars().all()
+        this_hour = hours.update().where(its_hours, hours.c.time == time, hours.c.state == state)
+        connection.execute(this_hour.values(ids=b"".join(map(id_hash, ids))))
+        n_folded, n_hours, folded_until = n_folded + len(ids), n_hours + 1, max(folded_until, time + HOUR_S)
+        if n_folded >= _READINGS_PER_STEP:
+            break
+    if n_hours:
+        connection.execute(
+            channels.update().where(channels.c.id == channel_id).values(folded_until=folded_until)
+        )
+    return n_folded
+
+
+def _delete(
+    connection: Connection, channel_id: int, standing: Standing, raw_before: float, all_before: float | None
+) -> None:
+    """Baselines, limits and changes of health are few, and stay for ever."""
+    connection.execute(
+        messages.delete().where(
+            messages.c.channel_id == channel_id,
+            messages.c.kind == "atoms",
+            messages.c.received < raw_before,
+            messages.c.id != standing.latest.get("atoms", {}).get("id", ""),
+        )
+    )
+    if all_before is not None:
+        connection.execute(
+            hours.delete().where(
+                hours.c.channel_id == channel_id, hours.c.ids.is_not(None), hours.c.received < all_before
+            )
+        )

@@ -1,0 +1,157 @@
+"""Storing messages, each once."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table, bindparam, case, select
+
+from edgecm.collector.storage.database import upsert
+from edgecm.collector.storage.standing import Standing
+from edgecm.collector.storage.tables import channels, hours, messages, readings
+from edgecm.ranking.track import HOUR_S
+from edgecm.wire.messages import AVERAGED, HEALTHS, Message
+
+ENVELOPE = ("v", "id", "kind", "asset", "channel", "time", "order")
+READING_FIELDS = ("state", "health", "reason", *AVERAGED, "truncated", "duration_s", "blocks")
+_IN_COLUMNS = frozenset(ENVELOPE + READING_FIELDS) - {"order"}
+_MEANS = [(name, f"{name}_sum", f"{name}_blocks") for name in AVERAGED]
+_SUMMED = ("readings", "blocks", "duration_s", *(column for _, *pair in _MEANS for column in pair))
+_HIGHEST = ("received", "worst_health", "truncated")
+_ID_BYTES = 8
+
+_compact = json.JSONEncoder(separators=(",", ":")).encode
+_Placed = tuple[int, Message]
+
+
+def id_hash(message_id: str) -> bytes:
+    return hashlib.blake2b(message_id.encode(), digest_size=_ID_BYTES).digest()
+
+
+def write_messages(connection: Connection, batch: Sequence[Message], now: float) -> int:
+    """Store checked messages in the caller's transaction, and return how many were new."""
+    rows = _locked_channels(connection, {(message["asset"], message["channel"]) for message in batch}, now)
+    unique: dict[tuple[Any, ...], _Placed] = {}
+    late: list[_Placed] = []
+    for message in batch:
+        row = rows[message["asset"], message["channel"]]
+        place = row.id, message["kind"], message["time"], message["id"]
+        if place not in unique:
+            unique[place] = row.id, message
+            if message["kind"] == "reading" and message["time"] < row.folded_until:
+                late.append(unique[place])
+
+    folded = _fold_in(connection, late)
+    raw = [each for place, each in unique.items() if place[1] == "reading" and place not in folded]
+    others = [each for place, each in unique.items() if place[1] != "reading"]
+    new_places = {place for place, is_new in folded.items() if is_new}
+    for channel_id, time, message_id in _insert_new(connection, readings, map(_reading_row, raw)):
+        new_places.add((channel_id, "reading", time, message_id))
+    new_places.update(_insert_new(connection, messages, (_message_row(each, now) for each in others)))
+    new = [each for place, each in unique.items() if place in new_places]
+
+    _add_to_hours(connection, [each for each in new if each[1]["kind"] == "reading"], now)
+    standings = {row.id: Standing.loads(row.standing) for row in rows.values()}
+    for channel_id, message in new:
+        standings[channel_id].take(message)
+    connection.execute(
+        channels.update().where(channels.c.id == bindparam("which")),
+        [{"which": which, "received": now, "standing": each.dumps()} for which, each in standings.items()],
+    )
+    return len(new)
+
+
+def _locked_channels(
+    connection: Connection, names: set[tuple[str, str]], now: float
+) -> dict[tuple[str, str], Row[*tuple[Any, ...]]]:
+    """Whoever changes a channel's data holds its row. Taking rows in one order keeps collectors apart."""
+    query = (
+        select(channels).where(channels.c.asset.in_({asset for asset, _ in names})).order_by(channels.c.id)
+    )
+    while True:
+        rows = {(row.asset, row.channel): row for row in connection.execute(query.with_for_update())}
+        if not (missing := sorted(names - rows.keys())):
+            return {name: rows[name] for name in names}
+        connection.execute(
+            upsert(connection, channels).on_conflict_do_nothing(),
+            [{"asset": a, "channel": c, "received": now, "standing": "{}"} for a, c in missing],
+        )
+
+
+def _insert_new(connection: Connection, table: Table, rows: Iterable[Message]) -> list[tuple[Any, ...]]:
+    """The keys of the rows that were not there before."""
+    if not (values := list(rows)):
+        return []
+    insert = upsert(connection, table).on_conflict_do_nothing().returning(*table.primary_key)
+    return [tuple(row) for row in connection.execute(insert, values)]
+
+
+def _reading_row(placed: _Placed) -> Message:
+    channel_id, message = placed
+    row = {name: message[name] for name in READING_FIELDS}
+    rest = _compact({name: value for name, value in message.items() if name not in _IN_COLUMNS})
+    return row | {"channel_id": channel_id, "time": message["time"], "id": message["id"], "rest": rest}
+
+
+def _message_row(placed: _Placed, now: float) -> Message:
+    channel_id, message = placed
+    content = _compact({name: value for name, value in message.items() if name not in ENVELOPE})
+    return {
+        "channel_id": channel_id,
+        **{name: message[name] for name in ("kind", "time", "id")},
+        "received": now,
+        "digest": hashlib.blake2b(content.encode(), digest_size=8).hexdigest(),
+        "body": _compact(message),
+    }
+
+
+def _hour_of(channel_id: int, reading: Message) -> tuple[int, float, str]:
+    return channel_id, float(reading["time"] // HOUR_S * HOUR_S), reading["state"]
+
+
+def _fold_in(connection: Connection, late: list[_Placed]) -> dict[tuple[Any, ...], bool]:
+    """Note the ids of readings whose hours have only their means left. Says for each whether it is new."""
+    by_hour: dict[tuple[int, float, str], list[Message]] = {}
+    for channel_id, reading in late:
+        by_hour.setdefault(_hour_of(channel_id, reading), []).append(reading)
+    is_new = {}
+    for hour, members in by_hour.items():
+        where = [column == value for column, value in zip(hours.primary_key, hour, strict=True)]
+        if (ids := connection.execute(select(hours.c.ids).where(*where)).scalar()) is None:
+            continue
+        known, added = {ids[at : at + _ID_BYTES] for at in range(0, len(ids), _ID_BYTES)}, b""
+        for reading in members:
+            place, hashed = (hour[0], "reading", reading["time"], reading["id"]), id_hash(reading["id"])
+            is_new[place] = hashed not in known
+            added += hashed if is_new[place] else b""
+        if added:
+            connection.execute(hours.update().where(*where).values(ids=ids + added))
+    return is_new
+
+
+def _add_to_hours(connection: Connection, new: list[_Placed], now: float) -> None:
+    sums: dict[tuple[int, float, str], dict[str, Any]] = {}
+    for channel_id, reading in new:
+        if (hour := sums.get(key := _hour_of(channel_id, reading))) is None:
+            hour = sums[key] = dict.fromkeys(_SUMMED + _HIGHEST, 0)
+            hour.update(channel_id=key[0], time=key[1], state=key[2], received=now)
+        blocks = reading["blocks"]
+        hour["readings"] += 1
+        hour["blocks"] += blocks
+        hour["duration_s"] += reading["duration_s"]
+        hour["truncated"] |= reading["truncated"]
+        hour["worst_health"] = max(hour["worst_health"], HEALTHS.index(reading["health"]))
+        for name, total, weight in _MEANS:
+            if (value := reading[name]) is not None:
+                hour[total] += float(value) * blocks
+                hour[weight] += blocks
+    if sums:
+        insert = upsert(connection, hours)
+        old, added = hours.c, insert.excluded
+        changes: dict[str, Any] = {name: old[name] + added[name] for name in _SUMMED}
+        changes |= {name: case((old[name] > added[name], old[name]), else_=added[name]) for name in _HIGHEST}
+        connection.execute(
+            insert.on_conflict_do_update(index_elements=list(hours.primary_key), set_=changes),
+            list(sums.values()),
+        )

@@ -1,0 +1,126 @@
+"""The routes. None of them changes anything."""
+
+import math
+import re
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from edgecm.collector.fleet import fleet_view
+from edgecm.collector.ranker import Ranker
+from edgecm.collector.settings import CollectorSettings
+from edgecm.collector.storage import queries
+from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.queries import Channel
+from edgecm.collector.web.access import OPEN_PATH, Guard
+from edgecm.collector.web.details import baseline_file, details
+from edgecm.collector.web.pages import render
+from edgecm.collector.web.trend import trend
+from edgecm.log import Throttle
+
+
+class Site:
+    def __init__(
+        self, database: Database, ranker: Ranker, settings: CollectorSettings, registry: CollectorRegistry
+    ) -> None:
+        self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
+        self._throttle = Throttle()
+        routes = [
+            Route("/", lambda _: self._page("fleet.html", self.fleet())),
+            Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
+            Route("/api/fleet", lambda _: JSONResponse(self.fleet())),
+            Route("/api/channel", lambda request: JSONResponse(self._channel(request))),
+            Route("/api/trend", self._trend),
+            Route("/api/baseline", self._baseline),
+            Route("/metrics", self._metrics),
+            Route(OPEN_PATH, lambda _: PlainTextResponse("ok\n")),
+            Mount("/static", StaticFiles(packages=[(__package__ or "", "static")])),
+        ]
+        handlers: dict[Any, Any] = {HTTPException: self._failure, SQLAlchemyError: self._failure}
+        app = GZipMiddleware(Starlette(routes=routes, exception_handlers=handlers), compresslevel=4)
+        self.app = Guard(app, settings.token, settings.insecure_http)
+
+    def fleet(self) -> dict[str, Any]:
+        with self._database.reading() as connection:
+            return fleet_view(queries.all_channels(connection), self._ranker, self._settings)
+
+    def _page(self, template: str, values: dict[str, Any], status: int = 200) -> Response:
+        return HTMLResponse(render(template, title=self._settings.title, **values), status)
+
+    def _channel(self, request: Request) -> dict[str, Any]:
+        fleet = self.fleet()
+        with self._database.reading() as connection:
+            (channel,) = _named(connection, request, "asset", "channel")
+            for asset in fleet["assets"]:
+                for row in asset["channels"]:
+                    if (row["asset"], row["channel"]) == channel.key:
+                        around = {"n_assets": len(fleet["assets"]), "siblings": asset["channels"]}
+                        return {
+                            "time": fleet["time"],
+                            "channel": row,
+                            **around,
+                            **details(connection, channel),
+                        }
+        raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
+
+    def _trend(self, request: Request) -> Response:
+        start, end = _time(request, "start", -1e11), _time(request, "end", 1e11)
+        with self._database.reading() as connection:
+            (channel,) = _named(connection, request, "asset", "channel")
+            return JSONResponse(trend(connection, channel, start, end))
+
+    def _baseline(self, request: Request) -> Response:
+        asked = request.query_params
+        names = ["asset", "channel"] if "channel" in asked else ["asset"]
+        with self._database.reading() as connection:
+            found = {
+                channel.key.channel: queries.baseline(connection, channel, asked.get("id"))
+                for channel in _named(connection, request, *names)
+            }
+        if not (baselines := {name: each for name, each in found.items() if each}):
+            raise HTTPException(404, "No such baseline has been stored.")
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(["baseline", *(asked[name] for name in names)]))
+        disposition = f'attachment; filename="{stem[:100].rstrip("-")}.json"'
+        return JSONResponse(baseline_file(baselines), headers={"Content-Disposition": disposition})
+
+    def _metrics(self, request: Request) -> Response:
+        encode, content_type = choose_encoder(request.headers.get("accept", ""))
+        return Response(encode(self._registry), headers={"Content-Type": content_type})
+
+    def _failure(self, request: Request, error: HTTPException | SQLAlchemyError) -> Response:
+        if isinstance(error, SQLAlchemyError):
+            self._throttle.warn("cannot read the database", cause=cause_of(error))
+            error = HTTPException(503, "The database does not answer; the collector's log says why.")
+        if request.url.path.startswith("/api/"):
+            return JSONResponse({"error": error.detail}, error.status_code, error.headers)
+        return self._page("error.html", {"text": error.detail}, error.status_code)
+
+
+def _named(connection: Connection, request: Request, *names: str) -> list[Channel]:
+    for name in names:
+        if name not in request.query_params:
+            raise HTTPException(400, f"The query needs `{name}`.")
+    wanted = tuple(request.query_params[name] for name in names)
+    found = [channel for channel in queries.all_channels(connection) if channel.key[: len(names)] == wanted]
+    if not found:
+        raise HTTPException(404, f"No message has come from {' '.join(wanted)[:300]}.")
+    return found
+
+
+def _time(request: Request, name: str, default: float) -> float:
+    try:
+        if math.isfinite(time := float(request.query_params.get(name, default))):
+            return time
+    except ValueError:
+        pass
+    raise HTTPException(400, f"`{name}` should be in Unix seconds.")

@@ -1,0 +1,154 @@
+// A channel's trend charts. They share one span of time, and each zoom fetches that span in more detail.
+"use strict";
+
+const CHARTS = [
+  { field: "score", title: "Score", unit: "", limit: 1 },
+  { field: "baseline_distance_deg", title: "Baseline distance", unit: "°" },
+  { field: "fidelity_db", title: "Fidelity", unit: "dB", levelled: { unit: "dB from healthy", of: (value, healthy) => value - healthy } },
+  { field: "adaptation_rate_deg", title: "Adaptation rate", unit: "°" },
+  { field: "rms_g", title: "RMS", unit: "g", levelled: { unit: "% from healthy", of: (value, healthy) => 100 * (value / healthy - 1) } },
+  { field: "kurtosis", title: "Kurtosis", unit: "" },
+  { field: "rpm", title: "Speed", unit: "rpm" },
+];
+const SHADES = { warning: "#f0a50030", alarm: "#d9302530" };
+const SHORTEST_SPAN_S = 10;
+const GAP_IN_STEPS = 10;
+
+const section = document.getElementById("trends");
+const holder = document.getElementById("charts");
+const levelling = document.getElementById("levelling");
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
+const utc = (time) => new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ");
+const short = (value) => String(Number(value.toPrecision(4)));
+
+let span = null; // [start, end], or null for all
+let shown = [0, 1];
+let latest = null;
+let trend = null;
+let requests = 0;
+const plots = new Map();
+
+// A null in each long pause, so that no line is drawn across it.
+function withGaps(data) {
+  const steps = data.time.slice(1).map((time, at) => time - data.time[at]);
+  const usual = [...steps].sort((a, b) => a - b)[Math.floor(0.9 * (steps.length - 1))];
+  const broken = {};
+  for (const [name, values] of Object.entries(data).filter(([, values]) => Array.isArray(values))) {
+    broken[name] = values.flatMap((value, at) =>
+      steps[at] > GAP_IN_STEPS * usual ? [value, name === "time" ? value + usual : null] : [value]);
+  }
+  return broken;
+}
+
+function shade(plot) {
+  const { left, top, width, height } = plot.bbox;
+  const place = (time) => Math.round(Math.min(Math.max(plot.valToPos(time, "x", true), left), left + width));
+  trend.health.forEach((health, at) => {
+    if (!SHADES[health]) return;
+    const from = place(trend.time[at]);
+    plot.ctx.fillStyle = SHADES[health];
+    plot.ctx.fillRect(from, top, place(trend.time[at + 1] ?? trend.time[at]) - from, height);
+  });
+}
+
+// The wind moves some indicators far more than an early fault does.
+const isLevelled = (chart) => chart.levelled && !levelling.hidden && levelling.control.checked;
+
+function linesOf(chart) {
+  const none = trend.time.map(() => null);
+  const upper = chart.limit ? none.map(() => chart.limit) : trend[`${chart.field}_upper`];
+  const healthy = trend[`${chart.field}_healthy`];
+  const level = (value, at) => (value == null || healthy[at] == null ? null : chart.levelled.of(value, healthy[at]));
+  const lines = [upper ?? none, trend[`${chart.field}_lower`] ?? none, trend[chart.field]];
+  return [trend.time, ...lines.map((line) => (isLevelled(chart) ? line.map(level) : line))];
+}
+
+function makePlot(chart) {
+  const figure = holder.appendChild(document.createElement("figure"));
+  const caption = figure.appendChild(document.createElement("figcaption"));
+  const title = caption.appendChild(document.createElement("b"));
+  const readout = caption.appendChild(document.createElement("span"));
+  figure.dataset.field = chart.field;
+
+  function read(plot) {
+    const at = plot.cursor.idx;
+    const [time, upper, lower, value] = plot.data.map((line) => line[at]);
+    const limits = [lower, upper].filter((limit) => limit != null).map(short).join(" to ");
+    readout.textContent = value == null ? "" : `${utc(time)}: ${short(value)}${limits && `, limit ${limits}`}`;
+  }
+  function zoom(plot) {
+    const { left, width } = plot.select;
+    plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+    if (width > 4) show([plot.posToVal(left, "x"), plot.posToVal(left + width, "x")]);
+  }
+  const lines = { stroke: colour("--line"), width: 1 };
+  const axis = { stroke: colour("--quiet"), grid: lines, ticks: lines };
+  const limit = { stroke: "#dc3b3690", width: 1, points: { show: false } };
+  const dates = [[31536000, "{YYYY}"], [2419200, "{MMM} {YYYY}"], [86400, "{D} {MMM}"], [60, "{HH}:{mm}"], [0.001, "{HH}:{mm}:{ss}"]];
+  const plot = new uPlot({
+    width: 300,
+    height: 170,
+    legend: { show: false },
+    tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
+    scales: { x: { range: () => shown } },
+    axes: [
+      { ...axis, size: 30, space: 75, values: dates.map(([step, form]) => [step, form, ...Array(6).fill(null), 1]) },
+      { ...axis, size: 55, values: (_, ticks) => ticks.map(short) },
+    ],
+    series: [{}, limit, { ...limit }, { stroke: colour("--accent"), width: 1.5, points: { size: 4, fill: colour("--accent") } }],
+    cursor: { y: false, drag: { setScale: false }, bind: { dblclick: () => () => show(null) },
+      sync: { key: "trends", filters: { pub: (type) => type === "mousemove" } } },
+    hooks: { drawClear: [shade], setCursor: [read], setSelect: [zoom] },
+  }, linesOf(chart), figure);
+  new ResizeObserver(() => plot.setSize({ width: figure.clientWidth, height: 170 })).observe(figure);
+  return { plot, figure, title };
+}
+
+async function show(wanted) {
+  if (wanted && wanted[1] - wanted[0] < SHORTEST_SPAN_S) return;
+  span = wanted;
+  const request = ++requests;
+  const address = new URL(section.dataset.source, location.origin + location.pathname);
+  if (span) ["start", "end"].forEach((name, at) => address.searchParams.set(name, span[at]));
+  const label = document.getElementById("span");
+  let data;
+  try {
+    const response = await fetch(address);
+    data = await response.json();
+    if (!response.ok) throw new Error(data.error);
+  } catch (error) {
+    label.textContent = `The trends could not be fetched: ${error.message}`;
+    return;
+  }
+  if (request !== requests) return;
+  trend = withGaps(data);
+  if (!span && !data.time.length) {
+    label.textContent = "No reading of a running machine has come yet.";
+    return;
+  }
+  shown = span ?? [data.time[0], Math.max(data.time.at(-1), data.time[0] + SHORTEST_SPAN_S)];
+  if (!span) latest = shown[1];
+  label.textContent = `${utc(shown[0])} to ${utc(shown[1])}${data.time.length ? "" : ": no readings"}`;
+  if (!span) levelling.hidden = !data.rpm.some((rpm, at) => rpm != null && data.rms_g_healthy[at] != null);
+  for (const chart of CHARTS) {
+    if (!plots.has(chart)) plots.set(chart, makePlot(chart));
+    const { plot, figure, title } = plots.get(chart);
+    const unit = isLevelled(chart) ? chart.levelled.unit : chart.unit;
+    title.textContent = chart.title + (unit && ` (${unit})`);
+    if (!span) figure.hidden = trend[chart.field].every((value) => value == null);
+    plot.setData(linesOf(chart), false);
+    plot.setScale("x", { min: shown[0], max: shown[1] });
+  }
+  section.dataset.points = data.time.length;
+}
+
+section.querySelector(".controls").addEventListener("click", ({ target }) => {
+  const { last, shift, zoom } = target.dataset;
+  const [middle, width] = [(shown[0] + shown[1]) / 2, shown[1] - shown[0]];
+  if (last !== undefined) show(last && latest !== null ? [latest - last, latest] : null);
+  else if (shift) show(shown.map((time) => time + shift * width));
+  else if (zoom) show(zoom * width > 1e10 ? null : [middle - (zoom * width) / 2, middle + (zoom * width) / 2]);
+});
+levelling.addEventListener("change", () => show(span));
+document.addEventListener("refreshed", () => span || holder.matches(":hover") || show(null));
+show(null);

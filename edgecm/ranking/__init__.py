@@ -1,0 +1,1 @@
+"""Which turbine to look at first, for the collector and for `edgecm rank`."""

@@ -1,0 +1,97 @@
+"""The files that `edgecm rank` reads."""
+
+import math
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edgecm.errors import InputError
+from edgecm.ranking.roc import FaultPeriod
+from edgecm.ranking.series import COLUMNS, HEALTHS, STATES, Series
+from edgecm.ranking.track import FEATURES, Doubles, Key
+from edgecm.tables import Row, read_rows
+
+_NEEDED = ("asset", "channel", "time", *FEATURES[:2])
+_DAY_S = 86400
+
+
+def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Key, Series]:
+    """With `from_start`, each asset's time counts from its own first reading."""
+    parts: dict[Key, list[tuple[Path, Doubles]]] = defaultdict(list)
+    for path in paths:
+        for key, table in _tables(path).items():
+            for other_path, other in parts[key]:
+                if _disagree(table, other):
+                    raise InputError(
+                        f"{other_path} and {path} have different readings of {key.asset} {key.channel} for "
+                        "the same times. If they are two turbines, replay each with its own --asset."
+                    )
+            parts[key].append((path, table))
+    tables = {key: np.concatenate([table for _, table in its]) for key, its in sorted(parts.items())}
+    if from_start:
+        starts: dict[str, float] = defaultdict(lambda: math.inf)
+        for key, table in tables.items():
+            starts[key.asset] = min(starts[key.asset], table[:, 0].min())
+        for key, table in tables.items():
+            table[:, 0] -= starts[key.asset]
+    return {key: Series(table) for key, table in tables.items()}
+
+
+def _tables(path: Path) -> dict[Key, Doubles]:
+    values: dict[Key, array[float]] = defaultdict(lambda: array("d"))
+    for row in read_rows(path, _NEEDED, "a file from `edgecm replay --out` or `edgecm export`"):
+        if row.text("kind", "reading") == "reading":
+            blocks = row.number("blocks")
+            values[Key(_name(row, "asset"), _name(row, "channel"))].extend(
+                (
+                    row.time("time"),
+                    _place(row, "state", STATES, "monitoring"),
+                    _place(row, "health", HEALTHS, "unknown"),
+                    blocks if blocks >= 1 else 1,
+                    *map(row.number, ("score", *FEATURES)),
+                )
+            )
+    if not values:
+        raise InputError(f"{path}: holds no reading.")
+    return {key: np.frombuffer(flat).reshape(-1, len(COLUMNS)) for key, flat in values.items()}
+
+
+def _name(row: Row, column: str) -> str:
+    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name := row.text(column)):
+        raise row.error(f"`{column}` holds a control character")
+    return name
+
+
+def _place(row: Row, column: str, known: Sequence[str], default: str) -> int:
+    if (word := row.text(column, default).lower()) not in known:
+        raise row.error(f"`{column}` is {word!r:.40}, but should be one of {', '.join(known)}")
+    return known.index(word)
+
+
+def _disagree(table: Doubles, other: Doubles) -> bool:
+    _, here, there = np.intersect1d(table[:, 0], other[:, 0], return_indices=True)
+    indicators = slice(-len(FEATURES), None)
+    return not np.allclose(table[here, indicators], other[there, indicators], equal_nan=True)
+
+
+def read_faults(path: Path, keys: Collection[Key]) -> list[FaultPeriod]:
+    periods = []
+    for row in read_rows(path, ("asset", "start"), "a table of fault periods"):
+        asset, channel = row.text("asset"), row.text("channel", "") or None
+        if not any(key.asset == asset and channel in (None, key.channel) for key in keys):
+            raise row.error(
+                f"the readings have no {asset!r:.60}" + (f" with a {channel!r:.60}" if channel else "")
+            )
+        start, end = row.time("start"), row.time("end") if row.text("end", "") else math.inf
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", row.text("end", "")):
+            end += _DAY_S - 1e-3  # a last day is meant whole
+        if end < start:
+            raise row.error("`end` is before `start`")
+        periods.append(FaultPeriod(asset, channel, start, end))
+    if not periods:
+        raise InputError(f"{path}: holds no fault period.")
+    return periods

@@ -1,0 +1,113 @@
+"""From each channel's condition and measures to the fleet's order."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from edgecm.ranking.forests import DECIDING, SCORES, Measures
+from edgecm.ranking.positions import grouped
+from edgecm.ranking.track import Key
+
+# A machine that cannot be seen needs a look sooner than one that is known to be well.
+TIERS = {"alarm": 0, "warning": 1, "silent": 2, "sensor_fault": 2, "unjudged": 2, "ok": 3, "commissioning": 4}
+MEASURES = ("baseline_distance_deg", "fidelity_db", "slope_deg_per_day", *SCORES)
+SPREAD = ("deviation_deg", "min_difference_deg", "fleet_median_deg", "fleet_mad_deg")
+COLUMNS = (
+    *("rank", "asset_rank", "asset", "channel", "position", "status", "health", "state", "silent", "score"),
+    *MEASURES,
+    *SPREAD,
+)
+N_GAPS = 16
+SILENT_AFTER_S = 900
+_MISSED_READINGS = 3
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Condition:
+    """What a channel last said of itself."""
+
+    health: str
+    state: str | None
+    score: float | None
+    is_silent: bool
+    has_limits: bool
+
+    @property
+    def status(self) -> str:
+        if self.health in ("alarm", "warning"):
+            return self.health
+        if self.is_silent:
+            return "silent"
+        if self.state == "sensor_fault":
+            return "sensor_fault"
+        if self.health == "ok":
+            return "ok"
+        return "unjudged" if self.has_limits else "commissioning"
+
+
+def is_silent(age_s: float, gaps_s: Sequence[float], least_s: float = SILENT_AFTER_S) -> bool:
+    """`gaps_s` are the times between the latest readings. The longest may have been an outage."""
+    usual_s = sorted(gaps_s)[-2:][0] if gaps_s else 0
+    return age_s > max(least_s, _MISSED_READINGS * usual_s)
+
+
+def ranked(
+    conditions: Mapping[Key, Condition], measures: Mapping[Key, Measures], positions: dict[Key, str]
+) -> list[Row]:
+    """A row for each channel, most in need of a visit first. An asset ranks as its first channel does.
+
+    Health comes before the forest. It has persistence, knows the speed and watches five indicators, while a
+    forest always finds some channel the most unusual, and cannot tell far out from very far.
+    """
+    rows: dict[Key, Row] = {
+        key: {
+            "rank": 0,
+            "asset_rank": 0,
+            "asset": key.asset,
+            "channel": key.channel,
+            "position": positions[key],
+            "status": condition.status,
+            "health": condition.health,
+            "state": condition.state,
+            "silent": condition.is_silent,
+            "score": condition.score,
+            **dict.fromkeys((*MEASURES, *SPREAD)),
+            **measures.get(key, {}),
+        }
+        for key, condition in conditions.items()
+    }
+    for members in grouped(rows, positions).values():
+        _add_spread([rows[key] for key in members if rows[key]["baseline_distance_deg"] is not None])
+    ordered, asset_ranks = sorted(rows.values(), key=_urgency), dict[str, int]()
+    for rank, row in enumerate(ordered, 1):
+        row["rank"], row["asset_rank"] = rank, asset_ranks.setdefault(row["asset"], len(asset_ranks) + 1)
+    return ordered
+
+
+def _urgency(row: Row) -> tuple[Any, ...]:
+    forest = math.inf if row[DECIDING] is None else row[DECIDING]
+    return TIERS[row["status"]], forest, -(row["score"] or 0), row["asset"], row["channel"]
+
+
+def _add_spread(peers: list[Row]) -> None:
+    """Each one's baseline distance against the others' at its position.
+
+    What a silent channel or a broken sensor last said moves nobody's median, unless too few others are left.
+    """
+    heard = [row for row in peers if not row["silent"] and row["state"] != "sensor_fault"]
+    reference = heard if len(heard) > 1 else peers
+    if len(reference) < 2:
+        return
+    distances = [row["baseline_distance_deg"] for row in reference]
+    median = statistics.median(distances)
+    mad = statistics.median(abs(distance - median) for distance in distances)
+    second, furthest = sorted(reference, key=lambda row: row["baseline_distance_deg"])[-2:]
+    for row in peers:
+        rival = second if row is furthest else furthest
+        row["deviation_deg"] = row["baseline_distance_deg"] - median
+        row["min_difference_deg"] = row["baseline_distance_deg"] - rival["baseline_distance_deg"]
+        row["fleet_median_deg"], row["fleet_mad_deg"] = median, mad

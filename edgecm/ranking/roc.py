@@ -1,0 +1,74 @@
+"""How well each indicator tells known fault periods from the rest."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edgecm.ranking.forests import SCORES
+from edgecm.ranking.order import Row
+from edgecm.ranking.track import Doubles
+
+# Each indicator, with the sign that makes a higher value the more faulty.
+INDICATORS = {
+    "score": 1,
+    "baseline_distance_deg": 1,
+    "deviation_deg": 1,
+    "min_difference_deg": 1,
+    "slope_deg_per_day": 1,
+    **dict.fromkeys(SCORES, -1),
+}
+
+
+class FaultPeriod(NamedTuple):
+    """With no `channel`, it holds for all of the asset's."""
+
+    asset: str
+    channel: str | None
+    start: float
+    end: float
+
+
+class Curve(NamedTuple):
+    indicator: str
+    area: float
+    n_faulty: int
+    n_healthy: int
+    false_rates: Doubles
+    true_rates: Doubles
+    thresholds: Doubles
+
+
+class Judgement:
+    """Gathers the indicators of channels that were being monitored, with whether each was at fault."""
+
+    def __init__(self, periods: Sequence[FaultPeriod]) -> None:
+        self._periods = periods
+        self._values: list[list[float | None]] = []
+        self._is_faulty: list[bool] = []
+
+    def add(self, time: float, rows: Iterable[Row]) -> None:
+        for row in rows:
+            if row["state"] == "monitoring" and not row["silent"]:
+                self._values.append([row[name] for name in INDICATORS])
+                self._is_faulty.append(
+                    any(
+                        period.asset == row["asset"]
+                        and period.channel in (None, row["channel"])
+                        and period.start <= time <= period.end
+                        for period in self._periods
+                    )
+                )
+
+    def curves(self) -> list[Curve]:
+        """One for each indicator that has values both inside and outside the periods."""
+        from sklearn.metrics import auc, roc_curve
+
+        table, curves = np.array(self._values, float).reshape(-1, len(INDICATORS)), []
+        for (name, sign), values in zip(INDICATORS.items(), table.T, strict=True):
+            is_faulty = np.array(self._is_faulty, bool)[np.isfinite(values)]
+            if is_faulty.any() and not is_faulty.all():
+                false, true, thresholds = roc_curve(is_faulty, sign * values[np.isfinite(values)])
+                counts = int(is_faulty.sum()), int((~is_faulty).sum())
+                curves.append(Curve(name, float(auc(false, true)), *counts, false, true, sign * thresholds))
+        return curves

@@ -1,0 +1,81 @@
+"""All of one channel's readings, and what could be known of it at any time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.ranking.order import N_GAPS, Condition, is_silent
+from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Doubles, Track, in_view
+
+STATES = ("commissioning", "monitoring", "idle", "sensor_fault")
+HEALTHS = ("unknown", "ok", "warning", "alarm")
+# `state` and `health` are places in the tuples above.
+COLUMNS = ("time", "state", "health", "blocks", "score", *FEATURES)
+
+
+class Series:
+    """`table` is `(n_readings, len(COLUMNS))`, in any order, with NaN for null."""
+
+    def __init__(self, table: Doubles) -> None:
+        table = table[np.unique(table[:, 0], return_index=True)[1]]  # a file given twice counts once
+        self.time, self._scores = table[:, 0].copy(), table[:, 4].copy()
+        self._states, self._healths = table[:, 1].astype(np.int8), table[:, 2].astype(np.int8)
+        self._commissioning = np.flatnonzero(self._states == STATES.index("commissioning"))
+        self._monitored = np.flatnonzero(self._states == STATES.index("monitoring"))
+
+        judged = table[self._monitored]
+        self._values, self._blocks = judged[:, -len(FEATURES) :].copy(), judged[:, 3].copy()
+        self._is_raised = judged[:, 2] >= HEALTHS.index("warning")
+        self._hour_starts = np.flatnonzero(np.diff(judged[:, 0] // HOUR_S, prepend=-np.inf))
+        self._hourly = self._means(self._hour_starts, len(judged))
+
+    def condition(self, time: float) -> Condition | None:
+        """`None` before the first reading."""
+        if not (n_seen := self._n_seen(time)):
+            return None
+        gaps_s = np.diff(self.time[max(n_seen - N_GAPS - 1, 0) : n_seen]).tolist()
+        start, end = self._since_commissioning(n_seen)
+        score = float(self._scores[n_seen - 1])
+        return Condition(
+            health=HEALTHS[self._healths[n_seen - 1]],
+            state=STATES[self._states[n_seen - 1]],
+            score=score if np.isfinite(score) else None,
+            is_silent=is_silent(time - float(self.time[n_seen - 1]), gaps_s),
+            has_limits=end > start,
+        )
+
+    def track(self, time: float) -> Track | None:
+        """`None` until a reading has been monitored since the last commissioning."""
+        start, end = self._since_commissioning(self._n_seen(time))
+        if end <= start:
+            return None
+        first, last = np.searchsorted(self._hour_starts, [start, end - 1], "right") - 1
+        if last + 1 - first < LEAST_HOURS:
+            kept = start + in_view(end - start)
+            return Track(self.time[self._monitored[kept]], self._values[kept], self._is_raised[kept])
+        hours = first + in_view(last + 1 - first)
+        values, is_raised = (column[hours] for column in self._hourly)
+        # The last hour is cut at `time`.
+        values[-1:], is_raised[-1:] = self._means(self._hour_starts[last : last + 1], end)
+        times = self.time[self._monitored[self._hour_starts[hours]]]
+        return Track(times // HOUR_S * HOUR_S, values, is_raised)
+
+    def _n_seen(self, time: float) -> int:
+        return int(np.searchsorted(self.time, time, "right"))
+
+    def _since_commissioning(self, n_seen: int) -> tuple[int, int]:
+        """A range of the monitored readings."""
+        before = self._commissioning[: np.searchsorted(self._commissioning, n_seen)]
+        start, end = np.searchsorted(self._monitored, [before[-1] if len(before) else 0, n_seen])
+        return int(start), int(end)
+
+    def _means(self, starts: NDArray[np.intp], end: int) -> tuple[Doubles, NDArray[np.bool_]]:
+        """Of the monitored readings from each start to the next, weighted by their blocks."""
+        if not len(starts):
+            return self._values, self._is_raised
+        part, starts = slice(starts[0], end), starts - starts[0]
+        weights = np.isfinite(self._values[part]) * self._blocks[part, None]
+        sums, weights = (
+            np.add.reduceat(each, starts) for each in (np.nan_to_num(self._values[part]) * weights, weights)
+        )
+        means = np.divide(sums, weights, out=np.full_like(sums, np.nan), where=weights > 0)
+        return means, np.logical_or.reduceat(self._is_raised[part], starts)
