@@ -55,7 +55,8 @@ def intake_rate(collector, first_minute, n_rounds, minutes_a_batch):
             poller.register(socket, zmq.POLLIN)
             waiting[socket] = queue
         while waiting:
-            assert (ready := poller.poll(120_000))
+            ready = poller.poll(120_000)
+            assert ready
             for socket, _ in ready:
                 assert parse_receipt(socket.recv()).stored
                 socket.send(waiting[socket].pop(0)) if waiting[socket] else waiting.pop(socket)
@@ -83,7 +84,8 @@ def fill(path, n_minutes):
             with database:
                 database.execute("INSERT INTO channels VALUES (?, ?, ?, 0, -1e12, '{}')", (number, *name))
                 database.execute(
-                    f"""WITH RECURSIVE m(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM m WHERE n + 1 < {n_minutes})
+                    f"""WITH RECURSIVE m(n) AS
+                    (SELECT 0 UNION ALL SELECT n + 1 FROM m WHERE n + 1 < {n_minutes})
                     INSERT INTO readings SELECT {number}, {START} + 60 * n, hex(randomblob(16)), 'monitoring',
                     'ok', 'within the limits', {values}, 0, 60.16, 47, '{rest}' FROM m"""
                 )

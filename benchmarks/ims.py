@@ -1,4 +1,4 @@
-"""IMS test 2, replayed and then sent live: python -m benchmarks.ims"""
+"""IMS test 2, replayed, ranked and then sent live: python -m benchmarks.ims"""
 
 import tempfile
 import time
@@ -8,6 +8,7 @@ import numpy as np
 
 import edgecm
 from benchmarks.datasets import IMS, IMS_RATE_HZ, require, unpacked
+from edgecm.ranking.roc import INDICATORS
 from tests.processes import Processes, read_jsonl
 
 COMMISSION = 300
@@ -32,6 +33,14 @@ def seam_excess_db(snapshots, dictionary, block, carry):
     return 10 * np.log10(power[at_seam].mean() / power[inside & ~at_seam].mean())
 
 
+def print_ranking(processes, readings, history):
+    processes.run("rank", readings, "--out", history)
+    steps = np.array(read_jsonl(history)).reshape(-1, 4)[560:901]
+    for name, sign in {"rank": -1, **INDICATORS}.items():
+        firsts = [max(step[::-1], key=lambda row: sign * row[name])["channel"] == "ch1" for step in steps]
+        print(f"bearing 1 is first by {name} at {np.mean(firsts):.1%} of snapshots 560 to 900")
+
+
 def main():
     require(IMS)
     with tempfile.TemporaryDirectory() as scratch, Processes(Path(scratch)) as processes:
@@ -40,6 +49,7 @@ def main():
         processes.run("replay", folder, "--rate", IMS_RATE_HZ, "--commission", COMMISSION, "--out", out)
         replayed = read_jsonl(out)
         print(f"replay: {len(replayed)} readings in {time.perf_counter() - start:.1f} s")
+        print_ranking(processes, out, Path(scratch, "ranking.jsonl"))
 
         collector = processes.collector()
         daemon = processes.daemon(

@@ -78,7 +78,7 @@ def main():
                 )
             print(
                 f"{health}, {n_channels} channels, {n_messages} messages. MB a day for each channel: "
-                f"{sent:.2f} sent, {with_headers:.2f} with TCP/IP headers, and {answered:.2f} received with them"
+                f"{sent:.2f} sent, {with_headers:.2f} with TCP/IP headers, and {answered:.2f} received"
             )
 
 

@@ -1,5 +1,6 @@
 """The collector from start to stop."""
 
+import gc
 import signal
 import threading
 import time
@@ -45,6 +46,7 @@ def collect(settings: CollectorSettings) -> None:
         logger.info(
             "ready", page=url, listen=settings.listen, keys=keys, db=database.name, metrics=f"{url}metrics"
         )
+        gc.freeze()  # or every few commits would walk all that the libraries loaded
         for pause_s in _chores(database, settings):
             if stopped.is_set():
                 break

@@ -1,7 +1,7 @@
 """Messages to the collector."""
 
 import hashlib
-import json
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -25,6 +25,9 @@ AVERAGED = (
     "score",
 )
 HEALTHS = ("unknown", "ok", "warning", "alarm")
+
+_DEEPEST = 16
+_SCALARS = frozenset({str, int, bool, type(None)})
 
 _Health = Literal["unknown", "ok", "warning", "alarm"]
 # The bounds leave room for sums and squares.
@@ -124,17 +127,21 @@ def checked_message(values: Message) -> Message:
     """`values`, with the defaults of its kind filled in. Raises `RejectedError`."""
     kind = values.get("kind")
     model = checked(values, _KINDS.get(kind, _Envelope) if isinstance(kind, str) else _Envelope, "message")
-    try:
-        json.dumps(values, allow_nan=False)
-    except (TypeError, ValueError, RecursionError):
-        raise RejectedError("malformed", "the message holds NaN, infinity, bytes or deep nesting") from None
-    if _depth_exceeds(values, 16):
-        raise RejectedError("malformed", "the message is nested too deeply")
+    if not _is_plain(values, _DEEPEST):
+        raise RejectedError("malformed", "the message holds NaN, infinity, bytes or deep nesting")
     defaults = {name: value for name, value in vars(model).items() if name not in values and name != "order"}
     return values | defaults
 
 
-def _depth_exceeds(value: Any, limit: int) -> bool:
-    """What is stored must be read back from a deeper stack than this one."""
-    inner = value.values() if isinstance(value, dict) else value
-    return limit == 0 or any(_depth_exceeds(each, limit - 1) for each in inner if type(each) in (dict, list))
+def _is_plain(value: Any, depth: int) -> bool:
+    """Whether JSON holds it as it is."""
+    if type(value) is dict and {*map(type, value)} <= {str}:
+        value = value.values()
+    elif type(value) is not list:
+        return False
+    for each in value:
+        if type(each) not in _SCALARS and not (
+            math.isfinite(each) if type(each) is float else depth and _is_plain(each, depth - 1)
+        ):
+            return False
+    return True

@@ -2,12 +2,13 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, make_url, text
+from sqlalchemy import URL, ClauseElement, Connection, Engine, Table, create_engine, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
@@ -81,6 +82,17 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def execute_many(connection: Connection, statement: ClauseElement, rows: Sequence[Mapping[str, Any]]) -> int:
+    """Run it for each row, and count the rows that changed. The values go to the driver as they are.
+
+    SQLAlchemy's own handling of each value costs more than SQLite takes to store it.
+    """
+    compiled = statement.compile(connection, column_keys=list(rows[0]))
+    order = getattr(compiled, "positiontup", None)
+    values = list(map(itemgetter(*order), rows)) if order else list(rows)
+    return connection.exec_driver_sql(str(compiled), values).rowcount
+
+
 def _sqlite_engine(path: Path) -> Engine:
     url = URL.create("sqlite", database=str(path.absolute()))
     engine = create_engine(url, connect_args={"timeout": _LOCK_WAIT_S, "isolation_level": None})
@@ -92,6 +104,7 @@ def _sqlite_engine(path: Path) -> Engine:
         )  # less would let a power cut undo what was acknowledged
         connection.execute(f"PRAGMA journal_size_limit = {2**26}")
         connection.execute("PRAGMA cache_size = -16384")
+        connection.execute("PRAGMA wal_autocheckpoint = 8000")  # a large fleet's commit has over 1000 pages
 
     return engine
 

@@ -1,8 +1,9 @@
 """The latest that is known of a channel, though its messages come late and out of order."""
 
-import json
 from dataclasses import dataclass, field
 from typing import Any, Self
+
+from pydantic_core import from_json, to_json
 
 from edgecm.ranking.order import N_GAPS
 from edgecm.wire.messages import AVERAGED, Message
@@ -41,10 +42,10 @@ class Standing:
 
     @classmethod
     def loads(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        return cls(**from_json(text))
 
     def dumps(self) -> str:
-        return json.dumps(vars(self), separators=(",", ":"))
+        return to_json(vars(self)).decode()
 
     @property
     def reading(self) -> Message:

@@ -1,13 +1,14 @@
 """Storing messages, each once."""
 
 import hashlib
-import json
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
+from pydantic_core import to_json
 from sqlalchemy import Connection, Row, Table, bindparam, case, select
 
-from edgecm.collector.storage.database import upsert
+from edgecm.collector.storage.database import execute_many, upsert
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.tables import channels, hours, messages, readings
 from edgecm.ranking.track import HOUR_S
@@ -21,8 +22,12 @@ _SUMMED = ("readings", "blocks", "duration_s", *(column for _, *pair in _MEANS f
 _HIGHEST = ("received", "worst_health", "truncated")
 _ID_BYTES = 8
 
-_compact = json.JSONEncoder(separators=(",", ":")).encode
 _Placed = tuple[int, Message]
+
+
+def _compact(values: Message) -> str:
+    """Several times as fast as `json.dumps`, which would take a quarter of intake's time."""
+    return to_json(values).decode()
 
 
 def id_hash(message_id: str) -> bytes:
@@ -55,7 +60,8 @@ def write_messages(connection: Connection, batch: Sequence[Message], now: float)
     standings = {row.id: Standing.loads(row.standing) for row in rows.values()}
     for channel_id, message in new:
         standings[channel_id].take(message)
-    connection.execute(
+    execute_many(
+        connection,
         channels.update().where(channels.c.id == bindparam("which")),
         [{"which": which, "received": now, "standing": each.dumps()} for which, each in standings.items()],
     )
@@ -83,8 +89,12 @@ def _insert_new(connection: Connection, table: Table, rows: Iterable[Message]) -
     """The keys of the rows that were not there before."""
     if not (values := list(rows)):
         return []
-    insert = upsert(connection, table).on_conflict_do_nothing().returning(*table.primary_key)
-    return [tuple(row) for row in connection.execute(insert, values)]
+    insert = upsert(connection, table).on_conflict_do_nothing()
+    with connection.begin_nested() as attempt:  # all are new but after a broken link, and this is quicker
+        if execute_many(connection, insert, values) == len(values):
+            return list(map(itemgetter(*table.primary_key.columns.keys()), values))
+        attempt.rollback()
+    return [tuple(row) for row in connection.execute(insert.returning(*table.primary_key), values)]
 
 
 def _reading_row(placed: _Placed) -> Message:
@@ -151,7 +161,8 @@ def _add_to_hours(connection: Connection, new: list[_Placed], now: float) -> Non
         old, added = hours.c, insert.excluded
         changes: dict[str, Any] = {name: old[name] + added[name] for name in _SUMMED}
         changes |= {name: case((old[name] > added[name], old[name]), else_=added[name]) for name in _HIGHEST}
-        connection.execute(
+        execute_many(
+            connection,
             insert.on_conflict_do_update(index_elements=list(hours.primary_key), set_=changes),
             list(sums.values()),
         )
