@@ -1,5 +1,8 @@
 """The optional parts of the install. A turbine needs none of them."""
 
+import sys
+from contextlib import suppress
+from importlib import import_module
 from importlib.util import find_spec
 
 from edgecm.errors import OperationError
@@ -19,3 +22,14 @@ def require(extra: str) -> None:
             f"this needs edgecm's `{extra}` extra, and {missing[0]} is not installed. "
             f"In edgecm's folder, run: pip install '.[{extra}]'"
         )
+
+
+def load_numba_without_scipy() -> None:
+    """Where an extra has brought SciPy, numba loads 12 MB of it, for linear algebra that no kernel uses."""
+    if "scipy" not in sys.modules:
+        sys.modules["scipy"] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                import_module("numba.np.arraymath")
+        finally:
+            del sys.modules["scipy"]

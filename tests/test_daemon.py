@@ -1,6 +1,7 @@
 """`edgecm run` on real sockets: intake, bad input and overload."""
 
 import subprocess
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -283,3 +284,10 @@ def test_messages_are_msgpack_and_wait_for_a_late_collector(processes):
     stored = collector.readings()
     assert collector.messages("--kind", "health") == [first]
     assert sum(reading["blocks"] for reading in stored) == 11
+
+
+def test_it_loads_none_of_the_extras_that_are_installed(processes):
+    daemon = processes.daemon(*SMALL, "--collector", free_endpoint())
+    loaded = Path(f"/proc/{daemon.process.pid}/maps").read_text()
+    assert "/numba/" in loaded
+    assert not any(f"/{name}/" in loaded for name in ("scipy", "sklearn", "sqlalchemy", "matplotlib"))

@@ -10,6 +10,7 @@ from edgecm.archive.listing import Archive, ArchiveSettings
 from edgecm.cli.options import settings_options
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.errors import InputError
+from edgecm.extras import load_numba_without_scipy
 from edgecm.log import configure_logging
 from edgecm.replay.feed import frame_groups
 from edgecm.wire.sockets import checked_endpoint
@@ -49,6 +50,7 @@ def _run(settings: RunSettings) -> None:
         groups = frame_groups(Archive([Path(settings.source)], settings))
         frames = chain(next(groups), chain.from_iterable(groups))  # a bad first file is refused at once
 
+    load_numba_without_scipy()
     from edgecm.daemon.service import serve
     from edgecm.monitor.baseline import same_rate
     from edgecm.replay.baseline_file import load_baselines
