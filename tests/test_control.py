@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 import edgecm
-from edgecm.daemon.state import StateFolder
+from edgecm.daemon.state import StateFolder, write_states
 from tests.processes import until
 from tests.signals import BLOCK, Machine, small_baseline
 
@@ -193,7 +193,8 @@ def test_a_save_writes_only_the_parts_that_changed(tmp_path):
     machine.run(30)
 
     def row_ids():
-        folder.save_states({"ch1": machine.monitor.state()})
+        with folder.transaction() as saving:
+            write_states(saving, {"ch1": machine.monitor.state()})
         with closing(sqlite3.connect(tmp_path / "state.db")) as database:
             return set(database.execute("SELECT name, rowid FROM parts"))
 

@@ -78,7 +78,7 @@ def test_a_bad_setting_is_refused_by_name(tmp_path, extra, flags, environment, m
         ("run --state-dir s --asset a --source tcp://BUSY --bind", "--source tcp://127.0.0.1"),
         ("run --config missing.toml", "missing.toml: cannot be read"),
         ("collect --db d --listen tcp://BUSY", "--listen"),
-        ("collect --db postgresql://127.0.0.1/fleet", "--db"),
+        ("collect --db mysql:///fleet", "--db"),
         ("export --db missing --out a.csv", "no such file"),
         ("replay file", "Pass --rate"),
         ("replay missing --rate 100", "missing: cannot be read"),

@@ -78,6 +78,7 @@ class Ranker:
     def __init__(self, database: Database, settings: CollectorSettings) -> None:
         self.measures: dict[Key, Measures] = {}
         self.fitted_at: float | None = None
+        """What had been stored by then is in `measures`."""
         self._database, self._settings = database, settings
         self._stopped, self._throttle = threading.Event(), Throttle()
         self._thread = threading.Thread(target=self._run, name="ranker", daemon=True)
@@ -132,14 +133,14 @@ class Ranker:
             process.start()
             far_end.close()
             self._child = process, pipe
-        pipe = self._child[1]
+        pipe, started = self._child[1], time.time()
         pipe.send(changed_at)
         while not pipe.poll(0.1):
             if self._stopped.is_set():
                 return False
         if isinstance(answer := pipe.recv(), str):
             raise OSError(answer)
-        (self.measures, is_whole), self.fitted_at = answer, time.time()
+        (self.measures, is_whole), self.fitted_at = answer, started
         return bool(is_whole)
 
     def _end_child(self) -> None:

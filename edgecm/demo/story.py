@@ -40,8 +40,7 @@ def tell(folder: Path, seconds: float, say: Callable[[str], None], linger: bool)
         say(f"\nThe fleet page is at {page}\n")
         start = round(time.time()) - _ROWS * _ROW_S + _EVERY_S
         _play(farm, page, sources, start, seconds, say)
-        ended = time.time()
-        fleet = _await(farm, page, lambda fleet: (fleet["fitted_at"] or 0) > ended)
+        fleet = _await(farm, page, _is_fitted)
         say("\n" + _conclusion(page, fleet, start))
         if linger:
             farm.stop(_ASSETS)
@@ -104,6 +103,10 @@ def _has_reached(time: float) -> Callable[[_Json], bool]:
         return sum(bool(reading) and reading["time"] >= time for reading in readings) == len(_ASSETS)
 
     return has_reached
+
+
+def _is_fitted(fleet: _Json) -> bool:
+    return all(asset["last_contact"] <= (fleet["fitted_at"] or 0) for asset in fleet["assets"])
 
 
 def _get(url: str) -> _Json:
