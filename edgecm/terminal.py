@@ -7,6 +7,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+UNDATED_S = 10 * 365 * 86400  # files that carry no time count from zero
+
 
 def table(rows: Sequence[Sequence[object]]) -> str:
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
@@ -17,7 +19,7 @@ def table(rows: Sequence[Sequence[object]]) -> str:
 
 
 def time_text(time: float) -> str:
-    if 0 <= time < 10 * 365 * 86400:  # files that carry no time count from zero
+    if 0 <= time < UNDATED_S:
         return f"+{timedelta(seconds=round(time))}"
     return datetime.fromtimestamp(max(time, 0), UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 

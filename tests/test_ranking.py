@@ -191,6 +191,7 @@ def test_roc_curves_from_fault_periods(rank, tmp_path):
         ("asset,start\nA,05/01/2026", "line 2: `start` is '05/01/2026', but should be"),
         ("asset,start,end\nA,2026-01-05,2026-01-02", "before `start`"),
         ("asset,start\nA,2030-01-01", "both inside and outside"),
+        ("asset,start\nA,46024", "46024, which is not in Unix seconds"),
         ("turbine,from\nA,2026-01-05", "no header with the columns asset, start"),
     ],
 )
@@ -212,3 +213,10 @@ def test_bad_readings_are_named(rank, tmp_path):
     other.write_text('{"asset": "A", "chan')
     with pytest.raises(InputError, match="line 1: is not one whole"):
         rank(life("A", 5), other)
+
+
+def test_a_name_is_found_however_its_accents_are_stored_and_an_empty_period_is_noted(rank, tmp_path):
+    (tmp_path / "f.csv").write_text("asset,start\nA\u030a,2026-01-02\n\u00c5,2031-01-01", "utf-8")
+    answer = rank(life("\u00c5", 5), "--faults", tmp_path / "f.csv")
+    assert answer["roc_areas"]
+    assert "from 2031-01-01 00:00:00 UTC holds no monitored step" in answer["notes"][-1]

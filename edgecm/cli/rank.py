@@ -90,6 +90,9 @@ def rank(paths: tuple[Path, ...], settings: _Settings, as_json: bool) -> None:
     if settings.roc:
         _write_curves(curves, settings.roc)
     notes = list(_notes(fleet, rows, settings))
+    for period in sorted(judgement.unseen, key=lambda period: period.start) if judgement else ():
+        asset, start = min(period.channels).asset, time_text(period.start)
+        notes.append(f"The fault period of {asset} from {start} holds no monitored step, so it was not used.")
     if as_json:
         areas = {curve.indicator: curve.area for curve in curves}
         text = json.dumps({"time": time, "channels": rows, "roc_areas": areas, "notes": notes})

@@ -82,6 +82,7 @@ class Post:
                     throttle.warn("the outbox is full, so old messages are lost", dropped=dict(dropped))
             if was_down and not self.courier.failure:
                 logger.info("delivering to the collector again", waiting=len(self._outbox))
-            was_down = self.courier.failure is not None
+            # A refusal of one name comes again and again while those under another are delivered.
+            was_down = bool(self.courier.failure and not self.courier.failure.is_refusal)
             await asyncio.sleep(0.5)
         raise OperationError("delivery to the collector has stopped; the log says why.")

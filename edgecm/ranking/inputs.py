@@ -2,9 +2,10 @@
 
 import math
 import re
+import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, HEALTHS, STATES, Series
 from edgecm.ranking.track import FEATURES, Doubles, Key
 from edgecm.tables import Row, read_rows
+from edgecm.terminal import UNDATED_S
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])
 _DAY_S = 86400
@@ -44,7 +46,7 @@ def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Key, 
 def _tables(path: Path) -> dict[Key, Doubles]:
     values: dict[Key, array[float]] = defaultdict(lambda: array("d"))
     for row in read_rows(path, _NEEDED, "a file from `edgecm replay --out` or `edgecm export`"):
-        if row.text("kind", "reading") == "reading":
+        if row.text("kind", "reading").strip().lower() == "reading":
             blocks = row.number("blocks")
             values[Key(_name(row, "asset"), _name(row, "channel"))].extend(
                 (
@@ -67,7 +69,7 @@ def _name(row: Row, column: str) -> str:
 
 
 def _place(row: Row, column: str, known: Sequence[str], default: str) -> int:
-    if (word := row.text(column, default).lower()) not in known:
+    if (word := row.text(column, default).strip().lower()) not in known:
         raise row.error(f"`{column}` is {word!r:.40}, but should be one of {', '.join(known)}")
     return known.index(word)
 
@@ -78,20 +80,31 @@ def _disagree(table: Doubles, other: Doubles) -> bool:
     return not np.allclose(table[here, indicators], other[there, indicators], equal_nan=True)
 
 
-def read_faults(path: Path, keys: Collection[Key]) -> list[FaultPeriod]:
-    periods = []
-    for row in read_rows(path, ("asset", "start"), "a table of fault periods"):
-        asset, channel = row.text("asset"), row.text("channel", "") or None
-        if not any(key.asset == asset and channel in (None, key.channel) for key in keys):
-            raise row.error(
-                f"the readings have no {asset!r:.60}" + (f" with a {channel!r:.60}" if channel else "")
-            )
-        start, end = row.time("start"), row.time("end") if row.text("end", "") else math.inf
-        if re.fullmatch(r"\d{4}-\d\d-\d\d", row.text("end", "")):
-            end += _DAY_S - 1e-3  # a last day is meant whole
-        if end < start:
-            raise row.error("`end` is before `start`")
-        periods.append(FaultPeriod(asset, channel, start, end))
-    if not periods:
+def read_faults(path: Path, fleet: Mapping[Key, Series]) -> list[FaultPeriod]:
+    rows = read_rows(path, ("asset", "start"), "a table of fault periods")
+    if not (periods := [_period(row, fleet) for row in rows]):
         raise InputError(f"{path}: holds no fault period.")
     return periods
+
+
+def _period(row: Row, fleet: Mapping[Key, Series]) -> FaultPeriod:
+    asset, channel = row.text("asset"), row.text("channel", "")
+    keys = [key for key in fleet if _same(key.asset, asset) and (not channel or _same(key.channel, channel))]
+    if not keys:
+        raise row.error(
+            f"the readings have no {asset!r:.60}" + (f" with a {channel!r:.60}" if channel else "")
+        )
+    start, end = row.time("start"), row.time("end") if row.text("end", "") else math.inf
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", row.text("end", "")):
+        end += _DAY_S - 1e-3  # a last day is meant whole
+    if end < start:
+        raise row.error("`end` is before `start`")
+    if (
+        0 < start < UNDATED_S < min(fleet[key].time[0] for key in keys)
+    ):  # a spreadsheet's day number, or a year
+        raise row.error(f"`start` is {start:g}, which is not in Unix seconds. Write it like 2026-03-01")
+    return FaultPeriod(frozenset(keys), start, end)
+
+
+def _same(name: str, typed: str) -> bool:
+    return unicodedata.normalize("NFC", name) == unicodedata.normalize("NFC", typed)

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecm.ranking.forests import SCORES
 from edgecm.ranking.order import Row
-from edgecm.ranking.track import Doubles
+from edgecm.ranking.track import Doubles, Key
 
 # Each indicator, with the sign that makes a higher value the more faulty.
 INDICATORS = {
@@ -21,10 +21,7 @@ INDICATORS = {
 
 
 class FaultPeriod(NamedTuple):
-    """With no `channel`, it holds for all of the asset's."""
-
-    asset: str
-    channel: str | None
+    channels: frozenset[Key]
     start: float
     end: float
 
@@ -44,6 +41,8 @@ class Judgement:
 
     def __init__(self, periods: Sequence[FaultPeriod]) -> None:
         self._periods = periods
+        self.unseen = set(periods)
+        """Those in which no step has fallen."""
         self._values: list[list[float | None]] = []
         self._is_faulty: list[bool] = []
 
@@ -51,14 +50,12 @@ class Judgement:
         for row in rows:
             if row["state"] == "monitoring" and not row["silent"]:
                 self._values.append([row[name] for name in INDICATORS])
-                self._is_faulty.append(
-                    any(
-                        period.asset == row["asset"]
-                        and period.channel in (None, row["channel"])
-                        and period.start <= time <= period.end
-                        for period in self._periods
-                    )
-                )
+                key = Key(row["asset"], row["channel"])
+                inside = {
+                    each for each in self._periods if key in each.channels and each.start <= time <= each.end
+                }
+                self._is_faulty.append(bool(inside))
+                self.unseen -= inside
 
     def curves(self) -> list[Curve]:
         """One for each indicator that has values both inside and outside the periods."""
