@@ -168,8 +168,26 @@ def test_the_page_follows_the_fleet_and_says_when_it_cannot(processes, page):
     expect(page.locator("h1")).to_have_text("No warnings, but T01 is not being watched")
     expect(page.locator(".reason")).to_contain_text("No message for")
     assert collector.metric("edgecm_fleet_silent") == 1
+    page.locator(".reason strong").select_text()
+    page.locator(".asset").focus()
+    deliver(collector.endpoint, [judged(10**6 + 1, health="alarm")])
+    expect(page.locator("h1")).to_have_text("Look at T01 first")
     collector.stop()
     expect(page.locator("#stale")).to_be_visible()
+
+
+def test_a_turbine_that_only_seems_well_is_not_shown_as_well(processes, page):
+    collector = processes.collector()
+    cut = [judged(0, asset="cut"), judged(8 * 1440, asset="cut", state="idle")]
+    calm = [judged(0, asset="calm"), judged(1440, asset="calm", state="idle")]
+    twins = [judged(number, asset="twins", order=[number % 2, number]) for number in range(3)]
+    wiped = [judged(number, asset="wiped", order=[number, 1]) for number in range(3)]
+    deliver(collector.endpoint, cut + calm + twins + wiped)
+    statuses = {each["asset"]: each["status"] for each in collector.json("fleet")["assets"]}
+    assert statuses == {"cut": "unjudged", "twins": "unjudged", "calm": "ok", "wiped": "ok"}
+    page.goto(root(collector))
+    for words in ("Not judged for 8.0 days", "Two daemons send under this name", "days old"):
+        expect(page.locator(".fleet")).to_contain_text(words)
 
 
 def test_names_stay_text_from_the_socket_to_the_page_the_exports_the_metrics_and_the_disk(

@@ -109,6 +109,8 @@ def test_clocks_need_not_agree(rank):
     assert (order(answer)[0], any(row["silent"] for row in answer["channels"])) == ("B", False)
     apart = life("A") + life("B", rise=0.01) + life("C", shift=-START)
     assert "--align start" in rank(apart)["notes"][0]
+    with pytest.raises(InputError, match="not dates"):
+        rank(apart, "--align", "start", "--at", "2026-01-09")
     answer = rank(apart, "--align", "start")
     assert (order(answer)[0], any(row["silent"] for row in answer["channels"])) == ("B", False)
 
@@ -220,3 +222,9 @@ def test_a_name_is_found_however_its_accents_are_stored_and_an_empty_period_is_n
     answer = rank(life("\u00c5", 5), "--faults", tmp_path / "f.csv")
     assert answer["roc_areas"]
     assert "from 2031-01-01 00:00:00 UTC holds no monitored step" in answer["notes"][-1]
+
+
+def test_what_may_surprise_is_noted(rank):
+    notes = rank(life("A", 5) + life("A", 5, distance=3), "--position", "nothing=x")["notes"]
+    assert "nothing=x matches no channel" in notes[1]
+    assert "as from two replays" in notes[2]

@@ -2,6 +2,7 @@
 
 import base64
 import stat
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -44,6 +45,19 @@ class Keys:
             "curve_secretkey": pair.secret.encode(),
             "curve_serverkey": server,
         }
+
+    @contextmanager
+    def idle_peer(self, kind, endpoint, own, peer):
+        """Shakes hands, or is refused, and sends nothing."""
+        with zmq.Context() as context, context.socket(kind) as socket:
+            for name, value in self.socket_options(own, peer).items():
+                setattr(socket, name, value)
+            ends = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+            with socket.get_monitor_socket(ends) as events:
+                socket.connect(endpoint)
+                assert events.poll(60_000)
+                socket.disable_monitor()
+            yield
 
 
 @pytest.fixture
@@ -93,6 +107,8 @@ def test_an_unknown_key_and_another_assets_name_store_nothing_and_lose_nothing(p
         until(lambda: daemon.log("messages are held back"), "the name to be refused")
         assert (collector.messages(), collector.json("fleet")["assets"]) == ([], [])
 
+        assert collector.json("fleet")["never_heard"] == ["T02"]
+
         keys.allow(T01="T01")
         daemon.wait_for("edgecm_messages_delivered_total", 3)
     assert len(collector.readings()) == 3
@@ -105,7 +121,7 @@ def test_a_key_speaks_for_its_asset_alone_and_is_revoked_on_an_open_connection(p
     collector = processes.collector(*keys.of_collector)
     mixed = [judged(1, asset="T02"), judged(2)]
     assert deliver(collector.endpoint, mixed, **keys.socket_options("T01"))["refused"] == {0: "forbidden"}
-    with pytest.raises(zmq.Again):
+    with keys.idle_peer(zmq.DEALER, collector.endpoint, "T01", "collector"), pytest.raises(zmq.Again):
         deliver(collector.endpoint, [judged(3)], rcvtimeo=1000, sndtimeo=1000)
 
     own = keys.flags("T02", "--collector-key", "collector")
@@ -145,7 +161,7 @@ def test_a_replay_that_is_refused_says_why_and_keeps_its_readings(processes, key
     own = keys.flags("T01", "--collector-key", "collector")
     assert "speak for a" in processes.run(*replay, *own, "--out", tmp_path / "a.csv", status=1).stderr
     assert (tmp_path / "a.csv").exists()
-    assert "only one side has keys" in processes.run(*replay, status=1).stderr
+    assert "--collector-key" in processes.run(*replay, status=1).stderr
     assert "--collector-key" in processes.run(*replay, *own[:2], status=2).stderr
     processes.run(*replay, *own, "--asset", "T01")
     assert len(collector.messages()) == 2
@@ -156,11 +172,10 @@ def test_samples_can_be_encrypted_whichever_side_listens(processes, keys, daemon
     socket = ("--socket", "pull", "--bind") if daemon_binds else ()
     daemon = processes.daemon("--commission", 4, *keys.flags("T01", "--source-key", "daq"), socket=socket)
     if daemon_binds:
-        with zmq.Context() as context, context.socket(zmq.PUSH) as stranger:
-            for name, value in keys.socket_options("T02", "T01").items():
-                setattr(stranger, name, value)
-            stranger.linger = 0
-            stranger.connect(daemon.endpoint)
+        with (
+            keys.idle_peer(zmq.PUSH, daemon.endpoint, "daq", "T01"),
+            keys.idle_peer(zmq.PUSH, daemon.endpoint, "T02", "T01"),
+        ):
             until(lambda: daemon.metric("edgecm_frames_rejected_total", reason="key"), "a refusal")
     send = ["send", "--to", daemon.endpoint, "--seconds", 3 * 1.28, "--speed", 0]
     send += ["--socket", "push", "--no-bind"] if daemon_binds else []

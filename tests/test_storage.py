@@ -111,7 +111,7 @@ def test_the_collector_and_rank_see_the_same_track(database, tmp_path, count, ev
 def standing_after(*messages):
     standing = Standing()
     for each in messages:
-        standing.take(checked_message(each))
+        standing.take(checked_message(each), 0)
     return standing.health, standing.reason
 
 
@@ -120,7 +120,7 @@ def standing_after(*messages):
     [
         pytest.param((9, [1, 9]), (5, [1, 5]), False, id="a backlog behind an alarm"),
         pytest.param((9, [1, 9]), (-999, [1, 10]), True, id="a clock set back"),
-        pytest.param((9, [1, 9]), (10, [1, 2]), True, id="a state folder restored from a backup"),
+        pytest.param((9, [1, 9]), (99, [1, 5]), False, id="a backlog from before the clock was set back"),
         pytest.param((9, [1, 9]), (-999, [2, 1]), True, id="a new state folder with no clock"),
         pytest.param((9, [1, 9]), (-999, None), False, id="a replay of an old archive"),
         pytest.param((9, None), (5, [1, 1]), True, id="a daemon after a replay"),
@@ -131,6 +131,51 @@ def test_the_latest_health_stands(first, then, wins):
     assert standing_after(alarm, judged(then[0], order=then[1])) == (
         ("ok", "all is ok") if wins else ("alarm", "loud")
     )
+
+
+@pytest.mark.parametrize("kind", ["reading", "health"])
+def test_a_state_folder_that_is_restored_from_a_backup_is_heard(kind):
+    restored = message(10, kind, health="warning", reason="worn", order=[1, 2])
+    assert standing_after(judged(9, order=[1, 9]), restored) == ("warning", "worn")
+
+
+def test_a_replay_is_no_sign_of_life(database):
+    store(database, [judged(9, order=[1, 9])], now=1000)
+    store(database, [judged(1)], now=2000)
+    assert of_channel(database, lambda _, channel: channel.received) == 1000
+
+
+def test_the_history_keeps_its_order_when_the_clock_is_set_back(database):
+    store(database, [message(9, "health", health="ok", order=[1, 1])], now=1000)
+    store(database, [message(2, "health", health="warning", order=[1, 2])], now=2000)
+    store(database, [message(-99, "health", health="alarm")], now=3000)
+    changes = of_channel(database, queries.health_changes, 10)
+    assert [each["health"] for each in changes] == ["alarm", "ok", "warning"]
+
+
+def test_a_new_baseline_starts_the_track_though_its_readings_were_lost_and_a_resent_one_does_not(database):
+    baselines = [
+        message(at, "baseline", rate_hz=1, atoms=[[atom]]) for at, atom in ((0, 1), (10, -1), (15, -1))
+    ]
+    store(database, baselines + [judged(number, distance=number) for number in range(20)])
+    assert of_channel(database, queries.track).values[:, 0].tolist() == list(range(10, 20))
+
+
+def test_rank_sees_the_same_in_an_export_after_downsampling(database, tmp_path):
+    readings = [judged(number, number, every_s=900) for number in range(240)]
+    store(
+        database,
+        [each | {"state": "idle"} if number % 4 == 0 else each for number, each in enumerate(readings)],
+    )
+    list(thin_out(database, 2000, None))
+    (tmp_path / "r.jsonl").write_text("".join(json.dumps(each) + "\n" for each in everything(database)))
+    (series,) = read_fleet([tmp_path / "r.jsonl"]).values()
+    assert series.track(1e11).values[:, 0].tolist() == list(range(2, 240, 4))
+
+
+def test_a_whole_number_of_any_size_is_stored_as_a_float(database):
+    store(database, [judged(1, rpm=2**63)])
+    assert everything(database)[0]["rpm"] == 2.0**63
 
 
 VERSION_1 = """

@@ -21,7 +21,7 @@ from edgecm.ranking.roc import Curve, Judgement
 from edgecm.ranking.series import Series
 from edgecm.ranking.timeline import rankings, step_times
 from edgecm.ranking.track import Key
-from edgecm.terminal import Moment, table, time_text
+from edgecm.terminal import UNDATED_S, Moment, table, time_text
 
 _SHOWN = {
     "anomaly": (DECIDING, "+.3f"),
@@ -67,7 +67,10 @@ def rank(paths: tuple[Path, ...], settings: _Settings, as_json: bool) -> None:
     require("rank")
     _check_outputs(paths, settings)
     fleet = read_fleet(paths, from_start=settings.align == "start")
-    judgement = Judgement(read_faults(settings.faults, fleet)) if settings.faults else None
+    periods = read_faults(settings.faults, fleet) if settings.faults else []
+    if settings.align == "start" and max([settings.at or 0, *(each.start for each in periods)]) > UNDATED_S:
+        raise InputError("with --align start, --at and --faults take seconds from the start, and not dates.")
+    judgement = Judgement(periods) if periods else None
     if not (fleet := {key: series for key, series in fleet.items() if not settings.is_retired(key)}):
         raise InputError("--retired leaves no channel to rank.")
     times = step_times(fleet, settings.steps if settings.out or judgement else 1, settings.at)
@@ -154,6 +157,9 @@ def _notes(fleet: Mapping[Key, Series], rows: Sequence[Row], settings: _Settings
         yield "One channel has no fleet to be compared with, so it is scored against its own past."
     elif not settings.position and all(row["position"] == ALL for row in rows):
         yield "No two assets share a channel's name, so all channels were compared as one position."
+    yield from (f"--position {rule} matches no channel." for rule in settings.idle_rules(fleet))
+    for key in (key for key, series in fleet.items() if series.is_mixed):
+        yield f"{key.asset} {key.channel} has two readings for one time, as from two replays. One is used."
     latest_start = max(series.time[0] for series in fleet.values())
     if settings.align == "clock" and latest_start > min(series.time[-1] for series in fleet.values()):
         yield "Some readings end before others begin. If their clocks differ, pass --align start."

@@ -12,6 +12,7 @@ from edgecm.ranking.track import Key
 from edgecm.wire.messages import AVERAGED
 
 _FROM_FIRST_CHANNEL = ("status", "health", "reason", "since")
+_CONTESTED_S = 86400
 
 
 def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorSettings) -> dict[str, Any]:
@@ -20,7 +21,9 @@ def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorS
     by_key = {channel.key: channel for channel in channels if not settings.is_retired(channel.key)}
     conditions = {key: _condition(channel, now, settings.silent_after) for key, channel in by_key.items()}
     measures = {
-        key: each for key, each in ranker.measures.items() if key in by_key and conditions[key].has_limits
+        key: each
+        for key, each in ranker.measures.items()
+        if key in by_key and by_key[key].standing.has_limits
     }
     assets: dict[str, Row] = {}
     for row in ranked(conditions, measures, settings.positions(by_key)):
@@ -30,6 +33,8 @@ def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorS
             "reason": standing.reason,
             "since": standing.since,
             "last_contact": channel.received,
+            "last_judged": standing.monitored_at,
+            "contested": conditions[channel.key].is_contested,
             "reading": {name: standing.reading[name] for name in ("time", *AVERAGED)}
             if standing.reading
             else None,
@@ -55,5 +60,8 @@ def _condition(channel: Channel, now: float, silent_after_s: float) -> Condition
         state=standing.reading.get("state"),
         score=standing.reading.get("score"),
         is_silent=is_silent(now - channel.received, standing.gaps_s, silent_after_s),
-        has_limits=standing.has_limits,
+        unjudged_s=None
+        if standing.monitored_at is None
+        else standing.reading["time"] - standing.monitored_at,
+        is_contested=now - (standing.contested_at or 0) < _CONTESTED_S,
     )

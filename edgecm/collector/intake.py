@@ -23,7 +23,7 @@ from edgecm.wire.sockets import attach
 
 _MESSAGES_PER_COMMIT, _BYTES_PER_COMMIT = 4000, 2**24
 # What one message can cause. Any other error is the database's, and is worth another try.
-_UNSTORABLE = (DataError, IntegrityError, UnicodeError)
+_UNSTORABLE = (DataError, IntegrityError, OverflowError, UnicodeError)
 
 
 @dataclass
@@ -65,8 +65,11 @@ class Intake:
             return
         batches: list[_Batch] = []
         n_messages = n_bytes = 0
-        while n_messages < _MESSAGES_PER_COMMIT and n_bytes < _BYTES_PER_COMMIT and self._socket.poll(0):
-            batches.append(batch := self._receive())
+        while n_messages < _MESSAGES_PER_COMMIT and n_bytes < _BYTES_PER_COMMIT:
+            try:
+                batches.append(batch := self._receive())
+            except zmq.Again:
+                break
             n_messages += max(len(batch.accepted) + len(batch.refused), 1)
             n_bytes += batch.n_bytes
         stored = True
@@ -80,7 +83,7 @@ class Intake:
             self._socket.send_multipart([batch.sender, pack_receipt(batch.refused, stored=stored)])
 
     def _receive(self) -> _Batch:
-        sender, *frames = self._socket.recv_multipart(copy=False)
+        sender, *frames = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
         batch = _Batch(sender.bytes)
         key = "" if self._allowed is None else str(frames[0].get("User-Id"))
         assets = None if self._allowed is None else self._allowed.assets_of(key)
@@ -94,7 +97,10 @@ class Intake:
             try:
                 message = parse_message(data)
                 if assets is not None and message["asset"] not in assets:
-                    raise RejectedError(FORBIDDEN, f"the key {key} may not speak for {message['asset']}")
+                    raise RejectedError(
+                        FORBIDDEN,
+                        f"the key {key} may speak for {sorted(assets)[:5]}, not {message['asset']!r}",
+                    )
                 batch.accepted[place] = message
             except RejectedError as error:
                 self._refuse(batch, place, error)

@@ -16,6 +16,8 @@ _OF_CHANNEL = {
     "rank": ("channel_rank", "1 for the channel to look at first."),
     "silent": ("silent", "1 if the channel has missed its readings."),
     "last_contact": ("last_contact_timestamp_seconds", "When a message last came, by the collector's clock."),
+    "last_judged": ("last_judged_timestamp_seconds", "The last monitored reading, by the signal's clock."),
+    "contested": ("contested", "1 if two daemons have sent under this name in the last day."),
     "score": ("score", "How far the last reading was from healthy; 1 at the warning limit."),
     "baseline_distance_deg": ("baseline_distance_degrees", "The present baseline distance."),
     "fidelity_db": ("fidelity_decibels", "The present fidelity."),

@@ -39,7 +39,7 @@ def collect(settings: CollectorSettings) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stopped.set())
         intake = stack.enter_context(Intake(database, allowed, registry).listening(settings, curve))
-        site = Site(database, stack.enter_context(Ranker(database, settings)), settings, registry)
+        site = Site(database, stack.enter_context(Ranker(database, settings)), settings, registry, allowed)
         registry.register(FleetMetrics(site.fleet))
         url = stack.enter_context(serving(site.app, settings.http))
         keys = "none" if allowed is None else len(allowed)

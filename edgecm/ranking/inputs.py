@@ -75,6 +75,7 @@ def _place(row: Row, column: str, known: Sequence[str], default: str) -> int:
 
 
 def _disagree(table: Doubles, other: Doubles) -> bool:
+    table, other = (each[each[:, 1] == STATES.index("monitoring")] for each in (table, other))
     _, here, there = np.intersect1d(table[:, 0], other[:, 0], return_indices=True)
     indicators = slice(-len(FEATURES), None)
     return not np.allclose(table[here, indicators], other[there, indicators], equal_nan=True)

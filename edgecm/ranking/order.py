@@ -21,6 +21,8 @@ COLUMNS = (
 )
 N_GAPS = 16
 SILENT_AFTER_S = 900
+# Without the speed, a cut cable looks like a standstill. Few calms last this long.
+LONGEST_STANDSTILL_S = 7 * 86400
 _MISSED_READINGS = 3
 
 Row = dict[str, Any]
@@ -34,7 +36,9 @@ class Condition:
     state: str | None
     score: float | None
     is_silent: bool
-    has_limits: bool
+    unjudged_s: float | None
+    """From its last monitored reading to its last of any state; `None` in commissioning."""
+    is_contested: bool = False
 
     @property
     def status(self) -> str:
@@ -44,9 +48,11 @@ class Condition:
             return "silent"
         if self.state == "sensor_fault":
             return "sensor_fault"
+        if self.is_contested or (self.unjudged_s or 0) > LONGEST_STANDSTILL_S:
+            return "unjudged"
         if self.health == "ok":
             return "ok"
-        return "unjudged" if self.has_limits else "commissioning"
+        return "commissioning" if self.unjudged_s is None else "unjudged"
 
 
 def is_silent(age_s: float, gaps_s: Sequence[float], least_s: float = SILENT_AFTER_S) -> bool:

@@ -29,6 +29,11 @@ class FleetSettings(BaseModel):
     def is_retired(self, key: Key) -> bool:
         return any(_matches(key, pattern) for pattern in self.retired)
 
+    def idle_rules(self, keys: Collection[Key]) -> list[str]:
+        return [
+            rule for rule in self.position if not any(_matches(key, rule.rpartition("=")[0]) for key in keys)
+        ]
+
     def positions(self, keys: Collection[Key]) -> dict[Key, str]:
         """If no rule is given and no two assets share a name, all channels are compared as one position."""
         if not self.position and len({key.channel for key in keys}) == len(keys) > 1:

@@ -16,7 +16,12 @@ class Series:
     """`table` is `(n_readings, len(COLUMNS))`, in any order, with NaN for null."""
 
     def __init__(self, table: Doubles) -> None:
-        table = table[np.unique(table[:, 0], return_index=True)[1]]  # a file given twice counts once
+        # A reading that is given twice counts once. An hour's means come as one row for each state.
+        table = table[np.lexsort((table[:, 1], table[:, 0]))]
+        repeats = 1 + np.flatnonzero((np.diff(table[:, :2], axis=0) == 0).all(axis=1))
+        self.is_mixed = not np.allclose(table[repeats, 4:], table[repeats - 1, 4:], equal_nan=True)
+        """Whether some time has readings that differ."""
+        table = np.delete(table, repeats, axis=0)
         self.time, self._scores = table[:, 0].copy(), table[:, 4].copy()
         self._states, self._healths = table[:, 1].astype(np.int8), table[:, 2].astype(np.int8)
         self._commissioning = np.flatnonzero(self._states == STATES.index("commissioning"))
@@ -40,7 +45,9 @@ class Series:
             state=STATES[self._states[n_seen - 1]],
             score=score if np.isfinite(score) else None,
             is_silent=is_silent(time - float(self.time[n_seen - 1]), gaps_s),
-            has_limits=end > start,
+            unjudged_s=float(self.time[n_seen - 1] - self.time[self._monitored[end - 1]])
+            if end > start
+            else None,
         )
 
     def track(self, time: float) -> Track | None:

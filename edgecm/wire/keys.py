@@ -118,6 +118,10 @@ class AllowedKeys:
     def __len__(self) -> int:
         return len(self._assets)
 
+    @property
+    def assets(self) -> frozenset[str]:
+        return frozenset().union(*self._assets.values())
+
     def assets_of(self, key: str) -> frozenset[str]:
         """Those that `key` may speak for; none if it is unknown."""
         self.refresh()

@@ -129,8 +129,11 @@ def checked_message(values: Message) -> Message:
     model = checked(values, _KINDS.get(kind, _Envelope) if isinstance(kind, str) else _Envelope, "message")
     if not _is_plain(values, _DEEPEST):
         raise RejectedError("malformed", "the message holds NaN, infinity, bytes or deep nesting")
-    defaults = {name: value for name, value in vars(model).items() if name not in values and name != "order"}
-    return values | defaults
+    # A whole number that stands for a float may be too large for a database's integers.
+    fields = vars(model).items()
+    return values | {
+        name: each for name, each in fields if type(each) is float or (name not in values and name != "order")
+    }
 
 
 def _is_plain(value: Any, depth: int) -> bool:

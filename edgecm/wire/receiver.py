@@ -3,6 +3,7 @@
 import asyncio
 import errno
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 import zmq
@@ -46,7 +47,9 @@ class Receiver:
         attach(self._socket, endpoint, bind=bind, flag="--source", curve=curve)
 
     async def receive(self) -> list[memoryview]:
-        return [part.buffer for part in await self._socket.recv_multipart(copy=False)]
+        while True:
+            with suppress(zmq.Again):  # a CURVE handshake makes the socket look readable
+                return [part.buffer for part in await self._socket.recv_multipart(copy=False)]
 
     async def watch(self, reject: Callable[[RejectedError], None]) -> None:
         """Count lost connections, and connect again where ZeroMQ has given up. Runs until cancelled."""

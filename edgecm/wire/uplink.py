@@ -14,12 +14,13 @@ from edgecm.wire.sockets import attach
 
 _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 20.0, 640.0
 _KEYS_DIFFER = "the handshake failed: --collector-key is wrong, only one side has keys, or it is no collector"
+_CUT_SHORT = "the handshake was cut short, by a bad link or else by a missing or wrong --collector-key"
 _FAILURES: dict[int, tuple[str, bool]] = {
     zmq.EVENT_CONNECT_RETRIED: ("it cannot be reached", False),
     zmq.EVENT_DISCONNECTED: ("the connection broke", False),
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: ("it does not know this --key; add that to its --allowed-keys", True),
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: (_KEYS_DIFFER, True),
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: (_KEYS_DIFFER, False),  # a breaking link looks the same
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: (_CUT_SHORT, False),
 }
 
 

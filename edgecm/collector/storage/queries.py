@@ -48,6 +48,19 @@ def bodies(
     return sorted(map(json.loads, found), key=lambda message: (message["time"], message.get("order") or []))
 
 
+def health_changes(connection: Connection, channel: Channel, limit: int) -> list[Message]:
+    """Oldest first: a replay's by their time, and then a daemon's as they came, whatever its clock did."""
+    query = select(messages.c.received, messages.c.body).where(
+        messages.c.channel_id == channel.id, messages.c.kind == "health"
+    )
+    rows = connection.execute(query.order_by(messages.c.received.desc(), messages.c.time.desc()).limit(limit))
+    found = [(received, json.loads(body)) for received, body in rows]
+    found.sort(
+        key=lambda each: (1, each[0], each[1]["order"]) if each[1].get("order") else (0, each[1]["time"], [])
+    )
+    return [message for _, message in found]
+
+
 def baselines(connection: Connection, channel: Channel) -> list[Message]:
     """Each distinct baseline's `id` and the `time` of its first use, newest first."""
     first = func.min(messages.c.time).label("time")
@@ -69,8 +82,7 @@ def track(connection: Connection, channel: Channel) -> Track | None:
     standing = channel.standing
     if not standing.has_limits:
         return None
-    start = -1e12 if standing.commissioned_at is None else standing.commissioned_at
-    end = standing.reading["time"]
+    start, end = standing.track_start, standing.reading["time"]
 
     def points(table: Table, start: float, columns: Sequence[ColumnElement[Any]]) -> Select[Any]:
         mine = table.c.channel_id == channel.id, table.c.state == "monitoring"

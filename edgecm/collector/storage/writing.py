@@ -22,6 +22,7 @@ _SUMMED = ("readings", "blocks", "duration_s", *(column for _, *pair in _MEANS f
 _HIGHEST = ("received", "worst_health", "truncated")
 _ID_BYTES = 8
 
+_Row = Row[*tuple[Any, ...]]
 _Placed = tuple[int, Message]
 
 
@@ -57,20 +58,28 @@ def write_messages(connection: Connection, batch: Sequence[Message], now: float)
     new = [each for place, each in unique.items() if place in new_places]
 
     _add_to_hours(connection, [each for each in new if each[1]["kind"] == "reading"], now)
-    standings = {row.id: Standing.loads(row.standing) for row in rows.values()}
-    for channel_id, message in new:
-        standings[channel_id].take(message)
-    execute_many(
-        connection,
-        channels.update().where(channels.c.id == bindparam("which")),
-        [{"which": which, "received": now, "standing": each.dumps()} for which, each in standings.items()],
-    )
+    _update_channels(connection, rows.values(), unique.values(), new, now)
     return len(new)
+
+
+def _update_channels(
+    connection: Connection, rows: Iterable[_Row], came: Iterable[_Placed], new: list[_Placed], now: float
+) -> None:
+    standings = {row.id: (row.received, Standing.loads(row.standing)) for row in rows}
+    for channel_id, message in new:
+        standings[channel_id][1].take(message, now)
+    # A replay under a turbine's name is no sign that its daemon lives.
+    heard = {which for which, message in came if message.get("order") or not standings[which][1].is_live}
+    changes = [
+        {"which": which, "received": now if which in heard else received, "standing": standing.dumps()}
+        for which, (received, standing) in standings.items()
+    ]
+    execute_many(connection, channels.update().where(channels.c.id == bindparam("which")), changes)
 
 
 def _locked_channels(
     connection: Connection, names: set[tuple[str, str]], now: float
-) -> dict[tuple[str, str], Row[*tuple[Any, ...]]]:
+) -> dict[tuple[str, str], _Row]:
     """Whoever changes a channel's data holds its row. Taking rows in one order keeps collectors apart."""
     query = (
         select(channels).where(channels.c.asset.in_({asset for asset, _ in names})).order_by(channels.c.id)

@@ -27,14 +27,20 @@ from edgecm.collector.web.details import baseline_file, details
 from edgecm.collector.web.pages import render
 from edgecm.collector.web.trend import trend
 from edgecm.log import Throttle
+from edgecm.wire.keys import AllowedKeys
 
 
 class Site:
     def __init__(
-        self, database: Database, ranker: Ranker, settings: CollectorSettings, registry: CollectorRegistry
+        self,
+        database: Database,
+        ranker: Ranker,
+        settings: CollectorSettings,
+        registry: CollectorRegistry,
+        allowed: AllowedKeys | None,
     ) -> None:
         self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
-        self._throttle = Throttle()
+        self._allowed, self._throttle = allowed, Throttle()
         routes = [
             Route("/", lambda _: self._page("fleet.html", self.fleet())),
             Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
@@ -52,7 +58,10 @@ class Site:
 
     def fleet(self) -> dict[str, Any]:
         with self._database.reading() as connection:
-            return fleet_view(queries.all_channels(connection), self._ranker, self._settings)
+            channels = queries.all_channels(connection)
+        expected = self._allowed.assets if self._allowed else frozenset[str]()
+        never_heard = sorted(expected - {channel.key.asset for channel in channels})
+        return fleet_view(channels, self._ranker, self._settings) | {"never_heard": never_heard}
 
     def _page(self, template: str, values: dict[str, Any], status: int = 200) -> Response:
         return HTMLResponse(render(template, title=self._settings.title, **values), status)

@@ -19,7 +19,7 @@ _LONGEST_DRAWN_ATOM = 4096
 
 
 def details(connection: Connection, channel: Channel) -> dict[str, Any]:
-    told = queries.bodies(connection, channel, "health", limit=_MOST_CHANGES)
+    told = queries.health_changes(connection, channel, _MOST_CHANGES)
     changes = [next(same) for _, same in groupby(told, lambda message: message["health"])]
     baseline, atoms, limits = (
         queries.latest_message(connection, channel, kind) for kind in ("baseline", "atoms", "limits")

@@ -3,6 +3,15 @@
 
 const REFRESH_MS = 5000;
 
+// Only what differs is replaced, so a selection, the focus and a scrolled list stay as they are.
+function patch(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  const isAlike = old.cloneNode().isEqualNode(fresh.cloneNode()) && old.childNodes.length === fresh.childNodes.length;
+  if (!isAlike) return old.replaceWith(fresh);
+  const parts = [...fresh.childNodes];
+  [...old.childNodes].forEach((child, at) => patch(child, parts[at]));
+}
+
 async function refresh() {
   const started = Date.now();
   if (!document.hidden) {
@@ -14,9 +23,7 @@ async function refresh() {
       const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
       for (const part of document.querySelectorAll("[data-live]")) {
         const next = fresh.getElementById(part.id);
-        const selection = getSelection();
-        const inUse = part.querySelector(":focus-visible") || (!selection.isCollapsed && selection.containsNode(part, true));
-        if (next && !inUse && !next.isEqualNode(part)) part.replaceWith(next);
+        if (next) patch(part, next);
       }
       document.getElementById("stale").hidden = true;
       document.dispatchEvent(new Event("refreshed"));
