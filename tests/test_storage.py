@@ -139,6 +139,10 @@ def test_a_state_folder_that_is_restored_from_a_backup_is_heard(kind):
     assert standing_after(judged(9, order=[1, 9]), restored) == ("warning", "worn")
 
 
+def test_a_standing_with_an_unknown_key_is_read():
+    assert Standing.loads('{"since": 5, "later": true}') == Standing(since=5)
+
+
 def test_a_replay_is_no_sign_of_life(database):
     store(database, [judged(9, order=[1, 9])], now=1000)
     store(database, [judged(1)], now=2000)

@@ -1,6 +1,7 @@
 """Blocks become readings, on one thread beside the event loop."""
 
 import asyncio
+import gc
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -77,6 +78,7 @@ class Worker:
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(1, "worker") as thread:
             await loop.run_in_executor(thread, warm_up, self._settings)
+            gc.collect()  # what a first start's compiling left behind
             logger.info("ready")
             while self._stop_by == math.inf or (self._backlog and time.monotonic() < self._stop_by):
                 if not self._backlog:

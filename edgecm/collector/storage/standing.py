@@ -52,7 +52,8 @@ class Standing:
 
     @classmethod
     def loads(cls, text: str) -> Self:
-        return cls(**from_json(text))
+        """A key that another version added is passed over, since two may share a database for a while."""
+        return cls(**{name: value for name, value in from_json(text).items() if name in cls.__match_args__})
 
     def dumps(self) -> str:
         return to_json(vars(self)).decode()

@@ -22,11 +22,13 @@ _LINES = (*product(_LIMITED, ("healthy", "upper")), ("fidelity_db", "lower"))
 
 def trend(connection: Connection, channel: Channel, start: float, end: float) -> dict[str, Any]:
     """Lists of one length. Standstill and sensor faults are left out, and `health` is each point's worst."""
-    table = np.array(_rows(connection, channel, start, end), float).reshape(-1, 4 + len(AVERAGED))
+    table = np.array(_rows(connection, channel, start, end), float).reshape(-1, 3 + len(AVERAGED))
     table = table[np.argsort(table[:, 0], kind="stable")]
-    time, levels, is_monitored, blocks = table.T[:4]
-    columns = dict(zip(AVERAGED, table.T[4:], strict=True))
-    columns |= _limits(queries.bodies(connection, channel, "limits"), time, is_monitored > 0, columns["rpm"])
+    time, levels, blocks = table.T[:3]
+    columns = dict(zip(AVERAGED, table.T[3:], strict=True))
+    # No limit holds in commissioning, or at a speed that it never saw.
+    is_judged = np.isfinite(columns["score"])
+    columns |= _limits(queries.bodies(connection, channel, "limits"), time, is_judged, columns["rpm"])
 
     starts = np.arange(len(time))
     if len(time) > _MOST_POINTS:
@@ -50,14 +52,12 @@ def _rows(connection: Connection, channel: Channel, start: float, end: float) ->
     hourly = select(
         hours.c.time + HOUR_S / 2,
         hours.c.worst_health,
-        hours.c.state == "monitoring",
         hours.c.blocks,
         *hour_means.values(),
     ).where(*of_hours)
     raw = select(
         readings.c.time,
         case({health: level for level, health in enumerate(HEALTHS)}, value=readings.c.health),
-        readings.c.state == "monitoring",
         readings.c.blocks,
         *(readings.c[name] for name in AVERAGED),
     ).where(
@@ -73,13 +73,13 @@ def _rows(connection: Connection, channel: Channel, start: float, end: float) ->
 
 
 def _limits(
-    history: Sequence[Message], time: Doubles, is_monitored: NDArray[np.bool_], rpm: Doubles
+    history: Sequence[Message], time: Doubles, is_judged: NDArray[np.bool_], rpm: Doubles
 ) -> dict[str, Doubles]:
     """The healthy levels and the warning limits that held at each time and speed."""
     lines = {f"{name}_{side}": np.full(len(time), np.nan) for name, side in _LINES}
     which = np.maximum(np.searchsorted([limits["time"] for limits in history], time, "right") - 1, 0)
-    for number in np.unique(which[is_monitored]) if history else ():
-        limits, where = history[number], is_monitored & (which == number)
+    for number in np.unique(which[is_judged]) if history else ():
+        limits, where = history[number], is_judged & (which == number)
         for name, side in _LINES:
             if name in limits["any_speed"]:
                 level_db = _level_db(limits, name, side, abs(rpm[where]))

@@ -63,6 +63,14 @@ function linesOf(chart) {
   return [trend.time, ...lines.map((line) => (isLevelled(chart) ? line.map(level) : line))];
 }
 
+// Room for the values and the usual limits. At a rare speed a limit may be far wider, and leaves the chart.
+function heights({ data: [, upper, lower, values] }) {
+  const known = (line) => line.filter((value) => value != null).sort((a, b) => a - b);
+  const middle = (line) => line.slice(line.length >> 1, (line.length >> 1) + 1);
+  const all = known([...values, ...middle(known(upper)), ...middle(known(lower))]);
+  return all.length ? uPlot.rangeNum(all[0], all.at(-1), 0.1, true) : [0, 1];
+}
+
 function makePlot(chart) {
   const figure = holder.appendChild(document.createElement("figure"));
   const caption = figure.appendChild(document.createElement("figcaption"));
@@ -90,7 +98,7 @@ function makePlot(chart) {
     height: 170,
     legend: { show: false },
     tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
-    scales: { x: { range: () => shown } },
+    scales: { x: { range: () => shown }, y: { range: heights } },
     axes: [
       { ...axis, size: 30, space: 75, values: dates.map(([step, form]) => [step, form, ...Array(6).fill(null), 1]) },
       { ...axis, size: 55, values: (_, ticks) => ticks.map(short) },
