@@ -47,7 +47,8 @@ class Uplink:
         self._patience_s = _LEAST_PATIENCE_S
         self._context = zmq.Context()
         self._is_open = self._is_connected = False
-        self._open()
+        self._open()  # only to refuse a bad endpoint at once
+        self._close()
 
     def connect(self) -> None:
         """Make sure of a connection. Raises `LinkError`."""
