@@ -1,4 +1,4 @@
-"""Columns and times as people read and type them."""
+"""Columns, sentences and times as people read and type them."""
 
 import math
 from collections.abc import Sequence
@@ -16,6 +16,10 @@ def table(rows: Sequence[Sequence[object]]) -> str:
         "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows
     )
     return "\n".join(line.rstrip() for line in lines)
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
 def time_text(time: float) -> str:

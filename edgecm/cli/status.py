@@ -8,9 +8,9 @@ import click
 from edgecm.cli.state_dir import state_dir_options
 from edgecm.daemon import control
 from edgecm.daemon.standing import Standing
-from edgecm.monitor.reading import RAISED
-from edgecm.terminal import span_text, time_text
+from edgecm.terminal import sentence, span_text, time_text
 from edgecm.units import speeds_text
+from edgecm.words import RAISED
 
 _WORST_FIRST = ("alarm", "warning", "unknown", "ok")
 _SILENT_S = 60
@@ -64,7 +64,7 @@ def _in_words(standing: Standing) -> Iterator[str]:
     headline += ["SENSOR FAULT"] if standing.state == "sensor_fault" else []
     yield f"{standing.asset} {standing.channel}: {'; '.join(headline)}"
     reason = f"idle: {standing.reason}" if standing.state == "idle" else standing.reason
-    yield f"{reason[0].upper()}{reason[1:]}."
+    yield sentence(reason)
     if done < total:
         left = span_text((total - done) * standing.every_s)
         yield f"It needs {total - done} more blocks, which is {left} of running at this pace."

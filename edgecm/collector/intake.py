@@ -115,8 +115,7 @@ class Intake:
                 n_new = write_messages(connection, [batch.accepted[at] for batch, at in items], time.time())
         except _UNSTORABLE as error:
             if len(items) == 1:
-                cause = cause_of(error) if isinstance(error, SQLAlchemyError) else str(error)
-                self._refuse(*items[0], RejectedError("unstorable", cause))
+                self._refuse(*items[0], RejectedError("unstorable", cause_of(error)))
             else:
                 self._store(items[: len(items) // 2])
                 self._store(items[len(items) // 2 :])

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from edgecm.ranking.forests import PAIRS, SCOPES
-from edgecm.wire.messages import HEALTHS
+from edgecm.words import HEALTHS
 
 _OF_CHANNEL = {
     "rank": ("channel_rank", "1 for the channel to look at first."),

@@ -98,6 +98,8 @@ class Ranker:
         seen_news, seen_outline, is_whole = None, None, True
         changed_at = due_at = rested_at = 0.0
         while not self._stopped.wait(min(_LOOK_EVERY_S, self._settings.rank_every)):
+            if time.monotonic() < rested_at:
+                continue
             try:
                 with self._database.reading() as connection:
                     channels = queries.all_channels(connection)
@@ -105,11 +107,7 @@ class Ranker:
                 outline = {(c.id, c.standing.health) for c in channels if c.standing.has_limits}
                 start = time.monotonic()
                 is_due = start >= due_at and (news != seen_news or not is_whole)
-                if (
-                    not (outline or self.measures)
-                    or start < rested_at
-                    or not (is_due or outline != seen_outline)
-                ):
+                if not (outline or self.measures) or not (is_due or outline != seen_outline):
                     continue
                 changed_at = start if news != seen_news else changed_at
                 is_whole, seen_news, seen_outline = self._fit(changed_at), news, outline
@@ -120,8 +118,9 @@ class Ranker:
                 )
             except (SQLAlchemyError, EOFError, OSError) as error:
                 if not self._stopped.is_set():
-                    cause = cause_of(error) if isinstance(error, SQLAlchemyError) else str(error)
-                    self._throttle.warn("cannot fit the ranking", cause=cause or "its process ended")
+                    self._throttle.warn(
+                        "cannot fit the ranking", cause=cause_of(error) or "its process ended"
+                    )
                     self._end_child()
                     self._stopped.wait(min(self._settings.rank_every, 10))
 

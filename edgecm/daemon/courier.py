@@ -96,9 +96,8 @@ class Courier:
 
     def _hand_over(self, batch: Batch) -> bool:
         """False if the messages are to be kept, and tried again later."""
-        if (
-            len(batch.items[0].message) > MAX_MESSAGE_BYTES
-        ):  # it is alone, and might only break the connection
+        # Such a message is alone in its batch, and might only break the connection.
+        if len(batch.items[0].message) > MAX_MESSAGE_BYTES:
             self.n_rejected += 1
             self._on_trouble("messages lost", "one is larger than any collector takes")
             return True

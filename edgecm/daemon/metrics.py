@@ -14,8 +14,9 @@ from prometheus_client.registry import Collector
 
 from edgecm.daemon.standing import Standing
 from edgecm.monitor.channel import Monitor
-from edgecm.monitor.reading import Health, Reading, SensorFault, State
+from edgecm.monitor.reading import Reading, SensorFault
 from edgecm.wire.sequence import Break
+from edgecm.words import HEALTHS, STATES
 
 _Reader = Callable[[], float | Mapping[str, float] | None]
 
@@ -146,7 +147,7 @@ class Metrics(Collector):
             for field, family in indicators.items():
                 if (value := getattr(latest.reading, field)) is not None:
                     family.add_metric(labels, value)
-            for state in get_args(State):
+            for state in STATES:
                 states.add_metric([*labels, state], state == latest.reading.state)
             seen.add_metric(labels, latest.at)
             for atom, centre_hz in enumerate(latest.centres_hz()):
@@ -154,7 +155,7 @@ class Metrics(Collector):
                 uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
         for channel, standing in dict(self._standings).items():
             labels = [self._asset, channel]
-            for health in get_args(Health):
+            for health in HEALTHS:
                 healths.add_metric([*labels, health], health == standing.health)
             done, total = standing.progress or (1, 1)
             progress.add_metric(labels, done / total)

@@ -23,6 +23,8 @@ _ROUTINE = 2
 TIER_NAMES = ("health", "baseline", "reading")
 _MAX_BYTES_IN_MEMORY = 8 * 2**20
 
+_DELETE_UP_TO = "DELETE FROM outbox WHERE tier = ? AND asset = ? AND serial <= ?"
+
 SCHEMA = """
 CREATE TABLE outbox (
     tier INTEGER, asset TEXT, serial INTEGER, message BLOB, checksum INTEGER,
@@ -164,7 +166,7 @@ class Outbox:
 
     def _write(self, database: sqlite3.Connection, memo: Any) -> Counter[str]:
         database.executemany(
-            "DELETE FROM outbox WHERE tier = ? AND asset = ? AND serial <= ?",
+            _DELETE_UP_TO,
             [(*lane, serial) for lane, serial in self._delivered_to.items()],
         )
         rows = [(*item, zlib.crc32(item.message)) for item in self._stranded]
@@ -193,7 +195,7 @@ class Outbox:
             for cursor in cursors:
                 cursor.close()
             database.executemany(
-                "DELETE FROM outbox WHERE tier = ? AND asset = ? AND serial <= ?",
+                _DELETE_UP_TO,
                 [(tier, asset, last) for asset in assets],
             )
         return dropped

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
 from edgecm.monitor.limits import Limits
-from edgecm.monitor.reading import Health, Reading, State
+from edgecm.monitor.reading import Reading
 from edgecm.wire.messages import AVERAGED, Message
+from edgecm.words import Health, State
 
 _ATOMS_EVERY_S = 6 * 3600
 _ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most

@@ -73,7 +73,7 @@ async def serve(
             metrics.watch(
                 "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
             )
-        url = stack.enter_context(serving_metrics(metrics.registry, settings.metrics, "--metrics"))
+        url = stack.enter_context(serving_metrics(metrics.registry, settings.metrics))
         logger.info("started", asset=settings.asset, source=settings.source, metrics=url)
 
         jobs = [post.watch()] if post else []

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edgecm.monitor.reading import Health, State
+from edgecm.words import Health, State
 
 
 @dataclass(frozen=True, kw_only=True)

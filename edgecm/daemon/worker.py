@@ -18,7 +18,8 @@ from edgecm.daemon.standing import Standing
 from edgecm.log import Throttle, logger
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
-from edgecm.monitor.reading import RAISED, Reading
+from edgecm.monitor.reading import Reading
+from edgecm.words import RAISED
 
 _BLOCKS_PER_TURN = 8
 _TICK_S = 0.25

@@ -10,10 +10,10 @@ from typing import Any
 
 from edgecm.demo.farm import Farm, free_endpoint
 from edgecm.errors import OperationError
-from edgecm.monitor.reading import RAISED
 from edgecm.simulator.turbine import Fault, Turbine
 from edgecm.terminal import table
 from edgecm.wire.sender import Sender
+from edgecm.words import RAISED
 
 _ASSETS = ("T01", "T02", "T03", "T04", "T05", "T06")
 _FAULTY = "T02"

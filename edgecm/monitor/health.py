@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from edgecm.monitor.limits import Deviation, exceeded, joint_score
-from edgecm.monitor.reading import RAISED, Health
+from edgecm.words import RAISED, Health
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
 _RECORDINGS_TO_WARN = 3

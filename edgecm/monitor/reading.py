@@ -3,9 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-State = Literal["commissioning", "monitoring", "idle", "sensor_fault"]
-Health = Literal["unknown", "ok", "warning", "alarm"]
-RAISED = ("warning", "alarm")
+from edgecm.words import Health, State
+
 SensorFault = Literal[
     "non_finite", "out_of_range", "constant", "clipping", "dropout", "offset_jump", "mains_hum", "faint"
 ]

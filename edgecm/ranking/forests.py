@@ -77,7 +77,7 @@ def forests_for(keys: Iterable[Key], positions: dict[Key, str]) -> list[Forest]:
 
 
 def plain_measures(track: Track) -> Measures:
-    """What a channel's own track says, with no forest fitted yet."""
+    """What a channel's own track says. The forests add their scores to this."""
     distance_deg, fidelity_db = (
         value if math.isfinite(value) else None for value in track.present[:2].tolist()
     )
@@ -85,5 +85,4 @@ def plain_measures(track: Track) -> Measures:
         "baseline_distance_deg": distance_deg,
         "fidelity_db": fidelity_db,
         "slope_deg_per_day": track.slope_deg_per_day,
-        **dict.fromkeys(SCORES),
     }

@@ -12,10 +12,11 @@ import numpy as np
 
 from edgecm.errors import InputError
 from edgecm.ranking.roc import FaultPeriod
-from edgecm.ranking.series import COLUMNS, HEALTHS, STATES, Series
+from edgecm.ranking.series import COLUMNS, Series
 from edgecm.ranking.track import FEATURES, Doubles, Key
 from edgecm.tables import Row, read_rows
 from edgecm.terminal import UNDATED_S
+from edgecm.words import HEALTHS, STATES, UNPRINTABLE
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])
 _DAY_S = 86400
@@ -63,7 +64,7 @@ def _tables(path: Path) -> dict[Key, Doubles]:
 
 
 def _name(row: Row, column: str) -> str:
-    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name := row.text(column)):
+    if UNPRINTABLE.search(name := row.text(column)):
         raise row.error(f"`{column}` holds a control character")
     return name
 
@@ -100,9 +101,8 @@ def _period(row: Row, fleet: Mapping[Key, Series]) -> FaultPeriod:
         end += _DAY_S - 1e-3  # a last day is meant whole
     if end < start:
         raise row.error("`end` is before `start`")
-    if (
-        0 < start < UNDATED_S < min(fleet[key].time[0] for key in keys)
-    ):  # a spreadsheet's day number, or a year
+    # A spreadsheet's day number, or a year, would pass for a time in 1970.
+    if 0 < start < UNDATED_S < min(fleet[key].time[0] for key in keys):
         raise row.error(f"`start` is {start:g}, which is not in Unix seconds. Write it like 2026-03-01")
     return FaultPeriod(frozenset(keys), start, end)
 

@@ -9,6 +9,7 @@ from typing import Any
 from edgecm.ranking.forests import DECIDING, SCORES, Measures
 from edgecm.ranking.positions import grouped
 from edgecm.ranking.track import Key
+from edgecm.words import RAISED
 
 # A machine that cannot be seen needs a look sooner than one that is known to be well.
 TIERS = {"alarm": 0, "warning": 1, "silent": 2, "sensor_fault": 2, "unjudged": 2, "ok": 3, "commissioning": 4}
@@ -42,7 +43,7 @@ class Condition:
 
     @property
     def status(self) -> str:
-        if self.health in ("alarm", "warning"):
+        if self.health in RAISED:
             return self.health
         if self.is_silent:
             return "silent"

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.ranking.order import N_GAPS, Condition, is_silent
-from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Doubles, Track, in_view
+from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Doubles, Track, in_view, weighted_means
+from edgecm.words import HEALTHS, STATES
 
-STATES = ("commissioning", "monitoring", "idle", "sensor_fault")
-HEALTHS = ("unknown", "ok", "warning", "alarm")
-# `state` and `health` are places in the tuples above.
+# `state` and `health` are places in `STATES` and `HEALTHS`.
 COLUMNS = ("time", "state", "health", "blocks", "score", *FEATURES)
 
 
@@ -80,9 +79,5 @@ class Series:
         if not len(starts):
             return self._values, self._is_raised
         part, starts = slice(starts[0], end), starts - starts[0]
-        weights = np.isfinite(self._values[part]) * self._blocks[part, None]
-        sums, weights = (
-            np.add.reduceat(each, starts) for each in (np.nan_to_num(self._values[part]) * weights, weights)
-        )
-        means = np.divide(sums, weights, out=np.full_like(sums, np.nan), where=weights > 0)
+        means = weighted_means(self._values[part], self._blocks[part, None], starts)
         return means, np.logical_or.reduceat(self._is_raised[part], starts)

@@ -63,6 +63,14 @@ def in_view(n_points: int) -> NDArray[np.intp]:
     return np.concatenate([np.arange(n_first), np.arange(max(n_points - LAST_POINTS, n_first), n_points)])
 
 
+def weighted_means(values: Doubles, weights: Doubles, starts: NDArray[np.intp]) -> Doubles:
+    """Of the rows from each start to the next. NaN has no weight, and a mean of nothing is NaN."""
+    weights = weights * np.isfinite(values)
+    sums, totals = np.add.reduceat(np.nan_to_num(values) * weights, starts), np.add.reduceat(weights, starts)
+    means: Doubles = np.divide(sums, totals, out=np.full_like(sums, np.nan), where=totals > 0)
+    return means
+
+
 def _medians(values: Doubles) -> Doubles:
     """Of each column's numbers. `np.nanmedian` is slow on small arrays, and warns of an empty column."""
     ordered, counts = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
-from edgecm.monitor.reading import Health, Reading
+from edgecm.monitor.reading import Reading
 from edgecm.monitor.training import Trainer
 from edgecm.terminal import table, time_text
+from edgecm.words import Health
 
 
 @dataclass

@@ -1,16 +1,15 @@
 """Values that frames, messages and settings share, with their checks."""
 
-import re
 from typing import Annotated, Any, TypeVar
 
 import msgpack
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from edgecm.errors import InputError, first_problem
+from edgecm.words import UNPRINTABLE
 
 VERSION = 1
 
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -23,7 +22,7 @@ class RejectedError(InputError):
 
 
 def checked_name(name: str) -> str:
-    if not 1 <= len(name) <= 128 or _UNPRINTABLE.search(name):
+    if not 1 <= len(name) <= 128 or UNPRINTABLE.search(name):
         raise ValueError("should have 1 to 128 characters, and no control character")
     return name
 

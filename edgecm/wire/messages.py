@@ -3,12 +3,13 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import msgpack
 from pydantic import BaseModel, ConfigDict, Field
 
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
+from edgecm.words import Health
 
 Message = dict[str, Any]
 
@@ -24,12 +25,10 @@ AVERAGED = (
     "rpm",
     "score",
 )
-HEALTHS = ("unknown", "ok", "warning", "alarm")
 
 _DEEPEST = 16
 _SCALARS = frozenset({str, int, bool, type(None)})
 
-_Health = Literal["unknown", "ok", "warning", "alarm"]
 # The bounds leave room for sums and squares.
 _Number = Annotated[float, Field(gt=-1e100, lt=1e100)]
 _Count = Annotated[int, Field(ge=0, lt=2**62)]
@@ -51,7 +50,7 @@ class _Envelope(_Strict):
 
 class _Reading(_Envelope):
     state: Name = "monitoring"
-    health: _Health = "unknown"
+    health: Health = "unknown"
     reason: Text = ""
     fidelity_db: _Number | None = None
     baseline_distance_deg: _Number | None = None
@@ -67,7 +66,7 @@ class _Reading(_Envelope):
 
 
 class _HealthChange(_Envelope):
-    health: _Health
+    health: Health
     reason: Text = ""
 
 

@@ -75,15 +75,15 @@ def attach(
 
 
 @contextmanager
-def serving_metrics(registry: CollectorRegistry, address: str, flag: str) -> Iterator[str]:
-    """Serve `registry` from a thread, and yield its URL. Raises `InputError`, naming `flag`."""
+def serving_metrics(registry: CollectorRegistry, address: str) -> Iterator[str]:
+    """Serve `registry` from a thread, and yield its URL. Raises `InputError`."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
     host, _, port = address.rpartition(":")
     try:
         server, _ = start_http_server(int(port), host.strip("[]"), registry)
     except (OSError, UnicodeError) as error:
         raise InputError(
-            f"{flag} {address}: cannot listen there ({error}). Choose another address."
+            f"--metrics {address}: cannot listen there ({error}). Choose another address."
         ) from None
     try:
         yield f"http://{host}:{server.server_port}/metrics"

@@ -46,7 +46,7 @@ class Uplink:
         self._endpoint, self._curve, self._stopped = endpoint, curve, stopped
         self._patience_s = _LEAST_PATIENCE_S
         self._context = zmq.Context()
-        self._is_open = self._is_connected = False
+        self._is_connected = False
         self._open()  # only to refuse a bad endpoint at once
         self._close()
 
@@ -54,9 +54,8 @@ class Uplink:
         """Make sure of a connection. Raises `LinkError`."""
         if self._is_connected and self._events.poll(0):  # it ended while nothing was under way
             self._close()
-        if not self._is_open:
-            self._open()
         if not self._is_connected:
+            self._open()
             self._wait()
             self._is_connected = True
 
@@ -104,10 +103,9 @@ class Uplink:
         self._socket.reconnect_ivl = 10**9  # the caller decides when to try again
         self._events = self._socket.get_monitor_socket(sum(_FAILURES) | zmq.EVENT_HANDSHAKE_SUCCEEDED)
         attach(self._socket, self._endpoint, bind=False, flag="--collector", curve=self._curve)
-        self._is_open = True
 
     def _close(self) -> None:
         self._socket.disable_monitor()
         self._events.close(0)
         self._socket.close(0)
-        self._is_open = self._is_connected = False
+        self._is_connected = False

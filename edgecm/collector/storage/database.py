@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import URL, ClauseElement, Connection, Engine, Table, create_engine, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+from sqlalchemy.exc import ArgumentError
 
 from edgecm.errors import InputError
 from edgecm.extras import require
@@ -25,7 +25,7 @@ _POSTGRESQL_WRITE = text(
 )
 
 
-def cause_of(error: SQLAlchemyError) -> str:
+def cause_of(error: Exception) -> str:
     """The database's own words, without the statement and its values."""
     return " ".join(str(getattr(error, "orig", None) or error).split())[:300]
 
@@ -99,9 +99,8 @@ def _sqlite_engine(path: Path) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: Any) -> None:
-        connection.execute(
-            "PRAGMA synchronous = FULL"
-        )  # less would let a power cut undo what was acknowledged
+        # Less would let a power cut undo what was acknowledged.
+        connection.execute("PRAGMA synchronous = FULL")
         connection.execute(f"PRAGMA journal_size_limit = {2**26}")
         connection.execute("PRAGMA cache_size = -16384")
         connection.execute("PRAGMA wal_autocheckpoint = 8000")  # a large fleet's commit has over 1000 pages

@@ -11,7 +11,8 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, Table, select
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
 from edgecm.collector.storage.writing import READING_FIELDS
 from edgecm.wire.fields import VERSION
-from edgecm.wire.messages import AVERAGED, HEALTHS, Message
+from edgecm.wire.messages import AVERAGED, Message
+from edgecm.words import HEALTHS
 
 
 @dataclass(frozen=True)

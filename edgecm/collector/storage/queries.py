@@ -10,9 +10,8 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
 from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Key, Track
-from edgecm.wire.messages import HEALTHS, Message
-
-_RAISED = HEALTHS[2:]
+from edgecm.wire.messages import Message
+from edgecm.words import HEALTHS, RAISED
 
 
 class Channel(NamedTuple):
@@ -22,10 +21,12 @@ class Channel(NamedTuple):
     standing: Standing
 
 
-def all_channels(connection: Connection) -> list[Channel]:
+def all_channels(connection: Connection, *names: str) -> list[Channel]:
+    """`names` are an asset's, or that and a channel's. They are matched here, so they may be any text."""
     return [
         Channel(row.id, Key(row.asset, row.channel), row.received, Standing.loads(row.standing))
         for row in connection.execute(select(channels))
+        if (row.asset, row.channel)[: len(names)] == names
     ]
 
 
@@ -88,10 +89,10 @@ def track(connection: Connection, channel: Channel) -> Track | None:
         mine = table.c.channel_id == channel.id, table.c.state == "monitoring"
         return select(table.c.time, *columns).where(*mine, table.c.time.between(start, end))
 
-    hourly = [hours.c.worst_health >= HEALTHS.index(_RAISED[0]), *(hour_means[name] for name in FEATURES)]
+    hourly = [hours.c.worst_health >= HEALTHS.index(RAISED[0]), *(hour_means[name] for name in FEATURES)]
     rows = _both_ends(connection, points(hours, start // HOUR_S * HOUR_S, hourly), hours)
     if len(rows) < LEAST_HOURS:
-        raw = [readings.c.health.in_(_RAISED), *(readings.c[name] for name in FEATURES)]
+        raw = [readings.c.health.in_(RAISED), *(readings.c[name] for name in FEATURES)]
         rows = _both_ends(connection, points(readings, start, raw), readings) or rows
     if not rows:
         return None

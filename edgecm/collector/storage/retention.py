@@ -38,7 +38,7 @@ def _fold(connection: Connection, channel_id: int, folded_until: float, before: 
     due = select(hours.c.time, hours.c.state).where(
         its_hours, hours.c.ids.is_(None), hours.c.received < before
     )
-    n_folded, n_hours = 0, 0
+    n_folded = 0
     for time, state in connection.execute(due.order_by(hours.c.time).limit(_HOURS_PER_STEP)).all():
         delete = readings.delete().where(
             readings.c.channel_id == channel_id,
@@ -49,10 +49,10 @@ def _fold(connection: Connection, channel_id: int, folded_until: float, before: 
         ids = connection.execute(delete.returning(readings.c.id)).scalars().all()
         this_hour = hours.update().where(its_hours, hours.c.time == time, hours.c.state == state)
         connection.execute(this_hour.values(ids=b"".join(map(id_hash, ids))))
-        n_folded, n_hours, folded_until = n_folded + len(ids), n_hours + 1, max(folded_until, time + HOUR_S)
+        n_folded, folded_until = n_folded + len(ids), max(folded_until, time + HOUR_S)
         if n_folded >= _READINGS_PER_STEP:
             break
-    if n_hours:
+    if n_folded:
         connection.execute(
             channels.update().where(channels.c.id == channel_id).values(folded_until=folded_until)
         )

@@ -12,7 +12,8 @@ from edgecm.collector.storage.database import execute_many, upsert
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.tables import channels, hours, messages, readings
 from edgecm.ranking.track import HOUR_S
-from edgecm.wire.messages import AVERAGED, HEALTHS, Message
+from edgecm.wire.messages import AVERAGED, Message
+from edgecm.words import HEALTHS
 
 ENVELOPE = ("v", "id", "kind", "asset", "channel", "time", "order")
 READING_FIELDS = ("state", "health", "reason", *AVERAGED, "truncated", "duration_s", "blocks")
@@ -163,7 +164,7 @@ def _add_to_hours(connection: Connection, new: list[_Placed], now: float) -> Non
         hour["worst_health"] = max(hour["worst_health"], HEALTHS.index(reading["health"]))
         for name, total, weight in _MEANS:
             if (value := reading[name]) is not None:
-                hour[total] += float(value) * blocks
+                hour[total] += value * blocks
                 hour[weight] += blocks
     if sums:
         insert = upsert(connection, hours)

@@ -120,8 +120,7 @@ def _named(connection: Connection, request: Request, *names: str) -> list[Channe
         if name not in request.query_params:
             raise HTTPException(400, f"The query needs `{name}`.")
     wanted = tuple(request.query_params[name] for name in names)
-    found = [channel for channel in queries.all_channels(connection) if channel.key[: len(names)] == wanted]
-    if not found:
+    if not (found := queries.all_channels(connection, *wanted)):
         raise HTTPException(404, f"No message has come from {' '.join(wanted)[:300]}.")
     return found
 

@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from edgecm.ranking.track import Doubles
-from edgecm.terminal import span_text, time_text
+from edgecm.terminal import sentence, span_text, time_text
 from edgecm.wire.messages import Message
 
 _STATUS_WORDS = {"ok": "OK", "sensor_fault": "Sensor fault", "unjudged": "Not judged"}
@@ -18,10 +18,6 @@ _WIDTH, _HEIGHT = 300, 100
 
 def _number(value: float | None, style: str, unit: str = "") -> str:
     return "\N{EN DASH}" if value is None else f"{value:{style}}{unit}".replace("-", "\N{MINUS SIGN}")
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
 def _link(path: str, row: Message, **more: str) -> str:
@@ -69,7 +65,7 @@ _templates = Environment(
 )
 _templates.filters.update(
     number=_number,
-    sentence=_sentence,
+    sentence=sentence,
     time=time_text,
     span=lambda seconds: span_text(max(seconds, 0)),
     words=lambda status: _STATUS_WORDS.get(status, status.capitalize()),

@@ -11,8 +11,9 @@ from sqlalchemy import Connection, case, func, select
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import Channel
 from edgecm.collector.storage.tables import hour_means, hours, readings
-from edgecm.ranking.track import HOUR_S, Doubles
-from edgecm.wire.messages import AVERAGED, HEALTHS, Message
+from edgecm.ranking.track import HOUR_S, Doubles, weighted_means
+from edgecm.wire.messages import AVERAGED, Message
+from edgecm.words import HEALTHS
 
 _MOST_POINTS, _MOST_READINGS = 1000, 20_000
 _SHOWN_STATES = ("commissioning", "monitoring")
@@ -102,10 +103,5 @@ def _level_db(limits: Message, name: str, side: str, rpm: Doubles) -> Doubles:
 
 def _means(values: Doubles, weights: Doubles, starts: NDArray[np.intp]) -> list[float | None]:
     if len(starts) < len(values):
-        weights = weights * np.isfinite(values)
-        sums, weights = (
-            np.add.reduceat(np.nan_to_num(values) * weights, starts),
-            np.add.reduceat(weights, starts),
-        )
-        values = np.divide(sums, weights, out=np.full_like(sums, np.nan), where=weights > 0)
+        values = weighted_means(values, weights, starts)
     return [None if value != value else value for value in values.tolist()]
