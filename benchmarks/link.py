@@ -52,7 +52,7 @@ def measure(folder, readings, learned, n_channels):
                 key=folder / "T01.key_secret",
                 collector_key=str(folder / "collector.key"),
             )
-            post = Post(settings, settings.collector_curve(), state, Metrics("T01", {}))
+            post = Post(settings, settings.collector_curve(), state, Metrics("T01", list))
             with post.courier:
                 for number in range(BLOCKS_A_DAY):
                     for channel in range(n_channels):

@@ -59,6 +59,14 @@ def read_text(path: Path, max_bytes: int, kind: str) -> str:
         ) from None
 
 
+def check_writable(folder: Path, setting: str) -> None:
+    """Raises `InputError` unless this user can write in `folder`, or make it."""
+    folder = folder.absolute()
+    existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+        raise InputError(f"{setting}: {existing} is not a folder that this user can write to.")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
     """Write a text file that takes the place of `path` only once it is whole and on disk."""

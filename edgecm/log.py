@@ -1,10 +1,11 @@
 """Logging for the long-running commands."""
 
+import faulthandler
 import os
-import sys
 import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal
 
 import structlog
@@ -21,28 +22,50 @@ class LogSettings(BaseModel):
 class _StandardError:
     """A log that has lost its reader or its disk must not stop the monitoring."""
 
-    def info(self, line: str) -> None:
-        with suppress(OSError):
-            os.write(2, f"{line}\n".encode(errors="backslashreplace"))
+    def __init__(self, to_journal: bool) -> None:
+        self.debug, self.info, self.warning, self.error = (
+            partial(self._write, f"<{priority}>" if to_journal else "") for priority in (7, 6, 4, 3)
+        )
 
-    debug = warning = error = info
+    @staticmethod
+    def _write(prefix: str, text: str) -> None:
+        lines = "".join(f"{prefix}{line}\n" for line in text.split("\n"))
+        with suppress(OSError):
+            os.write(2, lines.encode(errors="backslashreplace"))
+
+
+def _goes_to_journal() -> bool:
+    """The variable alone does not tell, since a terminal that systemd started hands it down."""
+    with suppress(OSError):
+        stream = os.fstat(2)
+        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    return False
 
 
 def configure_logging(settings: LogSettings) -> None:
     """Send the log to standard error. Only commands call this; the library leaves logging as it is."""
-    text = structlog.dev.ConsoleRenderer(
-        colors=sys.stderr.isatty(), sort_keys=False, exception_formatter=structlog.dev.plain_traceback
-    )
-    as_json: list[Any] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    to_journal = _goes_to_journal()
+    stamps: list[Any] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper(fmt="%Y-%m-%dT%H:%M:%SZ"),
+    ]
+    if settings.log_format == "json":
+        processors = [*stamps, structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    else:
+        text = structlog.dev.ConsoleRenderer(
+            0 if to_journal else 30,
+            colors=os.isatty(2) and not os.environ.get("NO_COLOR"),
+            sort_keys=False,
+            exception_formatter=structlog.dev.plain_traceback,
+        )
+        processors = [text] if to_journal else [*stamps, text]  # the journal keeps time and level itself
+    output = _StandardError(to_journal)
     structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="%Y-%m-%dT%H:%M:%SZ"),
-            *(as_json if settings.log_format == "json" else [text]),
-        ],
+        processors=processors,
         wrapper_class=structlog.make_filtering_bound_logger(settings.log_level),
-        logger_factory=lambda *_: _StandardError(),
+        logger_factory=lambda *_: output,
     )
+    faulthandler.enable(2)  # a watchdog's SIGABRT then logs where each thread stood
 
 
 class Throttle:

@@ -1,5 +1,6 @@
 import hashlib
 import os
+import shutil
 from pathlib import Path
 
 # numba's cache misses an edit to a function that a kernel calls from another file, so tests get a cache
@@ -17,6 +18,7 @@ import pytest  # noqa: E402
 from benchmarks import datasets  # noqa: E402
 from tests import postgres  # noqa: E402
 from tests.processes import Processes  # noqa: E402
+from tests.site import Site  # noqa: E402
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -24,6 +26,11 @@ hypothesis.settings.load_profile("seeded")
 
 def missing(program):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {program}")
+
+
+def need(program, package):
+    if not shutil.which(program):
+        missing(f"{program} (Debian: {package})")
 
 
 def real(path):
@@ -53,6 +60,11 @@ def ims(unpacked):
 def processes(tmp_path):
     with Processes(tmp_path) as started:
         yield started
+
+
+@pytest.fixture
+def site(processes):
+    return Site(processes)
 
 
 @pytest.fixture(scope="session")

@@ -50,14 +50,19 @@ def command(*arguments):
 
 
 class Service:
-    def __init__(self, arguments, endpoint, log_path):
+    def __init__(self, arguments, endpoint, log_path, launcher, environment):
         self.endpoint, self._log_path, self.headers = endpoint, log_path, {}
+        line = [*map(str, [*launcher, *arguments]), "--log-format", "json"]
         with log_path.open("w") as log:
-            self.process = subprocess.Popen(command(*arguments, "--log-format", "json"), stderr=log)
+            self.process = subprocess.Popen(line, stderr=log, env=os.environ | environment)
 
     def log(self, event=None):
         records = [json.loads(line) for line in self._log_path.read_text().split("\n")[:-1]]
         return [record for record in records if event in (None, record["event"])]
+
+    @property
+    def log_text(self):
+        return self._log_path.read_text()
 
     def wait_until_ready(self):
         until(lambda: self.process.poll() is not None or '"ready"' in self._log_path.read_text(), "the start")
@@ -87,6 +92,11 @@ class Service:
 
     def metric(self, name, **labels):
         return sum(sample.value for sample in self.samples(name, **labels))
+
+    def word(self, name, **labels):
+        """The value of the label that a metric such as `edgecm_health` has at 1."""
+        (found,) = (sample for sample in self.samples(name, **labels) if sample.value)
+        return found.labels[name.rpartition("_")[2]]
 
     def wait_for(self, name, value, **labels):
         until(
@@ -119,10 +129,14 @@ class Producer:
 
 
 class Processes:
-    """Starts commands with their files in `folder`, and ends those that still run on the way out."""
+    """Starts commands with their files in `folder`, and ends those that still run on the way out.
+
+    A service is started by `launcher`, with the variables in `environment` added.
+    """
 
     def __init__(self, folder):
         self.folder = folder
+        self.launcher, self.environment = command(), {}
         self._services = []
 
     def run(self, *arguments, status=0, **options):
@@ -132,7 +146,8 @@ class Processes:
         return result
 
     def start(self, arguments, endpoint, wait=True):
-        self._services.append(Service(arguments, endpoint, self.folder / f"{len(self._services)}.log"))
+        log_path = self.folder / f"{len(self._services)}.log"
+        self._services.append(Service(arguments, endpoint, log_path, self.launcher, self.environment))
         if wait:
             self._services[-1].wait_until_ready()
         return self._services[-1]

@@ -8,48 +8,11 @@ import socket
 import sqlite3
 from contextlib import closing
 
-import pytest
-
 import edgecm
-from edgecm.daemon.state import StateFolder, write_states
+from edgecm.daemon.state import StateFolder
+from edgecm.daemon.state_file import write_states
 from tests.processes import until
 from tests.signals import BLOCK, Machine, small_baseline
-
-SMALL = ("--block", BLOCK, "--commission", 80)
-
-
-class Site:
-    """One daemon at a time on one state folder, fed with recordings."""
-
-    def __init__(self, processes):
-        self.processes, self.state = processes, processes.folder / "state"
-        self.machine = Machine(size=BLOCK)
-
-    def start(self, *arguments):
-        self.daemon = self.processes.daemon(*SMALL, *arguments)
-        return self
-
-    def feed(self, count, channels=("ch1",), gain=1):
-        expected = self.daemon.metric("edgecm_blocks_total") + count * len(channels)
-        with self.processes.producer(self.daemon) as producer:
-            for _ in range(count):
-                for channel in channels:
-                    samples, n = self.machine.samples(gain, rpm=900).astype("<f4"), self.machine.n_blocks
-                    producer.send(samples, channel, time=1.8e9 + 600 * n, seq=n, rpm=900, remaining=0)
-        self.daemon.wait_for("edgecm_blocks_total", expected)
-
-    def health(self, channel="ch1"):
-        (found,) = (each for each in self.daemon.samples("edgecm_health", channel=channel) if each.value)
-        return found.labels["health"]
-
-    def run(self, name, *arguments, status=0):
-        result = self.processes.run(name, "--state-dir", self.state, *arguments, status=status)
-        return result.stderr if status else result.stdout
-
-
-@pytest.fixture
-def site(processes):
-    return Site(processes)
 
 
 def test_a_fault_a_repair_and_a_change_of_mind(site, processes):

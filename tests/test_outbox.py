@@ -8,7 +8,8 @@ import pytest
 from structlog.testing import capture_logs
 
 from edgecm.daemon.outbox import Outbox
-from edgecm.daemon.state import StateFolder, write_states
+from edgecm.daemon.state import StateFolder
+from edgecm.daemon.state_file import write_states
 
 SIZE = 100
 

@@ -10,7 +10,7 @@ from edgecm.log import configure_logging
 
 @click.command()
 @settings_options(CollectorSettings, configurable=True)
-def collect(settings: CollectorSettings) -> None:
+def collect(settings: CollectorSettings, check: bool) -> None:
     """Store the messages of daemons and replays, rank the fleet and serve its page, until SIGTERM.
 
     \b
@@ -20,6 +20,12 @@ def collect(settings: CollectorSettings) -> None:
     settings.check()
     require("collector")
     configure_logging(settings)
+    if check:
+        from edgecm.collector.storage.migrations import preview
+
+        settings.read_keys()
+        click.echo(f"{preview(settings.db)}\nThe settings are good.")
+        return
     with suppress(KeyboardInterrupt):  # a signal that comes before it listens
         from edgecm.collector import service
 

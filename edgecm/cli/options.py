@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 
 from edgecm.errors import InputError, first_problem
 from edgecm.files import read_text
+from edgecm.terminal import table
 
 _Command = Callable[..., None]
 _MAX_CONFIG_BYTES = 2**20
@@ -27,7 +28,8 @@ def settings_options(
     """Give a command a flag for each field of `model`, and pass it the checked `settings`.
 
     If `configurable`, a field may also come from the environment or from `--config`. A flag beats a
-    variable, and a variable beats the file. Otherwise only the fields in `variables` have one.
+    variable, and a variable beats the file; and the command gets `check`, which asks it to start nothing.
+    Otherwise only the fields in `variables` have one.
     """
 
     def decorate(command: _Command) -> _Command:
@@ -43,15 +45,21 @@ def settings_options(
             for name in model.model_fields:
                 if (value := arguments.pop(name)) not in (None, ()):
                     given[name] = value, _flag(name)
-            command(settings=_validated(model, given), **arguments)
+            settings = _validated(model, given)
+            if configurable and arguments["check"]:
+                click.echo(_listed(settings, given) + "\n")
+            command(settings=settings, **arguments)
 
         fields = sorted(model.model_fields.items(), key=lambda item: not item[1].is_required())
         options = [_option(name, field) for name, field in fields]
         if configurable:
             text = "A TOML file of these settings. Each is also a variable, like EDGECM_LOG_LEVEL."
-            options.insert(
-                0, click.option("--config", type=Path, envvar="EDGECM_CONFIG", metavar="FILE", help=text)
-            )
+            options[:0] = [
+                click.option("--config", type=Path, envvar="EDGECM_CONFIG", metavar="FILE", help=text),
+                click.option(
+                    "--check", is_flag=True, help="Check the settings against their files, and start nothing."
+                ),
+            ]
         result: _Command = checked
         for option in reversed(options):
             result = option(result)
@@ -66,6 +74,16 @@ def borrowed_setting(model: type[BaseModel], name: str, given: str | None, confi
     if not (value := places.get(name, [None])[0] if given is None else given):
         raise InputError(f"{_flag(name)} is missing. Give it, or the daemon's --config.")
     return str(value)
+
+
+def _listed(settings: BaseModel, given: dict[str, tuple[Any, str]]) -> str:
+    """What is set and where, with no secret."""
+    rows = [("Setting", "Value", "From")]
+    for name, (value, place) in given.items():
+        text = ", ".join(value) if isinstance(value, list | tuple) else str(value)
+        is_secret = not type(settings).model_fields[name].repr or ("://" in text and name == "db")
+        rows.append((name, "(hidden)" if is_secret else text, place.partition(": `")[0]))
+    return table(rows)
 
 
 def _flag(name: str) -> str:

@@ -36,7 +36,9 @@ def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, re
     try:
         reply = control.ask(folder, request)
     except PermissionError:
-        raise OperationError(f"--state-dir {folder}: only the daemon's own user may change it.") from None
+        raise OperationError(
+            f"--state-dir {folder}: only the daemon's user and group may change it."
+        ) from None
     if reply is None:
         reply = answer_while_stopped(folder, request)
         click.echo("The daemon is not running. It will go on from here when it starts.")

@@ -1,5 +1,5 @@
 import asyncio
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import chain
 from pathlib import Path
 
@@ -24,19 +24,21 @@ class RunSettings(DaemonSettings, ArchiveSettings):
 
 @click.command()
 @settings_options(RunSettings, configurable=True)
-def run(settings: RunSettings) -> None:
+def run(settings: RunSettings, check: bool) -> None:
     """Monitor a live stream until SIGTERM. Each channel first learns what is healthy.
 
     \b
-    Example:
+    Examples:
       edgecm run --source tcp://127.0.0.1:5555 --state-dir state --asset T01 --min-rms 0.5
+      edgecm run --config /etc/edgecm/edgecm.toml --check
     """
     configure_logging(settings)
-    with suppress(KeyboardInterrupt):  # a signal that comes before there is anything to save
-        _run(settings)
+    # A signal may come before there is anything to save. A check that it cuts short has not passed.
+    with nullcontext() if check else suppress(KeyboardInterrupt):
+        _run(settings, check)
 
 
-def _run(settings: RunSettings) -> None:
+def _run(settings: RunSettings, check: bool) -> None:
     frames = None
     rate_hz = settings.rate
     if "://" in settings.source or not Path(settings.source).exists():
@@ -51,6 +53,7 @@ def _run(settings: RunSettings) -> None:
         frames = chain(next(groups), chain.from_iterable(groups))  # a bad first file is refused at once
 
     load_numba_without_scipy()
+    from edgecm.daemon.preview import preview
     from edgecm.daemon.service import serve
     from edgecm.monitor.baseline import same_rate
     from edgecm.replay.baseline_file import load_baselines
@@ -63,4 +66,9 @@ def _run(settings: RunSettings) -> None:
         )
     for baseline in baselines.values():
         settings.inheriting(baseline.settings)  # raises now, and not at the first frame
-    asyncio.run(serve(settings, baselines, frames, settings.speed))
+    if check:
+        settings.source_curve()
+        settings.collector_curve()
+        click.echo("\n".join([*preview(settings, baselines), "The settings are good."]))
+    else:
+        asyncio.run(serve(settings, baselines, frames, settings.speed))

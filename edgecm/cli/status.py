@@ -1,19 +1,19 @@
 import json
 import time
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from edgecm.cli.state_dir import state_dir_options
+from edgecm.condition import TIERS
 from edgecm.daemon import control
+from edgecm.daemon.settings import SILENT_AFTER_S
 from edgecm.daemon.standing import Standing
 from edgecm.terminal import sentence, span_text, time_text
 from edgecm.units import speeds_text
 from edgecm.words import RAISED
-
-_WORST_FIRST = ("alarm", "warning", "unknown", "ok")
-_SILENT_S = 60
 
 
 @click.command()
@@ -35,10 +35,9 @@ def status(folder: Path, as_json: bool) -> None:
     if reply is None:
         from edgecm.daemon.state import peek
 
-        reply = {"channels": peek(folder, "standing")}
-    channels = sorted(
-        reply["channels"], key=lambda each: (_WORST_FIRST.index(each["health"]), each["channel"])
-    )
+        reply = {"channels": [parts["standing"] for parts in peek(folder, "standing").values()]}
+    standings = sorted((Standing(**each) for each in reply["channels"]), key=_worst_first)
+    channels = [asdict(standing) for standing in standings]
     if as_json:
         click.echo(json.dumps({"running": running, "channels": channels}))
         return
@@ -46,32 +45,39 @@ def status(folder: Path, as_json: bool) -> None:
         {
             True: "The daemon is running.",
             False: "The daemon is NOT RUNNING. This is what it last saved.",
-            None: "Only the daemon's own user may ask it. This is what it last saved.",
+            None: "Only the daemon's user and group may ask it. This is what it last saved.",
         }[running]
     )
     if not channels:
         click.echo("No channel has sent a frame yet.")
-    for channel in channels:
-        click.echo("\n" + "\n  ".join(_in_words(Standing(**channel))))
+    for standing in standings:
+        click.echo("\n" + "\n  ".join(_in_words(standing)))
+
+
+def _worst_first(standing: Standing) -> tuple[int, str]:
+    return TIERS[standing.status], standing.channel
 
 
 def _in_words(standing: Standing) -> Iterator[str]:
     health = standing.health.upper() if standing.health in RAISED else standing.health
     since = "" if standing.since is None else f" since {time_text(standing.since)}"
     done, total = standing.progress or (1, 1)
-    headline = [f"{health}{since}"] if since or done == total else []
+    headline = ["SILENT"] if standing.silent else []
+    was = "was " if standing.present_health != standing.health else ""
+    headline += [f"{was}{health}{since}"] if since or done == total else []
     headline += [f"commissioning, {100 * done // total}% done"] if done < total else []
     headline += ["SENSOR FAULT"] if standing.state == "sensor_fault" else []
     yield f"{standing.asset} {standing.channel}: {'; '.join(headline)}"
     reason = f"idle: {standing.reason}" if standing.state == "idle" else standing.reason
     yield sentence(reason)
-    if done < total:
+    if done < total and standing.every_s:
         left = span_text((total - done) * standing.every_s)
         yield f"It needs {total - done} more blocks, which is {left} of running at this pace."
     if standing.seen_at is not None:
         age_s = max(time.time() - standing.seen_at, 0)
         score = "" if standing.score is None else f", and scored {standing.score:.2f} where 1 is the limit"
-        stale = " Nothing newer is known." if age_s > _SILENT_S + standing.every_s else ""
+        is_stale = standing.silent or age_s > SILENT_AFTER_S + standing.every_s
+        stale = " Nothing newer is known." if is_stale else ""
         yield f"The last block came {span_text(age_s)} ago{score}.{stale}"
     if standing.judged_at is not None and standing.score is None:
         yield f"The machine was last judged {span_text(max(time.time() - standing.judged_at, 0))} ago."

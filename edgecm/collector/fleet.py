@@ -7,7 +7,8 @@ from typing import Any
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.queries import Channel
-from edgecm.ranking.order import Condition, Row, is_silent, ranked
+from edgecm.condition import Condition
+from edgecm.ranking.order import Row, is_silent, ranked
 from edgecm.ranking.track import Key
 from edgecm.wire.messages import AVERAGED
 
@@ -59,7 +60,8 @@ def _condition(channel: Channel, now: float, silent_after_s: float) -> Condition
         health=standing.health,
         state=standing.reading.get("state"),
         score=standing.reading.get("score"),
-        is_silent=is_silent(now - channel.received, standing.gaps_s, silent_after_s),
+        # A contact that lies ahead is from before the clock was set back, and nothing has come since.
+        is_silent=is_silent(abs(now - channel.received), standing.gaps_s, silent_after_s),
         unjudged_s=None
         if standing.monitored_at is None
         else standing.reading["time"] - standing.monitored_at,

@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
+from edgecm.condition import TIERS
 from edgecm.ranking.forests import PAIRS, SCOPES
 from edgecm.words import HEALTHS
 
@@ -25,6 +26,7 @@ _OF_CHANNEL = {
     "min_difference_deg": ("min_difference_degrees", "Baseline distance less the highest of the others."),
     "slope_deg_per_day": ("slope_degrees_per_day", "The recent trend of the baseline distance."),
 }
+_STILL_TRUE = ("rank", "silent", "last_contact", "last_judged", "contested")
 _OF_POSITION = {
     "fleet_median_deg": ("median_degrees", "The median baseline distance."),
     "fleet_mad_deg": ("mad_degrees", "The median absolute deviation of the baseline distance."),
@@ -53,6 +55,7 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
     names = "asset", "channel"
     ranks = _gauge("rank", "1 for the turbine to look at first.", "asset")
     healths = _gauge("health", "1 for the channel's health.", *names, "health")
+    statuses = _gauge("status", "1 for the word that the fleet page shows.", *names, "status")
     faults = _gauge("sensor_fault", "1 if the last reading was a sensor fault.", *names)
     forests = _gauge("anomaly_score", "Isolation forest; lower is more unusual.", *names, "scope", "features")
     of_channel = {field: _gauge(*words, *names) for field, words in _OF_CHANNEL.items()}
@@ -61,23 +64,31 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
         ranks.add_metric([asset["asset"]], asset["rank"])
         for row in asset["channels"]:
             labels = [row["asset"], row["channel"]]
-            faults.add_metric(labels, row["state"] == "sensor_fault")
+            faults.add_metric(labels, row["state"] == "sensor_fault" and not row["silent"])
+            for status in TIERS:
+                statuses.add_metric([*labels, status], status == row["status"])
+            # Silence clears no warning, but neither `ok` nor a level outlasts it.
+            present = "unknown" if row["silent"] and row["health"] == "ok" else row["health"]
             for health in HEALTHS:
-                healths.add_metric([*labels, health], health == row["health"])
+                healths.add_metric([*labels, health], health == present)
             for field, family in of_channel.items():
-                if row[field] is not None:
+                if row[field] is not None and (field in _STILL_TRUE or not row["silent"]):
                     family.add_metric(labels, row[field])
             for scope, pair in product(SCOPES, PAIRS):
-                if (score := row[f"{scope}_{pair}"]) is not None:
+                if (score := row[f"{scope}_{pair}"]) is not None and not row["silent"]:
                     forests.add_metric([*labels, scope, pair], score)
             if row["fleet_median_deg"] is not None:
                 positions[row["position"]] = row
-    yield from (ranks, healths, faults, forests, *of_channel.values())
+    yield from (ranks, healths, statuses, faults, forests, *of_channel.values())
     for field, words in _OF_POSITION.items():
         family = _gauge(*words, "position")
         for position, row in positions.items():
             family.add_metric([position], row[field])
         yield family
+    unheard = _gauge("never_heard", "1 for an allowed asset that has sent nothing.", "asset")
+    for asset in fleet["never_heard"]:
+        unheard.add_metric([asset], 1)
+    yield unheard
     fitted = _gauge("fit_timestamp_seconds", "When the forests were last fitted.")
     if fleet["fitted_at"]:
         fitted.add_metric([], fleet["fitted_at"])

@@ -16,20 +16,19 @@ from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.migrations import open_database
-from edgecm.collector.storage.retention import thin_out
+from edgecm.collector.storage.retention import cautious_clock, thin_out
 from edgecm.collector.web.app import Site
 from edgecm.collector.web.server import serving
+from edgecm.heartbeat import Heartbeat
 from edgecm.log import logger
-from edgecm.wire.curve import Curve
-from edgecm.wire.keys import AllowedKeys, KeyPair
 
 _DAY_S = 86400
 
 
 def collect(settings: CollectorSettings) -> None:
     """Store messages and serve the fleet until SIGTERM or SIGINT."""
-    curve = Curve(KeyPair.read(settings.key, "--key")) if settings.key else None
-    allowed = AllowedKeys(settings.allowed_keys) if settings.allowed_keys else None
+    curve, allowed = settings.read_keys()
+    heartbeat = Heartbeat()
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
@@ -39,9 +38,12 @@ def collect(settings: CollectorSettings) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stopped.set())
         intake = stack.enter_context(Intake(database, allowed, registry).listening(settings, curve))
-        site = Site(database, stack.enter_context(Ranker(database, settings)), settings, registry, allowed)
+        ranker = stack.enter_context(Ranker(database, settings))
+        site = Site(database, ranker, settings, registry, allowed, heartbeat)
         registry.register(FleetMetrics(site.fleet))
-        url = stack.enter_context(serving(site.app, settings.http))
+        url, is_serving = stack.enter_context(serving(site.app, settings.http))
+        heartbeat.describe(f"Serving {url}")
+        heartbeat.ready()
         keys = "none" if allowed is None else len(allowed)
         logger.info(
             "ready", page=url, listen=settings.listen, keys=keys, db=database.name, metrics=f"{url}metrics"
@@ -51,14 +53,18 @@ def collect(settings: CollectorSettings) -> None:
             if stopped.is_set():
                 break
             intake.take_waiting(pause_s)
+            if is_serving():
+                heartbeat.beat()
+        heartbeat.stopping()
     logger.info("stopped")
 
 
 def _chores(database: Database, settings: CollectorSettings) -> Iterator[float]:
     """Do a step of retention where one is due, and yield how long intake may then wait for messages."""
     raw_s = settings.keep_raw_days * _DAY_S
+    clock = cautious_clock()
     while True:
-        now, n_folded = time.time(), 0
+        now, n_folded = next(clock), 0
         due_at = time.monotonic() + min(max(raw_s / 2, 1), 3600)
         all_before = now - settings.keep_days * _DAY_S if settings.keep_days else None
         try:

@@ -10,8 +10,9 @@ from edgecm.log import LogSettings
 from edgecm.ranking.order import SILENT_AFTER_S
 from edgecm.ranking.positions import FleetSettings
 from edgecm.units import Seconds
+from edgecm.wire.curve import Curve
 from edgecm.wire.fields import Name
-from edgecm.wire.keys import KeyFile
+from edgecm.wire.keys import AllowedKeys, KeyFile, KeyPair
 from edgecm.wire.sockets import Address, Endpoint, is_loopback, require_keys_beyond_loopback
 
 _SHORTEST_TOKEN = 16
@@ -68,3 +69,8 @@ class CollectorSettings(LogSettings, FleetSettings, _Serving):
             raise InputError(f"--token needs {_SHORTEST_TOKEN} ASCII characters or more.")
         if self.keep_days and self.keep_days < self.keep_raw_days:
             raise InputError(f"--keep-days is less than --keep-raw-days, which is {self.keep_raw_days:g}.")
+
+    def read_keys(self) -> tuple[Curve | None, AllowedKeys | None]:
+        """Raises `InputError`."""
+        curve = Curve(KeyPair.read(self.key, "--key")) if self.key else None
+        return curve, AllowedKeys(self.allowed_keys) if self.allowed_keys else None

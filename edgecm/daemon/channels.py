@@ -54,7 +54,7 @@ class Channels:
         self._on_open = on_open
         self.open: dict[str, Channel] = {}
         self._settings, self._given, self._roster = settings, given, roster
-        self._check_rates(roster.monitors)
+        check_rates(settings, given, roster.monitors)
         roster.import_baselines(given)
 
     def get(self, frame: Frame) -> Channel:
@@ -73,7 +73,9 @@ class Channels:
 
     def _open(self, frame: Frame, saved: Monitor | None) -> Channel:
         name, settings = frame.channel, self._settings
-        if name not in self.open and len(self.open) >= settings.max_channels:
+        # Saved channels keep their places, so stray names can neither oust them nor pile up over restarts.
+        known = self._roster.monitors
+        if name not in known and sum(map(settings.selects, known)) >= settings.max_channels:
             raise RejectedError("channel_limit", f"channel {name}: --max-channels is {settings.max_channels}")
         baseline = baseline_for(self._given, name)
         if baseline and not same_rate(frame.rate_hz, baseline.rate_hz):
@@ -90,19 +92,23 @@ class Channels:
             self.open[name] = Channel(self._roster.monitors[name], old.sequence)
             self._on_open(name)
 
-    def _check_rates(self, saved: Mapping[str, Monitor]) -> None:
-        """Refuse settings under which saved channels could take no frame, before anything is changed."""
-        way_out = "If the DAQ has changed, move the state folder away."
-        rate_hz, saved_hz = self._settings.rate, [m.rate_hz for m in saved.values() if m.baseline]
-        if rate_hz and saved_hz and not any(same_rate(rate_hz, hz) for hz in saved_hz):
-            raise InputError(f"--rate {rate_hz:g}: the saved baselines are for {saved_hz[0]:g} Hz. {way_out}")
-        for name, monitor in saved.items():
-            given = baseline_for(self._given, name)
-            if given and not same_rate(given.rate_hz, monitor.rate_hz):
-                raise InputError(
-                    f"--baseline is for {given.rate_hz:g} Hz, but channel {name} has run at "
-                    f"{monitor.rate_hz:g} Hz. {way_out}"
-                )
+
+def check_rates(
+    settings: DaemonSettings, given: Mapping[str, Baseline], saved: Mapping[str, Monitor]
+) -> None:
+    """Refuse settings under which saved channels could take no frame, before anything is changed."""
+    way_out = "If the DAQ has changed, move the state folder away."
+    saved = {name: monitor for name, monitor in saved.items() if settings.selects(name)}
+    rate_hz, saved_hz = settings.rate, [monitor.rate_hz for monitor in saved.values() if monitor.baseline]
+    if rate_hz and saved_hz and not any(same_rate(rate_hz, hz) for hz in saved_hz):
+        raise InputError(f"--rate {rate_hz:g}: the saved baselines are for {saved_hz[0]:g} Hz. {way_out}")
+    for name, monitor in saved.items():
+        baseline = baseline_for(given, name)
+        if baseline and not same_rate(baseline.rate_hz, monitor.rate_hz):
+            raise InputError(
+                f"--baseline is for {baseline.rate_hz:g} Hz, but channel {name} has run at "
+                f"{monitor.rate_hz:g} Hz. {way_out}"
+            )
 
 
 def _wrong_rate(frame: Frame, source: str, expected_hz: float) -> RejectedError:

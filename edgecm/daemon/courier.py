@@ -1,6 +1,5 @@
 """Carries the outbox's messages to the collector, on a thread of its own."""
 
-import sqlite3
 import threading
 import time
 from collections import Counter
@@ -8,6 +7,7 @@ from collections.abc import Callable
 from typing import Self
 
 from edgecm.daemon.outbox import Batch, Outbox
+from edgecm.daemon.state_file import READ_ERRORS, is_damage
 from edgecm.wire.batches import FORBIDDEN
 from edgecm.wire.curve import Curve
 from edgecm.wire.messages import MAX_MESSAGE_BYTES
@@ -68,8 +68,9 @@ class Courier:
             try:
                 if not (len(self._outbox) and self._deliver_batch()):
                     self._outbox.has_news.wait(1)
-            except sqlite3.Error as error:
+            except READ_ERRORS as error:
                 self._on_trouble("cannot read the outbox", str(error))
+                self._outbox.damage = error if is_damage(error) else None
                 self._stopped.wait(1)
             except LinkError as error:
                 if self._stopped.is_set():

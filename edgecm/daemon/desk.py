@@ -40,7 +40,7 @@ class Desk:
     async def answer(self, message: Message) -> Message:
         request, roster = _Request.model_validate(message), self._roster
         if request.command == "status":
-            return {"channels": [asdict(standing) for standing in roster.standings.values()]}
+            return {"channels": [asdict(standing) for standing in roster.current()]}
 
         names, instead = self._plan(request)
         kept_as = roster.rebaseline(names, instead)
@@ -84,7 +84,7 @@ def answer_while_stopped(folder: Path, message: Message) -> Message:
 
         async def save() -> bool:
             try:
-                roster.prepare_save()()
+                roster.prepare_save(last=True)()
             except SAVE_ERRORS as error:
                 raise OperationError(f"{folder}: the state could not be saved ({error}).") from None
             return True

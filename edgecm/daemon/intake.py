@@ -68,7 +68,7 @@ class Intake:
 
     async def _accept(self, frame: Frame) -> None:
         name = frame.channel
-        if self._settings.channel and name not in self._settings.channel:
+        if not self._settings.selects(name):
             if name not in self._ignored and len(self._ignored) < self._settings.max_channels:
                 self._ignored.add(name)
                 logger.info("channel ignored, since --channel does not name it", channel=name)

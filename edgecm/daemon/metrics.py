@@ -1,17 +1,18 @@
 """The daemon's Prometheus metrics."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from importlib.metadata import version
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, Info, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from edgecm.condition import TIERS
 from edgecm.daemon.standing import Standing
 from edgecm.monitor.channel import Monitor
 from edgecm.monitor.reading import Reading, SensorFault
@@ -53,21 +54,22 @@ class _Latest:
     """Values that never change, so the server's thread may read them while the worker goes on."""
 
     reading: Reading
-    at: float
     centres_hz: Callable[[], NDArray[np.float64]]
     atom_use: NDArray[np.float64]
 
 
 class Metrics(Collector):
-    """Counters are raised as things happen. Gauges are made at each scrape, and left out where null."""
+    """Counters are raised as things happen. Gauges are made at each scrape, unless null or stale."""
 
-    def __init__(self, asset: str, standings: Mapping[str, Standing]) -> None:
+    def __init__(self, asset: str, standings: Callable[[], Sequence[Standing]]) -> None:
         self._asset, self._standings = asset, standings
         self._latest: dict[str, _Latest] = {}
         self._watched: list[tuple[str, str, _Reader]] = []
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
+        about = Info("edgecm_daemon", "The daemon's asset and version.", registry=self.registry)
+        about.info({"asset": asset, "version": version("edgecm")})
 
         def counter(name: str, text: str, *labels: str) -> Counter:
             return Counter(f"edgecm_{name}", text, labels, registry=self.registry)
@@ -118,7 +120,7 @@ class Metrics(Collector):
 
     def record(self, reading: Reading, monitor: Monitor, seconds: float) -> None:
         centres_hz = partial(monitor.dictionary.centre_frequencies_hz, monitor.rate_hz)
-        self._latest[reading.channel] = _Latest(reading, time.time(), centres_hz, monitor.atom_use)
+        self._latest[reading.channel] = _Latest(reading, centres_hz, monitor.atom_use)
         self._block_seconds.observe(seconds)
         if reading.sensor_fault:
             self._faults.labels(self._asset, reading.channel, reading.sensor_fault).inc()
@@ -142,27 +144,36 @@ class Metrics(Collector):
         judged = gauge("edgecm_last_judged_timestamp_seconds", "When a block was last compared with limits.")
         centres = gauge("edgecm_atom_centre_frequency_hertz", "Mean frequency of an atom.", "atom")
         uses = gauge("edgecm_atom_use_ratio", "An atom's share of recent atom events.", "atom")
-        for channel, latest in self._latest.copy().items():
-            labels = [self._asset, channel]
+        statuses = gauge("edgecm_status", "1 for the one word that sums the channel up.", "status")
+        silent = gauge("edgecm_silent", "1 if the channel's blocks are overdue.")
+        standings = self._standings()
+        for standing in standings:
+            labels = [self._asset, standing.channel]
+            silent.add_metric(labels, bool(standing.silent))
+            present = standing.status
+            for status in TIERS:
+                statuses.add_metric([*labels, status], status == present)
+            for health in HEALTHS:
+                healths.add_metric([*labels, health], health == standing.present_health)
+            done, total = standing.progress or (1, 1)
+            progress.add_metric(labels, done / total)
+            notes.add_metric(labels, len(standing.notes))
+            for family, moment in ((seen, standing.seen_at), (judged, standing.judged_at)):
+                if moment:
+                    family.add_metric(labels, moment)
+            if standing.silent or not (latest := self._latest.get(standing.channel)):
+                continue
             for field, family in indicators.items():
                 if (value := getattr(latest.reading, field)) is not None:
                     family.add_metric(labels, value)
             for state in STATES:
                 states.add_metric([*labels, state], state == latest.reading.state)
-            seen.add_metric(labels, latest.at)
             for atom, centre_hz in enumerate(latest.centres_hz()):
                 centres.add_metric([*labels, str(atom)], centre_hz)
                 uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
-        for channel, standing in dict(self._standings).items():
-            labels = [self._asset, channel]
-            for health in HEALTHS:
-                healths.add_metric([*labels, health], health == standing.health)
-            done, total = standing.progress or (1, 1)
-            progress.add_metric(labels, done / total)
-            notes.add_metric(labels, len(standing.notes))
-            if standing.judged_at:
-                judged.add_metric(labels, standing.judged_at)
-        yield from (*indicators.values(), states, healths, seen, judged, progress, notes, centres, uses)
+        yield from (*indicators.values(), centres, uses, states)
+        yield from (healths, statuses, silent, seen, judged, progress, notes)
+        yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(standings))
         for name, text, read in self._watched:
             kind, found = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily, read()
             if isinstance(found, Mapping):

@@ -74,6 +74,8 @@ class Outbox:
         self._stranded: list[Item] = []
         """Messages that could not be written. They are sent from memory: a full disk must hide no alarm."""
         self._delivered_to: dict[tuple[int, str], int] = {}
+        self.damage: Exception | None = None
+        """What reading has met. The next commit raises it, so that the file is repaired."""
         self.has_news = threading.Event()
         with connect() as database:
             totals = dict(database.execute("SELECT name, value FROM totals"))
@@ -106,7 +108,7 @@ class Outbox:
         return staged
 
     def needs_commit(self, staged: Collection[Item], memo: Any) -> bool:
-        return bool(staged or self._stranded or self._delivered_to) or memo != self.memo
+        return bool(staged or self._stranded or self._delivered_to or self.damage) or memo != self.memo
 
     @contextmanager
     def committing(self, staged: list[Item], memo: Any = None) -> Iterator[sqlite3.Connection]:
@@ -114,6 +116,8 @@ class Outbox:
         with self._lock:
             self._stranded += staged
             try:
+                if self.damage:
+                    raise self.damage
                 with self._connect() as database, database:
                     yield database
                     dropped = self.dropped + self._write(database, memo)
@@ -124,6 +128,7 @@ class Outbox:
                 self._stranded, self._delivered_to = [], {}
                 self.dropped.update(dropped - self.dropped)
             finally:
+                self.damage = None
                 self._limit_stranded()
                 self.has_news.set()
 
@@ -156,7 +161,9 @@ class Outbox:
 
     def _rows(self, database: sqlite3.Connection, asset: str) -> Generator[Item, None, None]:
         """An asset's undelivered messages in sending order. A damaged one is empty."""
-        query = "SELECT serial, message, checksum FROM outbox WHERE tier = ? AND asset = ? AND serial > ?"
+        # A flipped bit can turn a column into text that does not decode.
+        columns = "serial, CAST(message AS BLOB), CAST(checksum AS INTEGER)"
+        query = f"SELECT {columns} FROM outbox WHERE tier = ? AND asset = ? AND serial > ?"
         for tier in range(_ROUTINE + 1):
             place = tier, asset, self._delivered_to.get((tier, asset), 0)
             with closing(database.execute(f"{query} ORDER BY serial", place)) as rows:
@@ -211,16 +218,51 @@ class Outbox:
         self._stranded = kept
 
 
-def salvage(damaged: sqlite3.Connection, new: sqlite3.Connection) -> int:
-    """Copy the messages that can still be read, tier by tier, and return their number."""
+def check(database: sqlite3.Connection) -> None:
+    """Raises `sqlite3.DatabaseError` for damage that SQLite cannot see."""
+    totals = dict(database.execute("SELECT name, value FROM totals WHERE name != 'memo'"))
+    lanes = database.execute(
+        "SELECT tier, asset, min(serial), max(serial), count(*), sum(length(message)) "
+        "FROM outbox GROUP BY tier, asset"
+    ).fetchall()
+    if not (
+        all(type(name) is str and type(value) is int for name, value in totals.items())
+        and all([type(value) for value in lane] == [int, str, int, int, int, int] for lane in lanes)
+        and all(
+            0 <= lane[0] <= _ROUTINE and 0 < lane[2] <= lane[3] <= totals.get("serial", 0) for lane in lanes
+        )
+        and totals.get("messages") == sum(lane[4] for lane in lanes)
+        and totals.get("bytes") == sum(lane[5] for lane in lanes)
+    ):
+        raise sqlite3.DatabaseError("the outbox does not agree with its totals")
+
+
+def salvage(damaged: sqlite3.Connection, new: sqlite3.Connection) -> tuple[int, int | None]:
+    """Copy the messages that are whole. Returns their number, and that of the lost if it can be told."""
+    totals: dict[str, Any] = {"serial": 0}
     for tier, direction in itertools.product(range(_ROUTINE + 1), ("ASC", "DESC")):
         query = f"SELECT * FROM outbox WHERE tier = ? ORDER BY asset {direction}, serial {direction}"
-        with suppress(sqlite3.Error):
-            for row in damaged.execute(query, [tier]):
-                if [type(value) for value in row] == [int, str, int, bytes, int]:
-                    new.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?)", row)
-    _set_totals(new, {"serial": new.execute("SELECT coalesce(max(serial), 0) FROM outbox").fetchone()[0]})
-    return _total(new, "messages")
+        for row in _readable(damaged, query, tier):
+            has_types = [type(value) for value in row] == [int, str, int, bytes, int]
+            if has_types and row[0] == tier and 0 < row[2] < 2**60 and zlib.crc32(row[3]) == row[4]:
+                new.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?)", row)
+    for serial, message in new.execute("SELECT serial, message FROM outbox ORDER BY serial DESC LIMIT 1"):
+        # The collector tells the latest health by this order, so it goes on, past whatever was lost.
+        totals["serial"] = serial + 2**32
+        with suppress(ValueError, LookupError, TypeError):
+            totals["origin"] = msgpack.unpackb(message)["order"][0]
+    old = {name: n for name, n in _readable(damaged, "SELECT name, value FROM totals") if type(n) is int}
+    n_saved = _total(new, "messages")
+    n_lost = max(old["messages"] - n_saved, 0) if "messages" in old else None
+    totals |= {f"dropped {name}": old.get(f"dropped {name}", 0) for name in (*TIER_NAMES, "damaged")}
+    totals["dropped damaged"] += n_lost or 0
+    _set_totals(new, totals)
+    return n_saved, n_lost
+
+
+def _readable(damaged: sqlite3.Connection, query: str, *values: Any) -> Iterator[tuple[Any, ...]]:
+    with suppress(sqlite3.Error, UnicodeDecodeError):
+        yield from damaged.execute(query, values)
 
 
 def _fitting(items: Iterator[Item], max_bytes: int) -> list[Item]:

@@ -11,7 +11,8 @@ from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.outbox import Outbox
 from edgecm.daemon.publish import Publisher
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state import StateFolder, Transaction
+from edgecm.daemon.state import StateFolder
+from edgecm.daemon.state_file import Transaction
 from edgecm.errors import OperationError
 from edgecm.log import Throttle, logger
 from edgecm.wire.curve import Curve

@@ -2,49 +2,68 @@
 
 import hashlib
 import json
-import sqlite3
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 
+from edgecm.daemon.pulse import Pulse
+from edgecm.daemon.settings import SILENT_AFTER_S, DaemonSettings
 from edgecm.daemon.standing import Standing
-from edgecm.daemon.state import Filed, StateFolder, Transaction, write_states
-from edgecm.errors import InputError
+from edgecm.daemon.state import Filed, StateFolder
+from edgecm.daemon.state_file import READ_ERRORS, Transaction, is_damage, write_states
+from edgecm.errors import InputError, OperationError
 from edgecm.log import logger
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.channel import Monitor
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.reading import Reading
-from edgecm.monitor.settings import MonitorSettings
 
-SAVE_ERRORS = (OSError, sqlite3.Error, InputError)
-_LAST_BLOCK = ("reason", "state", "score", "time", "seen_at", "judged_at", "every_s")
+SAVE_ERRORS = (OSError, InputError, OperationError, *READ_ERRORS)
+_SAVES_PER_SPARE = 10  # it would wear the flash as much again to write it every time
+_LAST_BLOCK = ("reason", "state", "score", "time", "seen_at", "judged_at", "every_s", "pauses_s")
 
 
 class Roster:
-    """With no `settings` or `asset`, each channel keeps those that it was saved with."""
+    """With no `settings`, each channel keeps those that it was saved with."""
 
-    def __init__(
-        self, folder: StateFolder, settings: MonitorSettings | None = None, asset: str | None = None
-    ) -> None:
+    def __init__(self, folder: StateFolder, settings: DaemonSettings | None = None) -> None:
         self.monitors: dict[str, Monitor] = {}
         self.standings: dict[str, Standing] = {}
-        self._folder, self._settings, self._asset = folder, settings, asset
+        self._folder, self._settings = folder, settings
+        self._asset = asset = settings.asset if settings else None
+        self._silent_after_s = settings.silent_after if settings else SILENT_AFTER_S
+        self._pulses = {name: Pulse(self._silent_after_s) for name in (settings.channel if settings else ())}
+        self._saves_to_spare = 0
+        self._spare_is_behind = True
         self._imported: dict[str, str | None] = {}
         self._unsaved: set[str] = set()
         self._superseded: Filed = {}
 
         in_file = folder.load_baselines()
         for name, state in folder.load_states().items():
-            last = state["standing"]
-            monitor = Monitor.restore(state, settings, asset=asset or last["asset"], channel=name)
+            last = Standing(**state["standing"])
+            monitor = Monitor.restore(state, settings, asset=asset or last.asset, channel=name)
             self.monitors[name], self._imported[name] = monitor, state["imported"]
-            self.standings[name] = replace(_standing(monitor), **{key: last[key] for key in _LAST_BLOCK})
+            of_last_block = {key: getattr(last, key) for key in _LAST_BLOCK}
+            self.standings[name] = replace(_standing(monitor), **of_last_block)
+            self._pulses[name] = Pulse(self._silent_after_s, last)
+            self._unsaved.add(name)  # it may have come from the spare; if not, nothing is written
         for name in in_file.keys() - self.monitors.keys():
             baseline, limits = in_file[name]
             self._install(self._new(name, baseline.rate_hz, baseline, limits))
         self._filed = self._to_file(self.monitors)
         self._file_is_stale = _fingerprints(self._filed) != _fingerprints(in_file)
+
+    def current(self) -> list[Standing]:
+        """The watched channels as they stand now, with those that `--channel` awaits. Any thread may ask."""
+        standings, settings = self.standings.copy(), self._settings
+        if not settings:
+            return list(standings.values())
+        return [
+            pulse.applied_to(standings.get(name) or _awaited(settings, name))
+            for name, pulse in self._pulses.copy().items()
+            if settings.selects(name)
+        ]
 
     def start(self, name: str, rate_hz: float, given: Baseline | None) -> Monitor:
         """Give a channel a new monitor, with the baseline that `--baseline` has for it."""
@@ -56,11 +75,10 @@ class Roster:
         wanted: Filed = {}
         for name, monitor in self.monitors.items():
             baseline = baseline_for(given, name)
-            if baseline and (fingerprint := _fingerprint(baseline)) != self._imported.get(name):
-                self._imported[name] = fingerprint
-                self._unsaved.add(name)
-                if not (monitor.baseline and _fingerprint(monitor.baseline) == fingerprint):
+            if baseline and (not self._settings or self._settings.selects(name)):
+                if is_new_baseline(baseline, monitor, self._imported.get(name)):
                     wanted[name] = baseline, None
+                self._imported[name] = _fingerprint(baseline)
         if wanted:
             kept_as = self.rebaseline(list(wanted), wanted)
             logger.warning("--baseline replaces what was learned", channels=list(wanted), kept_as=kept_as)
@@ -87,8 +105,12 @@ class Roster:
     def record(self, monitor: Monitor, reading: Reading) -> bool:
         """Note that a monitor has taken a block. True if a crash should not be let undo what that changed."""
         name, before = monitor.channel, self.standings[monitor.channel]
-        self.standings[name] = _after(reading, before, _standing(monitor))
+        pulse = self._pulses[name]
+        pulse.hear(judged=reading.score is not None)
+        self.standings[name] = _after(reading, before, _standing(monitor), pulse)
         self._unsaved.add(name)
+        if reading.health != before.health:
+            self._saves_to_spare = 0
         baseline, limits = self._filed.get(name, (None, None))
         if monitor.baseline is baseline and monitor.limits is limits:
             return reading.health != before.health
@@ -97,7 +119,7 @@ class Roster:
         self._refile(monitor)
         return True
 
-    def prepare_save(self, shared: Transaction | None = None) -> Callable[[], None]:
+    def prepare_save(self, shared: Transaction | None = None, *, last: bool = False) -> Callable[[], None]:
         """Copy what has changed, while no monitor is at work, and return the function that writes it.
 
         The state goes into the `shared` transaction, if there is one. The function raises one of
@@ -110,8 +132,20 @@ class Roster:
         }
         filed, superseded = dict(self._filed) if self._file_is_stale else None, dict(self._superseded)
         self._unsaved, self._file_is_stale = set(), False
+        self._spare_is_behind |= bool(states)
+        self._saves_to_spare -= 1
+        if to_spare := self._spare_is_behind and (last or self._saves_to_spare <= 0):
+            self._spare_is_behind, self._saves_to_spare = False, _SAVES_PER_SPARE
 
         def write() -> None:
+            try:
+                write_all()
+            except READ_ERRORS as error:
+                if is_damage(error):  # the next save fills the new file from memory
+                    self._folder.repair(error, {})
+                raise
+
+        def write_all() -> None:
             if states or shared or superseded:
                 with shared or self._folder.transaction() as database:
                     if superseded:
@@ -119,6 +153,8 @@ class Roster:
                         for name in superseded:
                             del self._superseded[name]
                     write_states(database, states)
+            if to_spare:
+                self._folder.save_spare()
             if filed is not None:
                 self._folder.save_baselines(filed)
 
@@ -126,6 +162,7 @@ class Roster:
 
     def save_failed(self) -> None:
         self._unsaved, self._file_is_stale = set(self.monitors), True
+        self._saves_to_spare = 0
 
     def _new(
         self, name: str, rate_hz: float, baseline: Baseline | None, limits: Limits | None = None
@@ -140,18 +177,39 @@ class Roster:
 
     def _install(self, monitor: Monitor) -> Monitor:
         self.monitors[monitor.channel], self.standings[monitor.channel] = monitor, _standing(monitor)
+        self._pulses.setdefault(monitor.channel, Pulse(self._silent_after_s))
         self._unsaved.add(monitor.channel)
+        self._saves_to_spare = 0
         return monitor
 
     def _refile(self, monitor: Monitor) -> None:
         """Have the baseline file hold what this monitor has now, which may be nothing."""
         self._filed.pop(monitor.channel, None)
         self._filed |= self._to_file({monitor.channel: monitor})
-        self._file_is_stale = True
+        self._file_is_stale, self._saves_to_spare = True, 0
 
     @staticmethod
     def _to_file(monitors: Mapping[str, Monitor]) -> Filed:
         return {name: (each.baseline, each.limits) for name, each in monitors.items() if each.baseline}
+
+
+def is_new_baseline(given: Baseline, monitor: Monitor, imported: str | None) -> bool:
+    """Whether `--baseline` is neither what the channel has, nor what it has been given before."""
+    return _fingerprint(given) not in (imported, monitor.baseline and _fingerprint(monitor.baseline))
+
+
+def _awaited(settings: DaemonSettings, channel: str) -> Standing:
+    return Standing(
+        asset=settings.asset,
+        channel=channel,
+        health="unknown",
+        since=None,
+        reason="no frame of this name has come",
+        progress=(0, settings.commission),
+        every_s=0,
+        speeds_seen=[],
+        notes=[],
+    )
 
 
 def _standing(monitor: Monitor) -> Standing:
@@ -169,7 +227,7 @@ def _standing(monitor: Monitor) -> Standing:
     )
 
 
-def _after(reading: Reading, before: Standing, standing: Standing) -> Standing:
+def _after(reading: Reading, before: Standing, standing: Standing, pulse: Pulse) -> Standing:
     now, gap_s = time.time(), reading.time - (reading.time if before.time is None else before.time)
     return replace(
         standing,
@@ -180,6 +238,7 @@ def _after(reading: Reading, before: Standing, standing: Standing) -> Standing:
         seen_at=now,
         judged_at=before.judged_at if reading.score is None else now,
         every_s=max(gap_s, reading.duration_s),
+        pauses_s=pulse.pauses_s,
     )
 
 

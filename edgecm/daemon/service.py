@@ -3,8 +3,9 @@
 import asyncio
 import signal
 import time
-from collections.abc import Coroutine, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterator, Mapping
 from contextlib import ExitStack, closing
+from importlib.metadata import version
 from typing import Any
 
 import zmq.asyncio
@@ -13,7 +14,9 @@ from edgecm.daemon import control
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.channels import Channels
 from edgecm.daemon.desk import Desk
+from edgecm.daemon.endpoint import serving
 from edgecm.daemon.intake import Intake
+from edgecm.daemon.lookout import look_out
 from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.post import Post
 from edgecm.daemon.roster import Roster
@@ -22,12 +25,14 @@ from edgecm.daemon.standing import Standing
 from edgecm.daemon.state import StateFolder
 from edgecm.daemon.worker import Worker
 from edgecm.errors import OperationError
+from edgecm.heartbeat import Heartbeat
 from edgecm.log import logger
 from edgecm.monitor.baseline import Baseline
 from edgecm.wire.curve import admitting
 from edgecm.wire.frames import Frame
 from edgecm.wire.receiver import Receiver
-from edgecm.wire.sockets import serving_metrics
+
+_Job = Coroutine[Any, Any, None]
 
 
 async def serve(
@@ -42,11 +47,13 @@ async def serve(
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
 
     curve, collector_curve = settings.source_curve(), settings.collector_curve()
+    heartbeat = Heartbeat()
     with ExitStack() as stack:
         backlog = Backlog(int(settings.queue_mb * 2**20))
         folder = stack.enter_context(closing(StateFolder(settings.state_dir)))
-        roster = Roster(folder, settings, settings.asset)
-        metrics = Metrics(settings.asset, roster.standings)
+        roster = Roster(folder, settings)
+        metrics = Metrics(settings.asset, roster.current)
+        metrics.watch("edgecm_damaged_files", "State files set aside.", lambda: len(folder.damaged_files))
         metrics.watch("edgecm_backlog_blocks", "Blocks that wait to be coded.", backlog.__len__)
 
         def on_open(channel: str) -> None:
@@ -73,15 +80,17 @@ async def serve(
             metrics.watch(
                 "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
             )
-        url = stack.enter_context(serving_metrics(metrics.registry, settings.metrics))
-        logger.info("started", asset=settings.asset, source=settings.source, metrics=url)
+        url = stack.enter_context(serving(metrics.registry, heartbeat, settings.metrics))
+        logger.info(
+            "started", version=version("edgecm"), asset=settings.asset, source=settings.source, metrics=url
+        )
 
-        jobs = [post.watch()] if post else []
+        jobs = [look_out(roster.current, heartbeat), *([post.watch()] if post else [])]
         if receiver:
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        worker = Worker(settings, roster, backlog, metrics, post)
+        worker = Worker(settings, roster, backlog, metrics, post, heartbeat)
 
         def on_renewed(standing: Standing) -> None:
             name = standing.channel
@@ -92,15 +101,24 @@ async def serve(
                 post.publisher.renew(name, time.time(), standing.health, standing.reason)
 
         jobs.append(control.serve(settings.state_dir, Desk(roster, worker.save, on_renewed).answer))
-        await _supervise(worker, jobs, stopped)
+        known = [baseline.settings for baseline in baselines.values()]
+        known += [monitor.settings for monitor in roster.monitors.values()]
+
+        def on_stop() -> None:
+            heartbeat.stopping()
+            worker.stop()
+
+        await _supervise(worker.run(known), jobs, stopped, on_stop)
     if not worker.saved:
         raise OperationError(f"{settings.state_dir}: the state could not be saved; the log says why.")
     logger.info("stopped")
 
 
-async def _supervise(worker: Worker, jobs: list[Coroutine[Any, Any, None]], stopped: asyncio.Event) -> None:
+async def _supervise(
+    work: _Job, jobs: list[_Job], stopped: asyncio.Event, on_stop: Callable[[], None]
+) -> None:
     """Run all until a signal or a failure. The worker finishes and saves even if another job failed."""
-    working = asyncio.create_task(worker.run())
+    working = asyncio.create_task(work)
     tasks = [asyncio.create_task(job) for job in jobs]
 
     def stop_on_failure(done: asyncio.Task[None]) -> None:
@@ -113,7 +131,7 @@ async def _supervise(worker: Worker, jobs: list[Coroutine[Any, Any, None]], stop
     for task in tasks:
         task.cancel()
     results = await asyncio.gather(*tasks, return_exceptions=True)
-    worker.stop()
+    on_stop()
     await working
     for result in results:
         if isinstance(result, Exception):

@@ -15,6 +15,7 @@ from edgecm.wire.frames import SampleType
 from edgecm.wire.keys import KeyFile, PublicKey
 from edgecm.wire.sockets import Address, Endpoint, require_keys_beyond_loopback
 
+SILENT_AFTER_S = 60
 _SHORTEST_SAVE_INTERVAL_S = 1
 
 Megabytes = Annotated[float, "MIB"]
@@ -62,7 +63,7 @@ class _Source(BaseModel):
         (), description="The producer's public key; encrypts the samples. Repeatable with --bind."
     )
     insecure_listen: bool = Field(False, description="Allow --bind beyond loopback with no keys.")
-    metrics: Address = Field("127.0.0.1:9480", description="Where Prometheus metrics are served.")
+    metrics: Address = Field("127.0.0.1:9480", description="Where /metrics and /healthz are served.")
     rate: RateHz | None = Field(
         None, description="Sample rate of files and bare frames. Frames at another are refused."
     )
@@ -70,6 +71,9 @@ class _Source(BaseModel):
     dtype: SampleType = Field("<f4", description="The type of the samples in bare frames.")
     scale: Annotated[float, "G"] = Field(1, gt=0, description="g per unit in bare frames.")
     max_channels: int = Field(256, ge=1, description="Frames of further channels are refused.")
+    silent_after: Seconds = Field(
+        SILENT_AFTER_S, gt=0, description="A channel is silent after this long, and three missed snapshots."
+    )
     max_frame_mb: Megabytes = Field(16, ge=0.01, le=128, description="Larger frames are refused.")
     queue_mb: Megabytes = Field(16, gt=0, le=2**16, description="Room for blocks that wait to be coded.")
     when_full: Literal["shed", "wait"] = Field(
@@ -103,6 +107,9 @@ class DaemonSettings(LogSettings, MonitoringSettings, _Source):
         if self.bind and not (curve or self.insecure_listen):
             require_keys_beyond_loopback(self.source, "--source", "--key and --source-key")
         return curve
+
+    def selects(self, channel: str) -> bool:
+        return not self.channel or channel in self.channel
 
     @property
     def save_interval_s(self) -> float:

@@ -1,7 +1,9 @@
 """How one channel is doing, as the daemon saves it and `edgecm status` shows it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from edgecm.condition import Condition
 from edgecm.words import Health, State
 
 
@@ -26,3 +28,25 @@ class Standing:
     """The time from one block to the next, of late."""
     speeds_seen: list[tuple[float, float]]
     notes: list[str]
+    pauses_s: Sequence[float] = ()
+    """The latest pauses between recordings, which set how long the channel may be quiet."""
+    silent: bool | None = None
+    """Only a running daemon can tell."""
+
+    @property
+    def present_health(self) -> Health:
+        """Silence clears no warning, but `ok` does not outlast it."""
+        return "unknown" if self.silent and self.health == "ok" else self.health
+
+    @property
+    def status(self) -> str:
+        unjudged_s = None if self.progress else 0.0
+        if self.seen_at and self.judged_at:
+            unjudged_s = self.seen_at - self.judged_at
+        return Condition(
+            health=self.health,
+            state=self.state,
+            score=self.score,
+            is_silent=bool(self.silent),
+            unjudged_s=unjudged_s,
+        ).status

@@ -1,17 +1,22 @@
-"""The state folder: what lets a daemon go on after a restart."""
+"""The state folder: what lets a daemon go on after a restart, even if one of its files is damaged."""
 
 import fcntl
+import os
 import sqlite3
 import time
-import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
-
-import msgpack
 
 from edgecm.daemon import outbox
+from edgecm.daemon.state_file import (
+    READ_ERRORS,
+    StateFile,
+    States,
+    copy_states,
+    is_damage,
+    salvage_states,
+    write_states,
+)
 from edgecm.errors import InputError, OperationError, VersionError
 from edgecm.files import replacing
 from edgecm.log import logger
@@ -19,28 +24,23 @@ from edgecm.monitor.baseline import Baseline, format_baselines, parse_with_limit
 from edgecm.monitor.limits import Limits
 
 Filed = dict[str, tuple[Baseline, Limits | None]]
-Transaction = AbstractContextManager[sqlite3.Connection]
 
-# Each script brings `state.db` from one version to the next.
-_MIGRATIONS = (
-    "CREATE TABLE parts "
-    "(channel TEXT, name TEXT, value BLOB, checksum INTEGER, PRIMARY KEY (channel, name));",
-    outbox.SCHEMA,
-)
-_VERSION = len(_MIGRATIONS)
-_ALL_PARTS = "SELECT channel, name, value, checksum FROM parts"
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_MAIN, _SPARE = "state.db", "spare.db"
+_OWN_FILES = ("state*.db", "spare*.db", "baseline*.json", "lock")
+_DAMAGED_FILES_KEPT = 5  # a dying disk must not fill itself with them
 
 
 class StateFolder:
     """Holds the folder's lock until closed. Channel names are kept as data, never as file names.
 
-    `state.db` has each channel's monitor, and the outbox. `baseline.json` repeats the baselines and limits,
-    as a file to hand to a sister turbine and as the fall-back if `state.db` is damaged.
+    `state.db` has each channel's monitor, and the outbox. `spare.db` has the monitors again, a little older.
+    `baseline.json` repeats the baselines and limits, as a file to hand to a sister turbine and a last resort.
     """
 
     def __init__(self, folder: Path) -> None:
-        self._database, self._baseline_file = folder / "state.db", folder / "baseline.json"
+        self._folder, self._baseline_file = folder, folder / "baseline.json"
+        self._main, self._spare = StateFile(folder / _MAIN), StateFile(folder / _SPARE)
+        self.connect, self.transaction = self._main.connect, self._main.transaction
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = (folder / "lock").open("a")
@@ -55,37 +55,80 @@ class StateFolder:
             ) from None
 
     def close(self) -> None:
+        """What root has made here goes to the folder's owner, whose daemon must be able to write it."""
+        with suppress(OSError):
+            if os.geteuid() == 0 != (owner := self._folder.stat()).st_uid:
+                for path in (path for pattern in _OWN_FILES for path in self._folder.glob(pattern)):
+                    if path.lstat().st_nlink == 1:
+                        os.lchown(path, owner.st_uid, owner.st_gid)
         self._lock.close()
 
-    def load_states(self) -> dict[str, dict[str, Any]]:
-        """Each channel's saved parts. A damaged database is set aside, and what is whole in it is kept."""
+    @property
+    def damaged_files(self) -> list[Path]:
+        return [path for kind in ("db", "json") for path in self._folder.glob(f"*-damaged-*.{kind}")]
+
+    def load_states(self) -> States:
+        """Each channel's last good parts. A damaged file is set aside, and what is whole in it is kept."""
         try:
-            with self.connect() as database:
-                if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                    raise sqlite3.DatabaseError(verdict)
-                return _unpacked(database.execute(_ALL_PARTS))
+            spare = self._load_spare()
+            try:
+                states = self._main.load()
+            except READ_ERRORS as error:
+                if not is_damage(error):
+                    raise
+                self.repair(error, spare)
+                return self._main.load()
         except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", _DAMAGE[0]) not in _DAMAGE:
-                raise OperationError(f"{self._database}: cannot be opened ({error}).") from None
-            cause = str(error)
-        kept_as = _set_aside(self._database, "damaged")
-        states, n_messages = self._salvage(kept_as)
+            raise OperationError(f"{self._main.path}: cannot be opened ({error}).") from None
+        if lost := sorted(spare.keys() - states.keys()):  # to SQLite, a file cut to nothing is a new one
+            logger.error("state is damaged", cause=f"{_MAIN} is empty or missing", from_spare=lost)
+        return spare | states
+
+    def repair(self, cause: Exception, spare: States) -> None:
+        """Set `state.db` aside, and make another of `spare` and of all that is whole in the old one."""
+        draft = StateFile(self._folder / "state-new.db")
+        draft.path.unlink(missing_ok=True)
+        with closing(sqlite3.connect(self._main.path)) as old, draft.transaction() as new:
+            write_states(new, spare)
+            with suppress(*READ_ERRORS):
+                old.execute("PRAGMA writable_schema = ON")  # or SQLite reads nothing of a truncated file
+            with suppress(*READ_ERRORS):
+                salvage_states(old, new)
+            n_saved, n_lost = outbox.salvage(old, new)
+        kept_as = self._set_aside(self._main.path)
+        draft.path.replace(self._main.path)
         logger.error(
             "state is damaged",
-            cause=cause,
-            kept_as=kept_as,
-            channels_saved=len(states),
-            messages_saved=n_messages,
+            cause=str(cause),
+            kept_as=str(kept_as),
+            messages_saved=n_saved,
+            messages_lost="unknown" if n_lost is None else n_lost,
         )
-        return states
 
-    def _salvage(self, damaged: str) -> tuple[dict[str, dict[str, Any]], int]:
-        states: dict[str, dict[str, Any]] = {}
-        with closing(sqlite3.connect(damaged)) as old, self.transaction() as new:
-            with suppress(sqlite3.Error):
-                states = _unpacked(old.execute(_ALL_PARTS))
-            write_states(new, states)
-            return states, outbox.salvage(old, new)
+    def save_spare(self) -> None:
+        """Bring `spare.db` up to the last commit. An error that `is_damage` is about `state.db`."""
+        try:
+            self._copy_to_spare()
+        except READ_ERRORS as error:
+            if not is_damage(error):
+                raise
+            self._load_spare()
+            self._copy_to_spare()
+
+    def _copy_to_spare(self) -> None:
+        with self.connect() as main, self._spare.transaction() as spare:
+            if not copy_states(main, spare):
+                raise sqlite3.DatabaseError("a checksum is wrong")
+
+    def _load_spare(self) -> States:
+        try:
+            return self._spare.load() if self._spare.path.exists() else {}
+        except READ_ERRORS as error:
+            if not is_damage(error):
+                raise OperationError(f"{self._spare.path}: cannot be opened ({error}).") from None
+            kept_as = self._set_aside(self._spare.path)
+            logger.error("spare state is damaged", cause=str(error), kept_as=str(kept_as))
+            return {}
 
     def load_baselines(self) -> Filed:
         """The contents of `baseline.json`. A damaged file is set aside, and counts as empty."""
@@ -95,9 +138,9 @@ class StateFolder:
             return {}
         except VersionError:
             raise
-        except (InputError, UnicodeError) as error:
-            kept_as = _set_aside(self._baseline_file, "damaged")
-            logger.error("baseline file is damaged", cause=str(error), kept_as=kept_as)
+        except (InputError, UnicodeError, OSError) as error:
+            kept_as = self._set_aside(self._baseline_file)
+            logger.error("baseline file is damaged", cause=str(error), kept_as=str(kept_as))
             return {}
 
     def save_baselines(self, filed: Filed) -> None:
@@ -112,61 +155,34 @@ class StateFolder:
         _write_baselines(path, filed)
         return str(path.absolute())
 
-    @contextmanager
-    def connect(self) -> Iterator[sqlite3.Connection]:
-        with closing(sqlite3.connect(self._database)) as database:
-            # Under FULL, a power cut just after a commit can bring the journal back, and undo the commit.
-            database.execute("PRAGMA synchronous = EXTRA")
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version > _VERSION:
-                raise VersionError(version, _VERSION, self._database)
-            if version < _VERSION:
-                scripts = "".join(_MIGRATIONS[version:])
-                database.executescript(f"BEGIN; {scripts} PRAGMA user_version = {_VERSION}; COMMIT;")
-            yield database
-
-    @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
-        with self.connect() as database, database:
-            yield database
+    def _set_aside(self, path: Path) -> Path:
+        by_age = sorted(self.damaged_files, key=lambda each: each.stem.rpartition("-")[2].zfill(20))
+        for old in by_age[: 1 - _DAMAGED_FILES_KEPT]:
+            old.unlink()
+        Path(f"{path}-journal").unlink(missing_ok=True)  # SQLite would play it into the file's successor
+        return path.rename(_unused_name(path, "damaged"))
 
 
-def write_states(database: sqlite3.Connection, states: Mapping[str, Mapping[str, Any]]) -> None:
-    """Store these channels' parts in the caller's transaction. Only changed parts wear the flash."""
-    for channel, parts in states.items():
-        stored = dict(database.execute("SELECT name, checksum FROM parts WHERE channel = ?", [channel]))
-        for name in stored.keys() - parts.keys():
-            database.execute("DELETE FROM parts WHERE channel = ? AND name = ?", (channel, name))
-        for name, part in parts.items():
-            value = msgpack.packb(part)
-            if (checksum := zlib.crc32(value)) != stored.get(name):
-                row = channel, name, value, checksum
-                database.execute("INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?)", row)
+def peek(folder: Path, part: str | None = None) -> States:
+    """The saved parts, or one of them, with no lock taken and nothing changed."""
+    failure = None
+    for file in (StateFile(folder / _MAIN), StateFile(folder / _SPARE)):
+        try:
+            if file.path.is_file():
+                return file.peek(part)
+        except PermissionError:
+            raise InputError(
+                f"--state-dir {folder}: you may not read it. Use sudo, or join the daemon's group."
+            ) from None
+        except READ_ERRORS as error:
+            failure = failure or OperationError(f"{file.path}: cannot be read ({error}).")
+    raise failure or InputError(
+        f"--state-dir {folder}: holds no daemon's state. Give the folder that `run` has."
+    )
 
 
-def peek(folder: Path, part: str) -> list[Any]:
-    """One part of every channel's saved state, with no lock taken and nothing changed."""
-    path = folder / "state.db"
-    if not path.is_file():
-        raise InputError(f"--state-dir {folder}: holds no daemon's state. Give the folder that `run` has.")
-    try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
-            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > _VERSION:
-                raise VersionError(version, _VERSION, path)
-            rows = database.execute(f"{_ALL_PARTS} WHERE name = ?", [part])
-            return [parts[part] for parts in _unpacked(rows).values()]
-    except sqlite3.Error as error:
-        raise OperationError(f"{path}: cannot be read ({error}).") from None
-
-
-def _unpacked(rows: Iterable[tuple[str, str, Any, int]]) -> dict[str, dict[str, Any]]:
-    states: dict[str, dict[str, Any]] = {}
-    for channel, name, value, checksum in rows:
-        # SQLite notices a broken page, but not a changed byte inside a value.
-        if not isinstance(value, bytes) or zlib.crc32(value) != checksum:
-            raise sqlite3.DatabaseError("a checksum is wrong")
-        states.setdefault(channel, {})[name] = msgpack.unpackb(value)
-    return states
+def holds_state(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (_MAIN, _SPARE))
 
 
 def _write_baselines(path: Path, filed: Filed) -> None:
@@ -177,8 +193,7 @@ def _write_baselines(path: Path, filed: Filed) -> None:
 
 
 def _unused_name(path: Path, label: str) -> Path:
-    return path.with_stem(f"{path.stem}-{label}-{time.time_ns() // 1_000_000}")
-
-
-def _set_aside(path: Path, label: str) -> str:
-    return str(path.rename(_unused_name(path, label)))
+    number = time.time_ns() // 1_000_000
+    while (unused := path.with_stem(f"{path.stem}-{label}-{number}")).exists():  # the clock may repeat itself
+        number += 1
+    return unused

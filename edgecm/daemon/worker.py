@@ -4,6 +4,7 @@ import asyncio
 import gc
 import math
 import time
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -15,15 +16,18 @@ from edgecm.daemon.publish import Learned
 from edgecm.daemon.roster import SAVE_ERRORS, Roster
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.standing import Standing
+from edgecm.heartbeat import Heartbeat
 from edgecm.log import Throttle, logger
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
 from edgecm.monitor.reading import Reading
+from edgecm.monitor.settings import CodingSettings
 from edgecm.words import RAISED
 
 _BLOCKS_PER_TURN = 8
 _TICK_S = 0.25
 _DRAIN_S = 5
+_RETRY_S = 10
 
 _Outcome = tuple[Monitor, Reading | Exception, Learned, float]
 
@@ -38,14 +42,15 @@ class Worker:
         backlog: Backlog,
         metrics: Metrics,
         post: Post | None,
+        heartbeat: Heartbeat,
     ) -> None:
         self.saved = True
         """Whether the last attempt to save the state worked."""
         self._settings, self._roster, self._backlog = settings, roster, backlog
-        self._metrics, self._post = metrics, post
+        self._metrics, self._post, self._heartbeat = metrics, post, heartbeat
         self._throttle = Throttle()
         self._last_block_at: dict[str, float] = {}
-        self._save_at = 0.0
+        self._save_at = self._saving_since = 0.0
         self._saving: asyncio.Task[None] | None = None
         self._stop_by = math.inf
         self._awaiting_save: list[asyncio.Event] = []
@@ -62,24 +67,28 @@ class Worker:
         await saved.wait()
         return self.saved
 
-    async def run(self) -> None:
+    async def run(self, known: Collection[CodingSettings]) -> None:
+        """Warm the kernels, also for these `known` settings, and then code blocks until told to stop."""
         try:
-            await self._work()
+            await self._work(known)
         finally:
             if self._saving:
                 await self._saving
             if self._post:
                 self._post.publisher.finish()
-            await self._start_saving()
+            await self._start_saving(last=True)
+            if not self.saved:  # a damaged file has been replaced by now
+                await self._start_saving(last=True)
             if self._post:
                 await asyncio.to_thread(self._post.deliver_last)
                 await self._start_saving()  # so that the next start does not send those again
 
-    async def _work(self) -> None:
+    async def _work(self, known: Collection[CodingSettings]) -> None:
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(1, "worker") as thread:
-            await loop.run_in_executor(thread, warm_up, self._settings)
+            await loop.run_in_executor(thread, warm_up, self._settings, known)
             gc.collect()  # what a first start's compiling left behind
+            self._heartbeat.ready()
             logger.info("ready")
             while self._stop_by == math.inf or (self._backlog and time.monotonic() < self._stop_by):
                 if not self._backlog:
@@ -93,7 +102,11 @@ class Worker:
                     for outcome in await loop.run_in_executor(thread, self._code, turn):
                         self._record(*outcome)
                 self._publish_silent_channels()
-                if time.monotonic() >= self._save_at and (self._saving is None or self._saving.done()):
+                is_saving = self._saving and not self._saving.done()
+                # A turn has ended, or there was nothing to code. A disk that hangs is no progress either.
+                if not is_saving or time.monotonic() < self._saving_since + self._heartbeat.patience_s:
+                    self._heartbeat.beat()
+                if time.monotonic() >= self._save_at and not is_saving:
                     self._start_saving()
         if self._backlog:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
@@ -144,18 +157,24 @@ class Worker:
             if self._post:
                 self._post.publisher.flush(name)
 
-    def _start_saving(self) -> asyncio.Task[None]:
-        self._save_at = time.monotonic() + self._settings.save_interval_s
-        write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None)
+    def _start_saving(self, *, last: bool = False) -> asyncio.Task[None]:
+        if self._saving:
+            self._saving.result()  # a defect in saving must not go unseen
+        self._saving_since = time.monotonic()
+        self._save_at = self._saving_since + self._settings.save_interval_s
+        write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None, last=last)
         awaiting, self._awaiting_save = self._awaiting_save, []
 
         async def save() -> None:
             try:
                 await asyncio.to_thread(write)
+                if not self.saved:
+                    logger.info("the state is saved again")
                 self.saved = True
             except SAVE_ERRORS as error:
                 self.saved = False
                 self._roster.save_failed()
+                self._save_at = min(self._save_at, time.monotonic() + _RETRY_S)
                 self._metrics.failed_saves.inc()
                 self._throttle.warn("cannot save the state", cause=str(error))
             for saved in awaiting:

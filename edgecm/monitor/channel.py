@@ -1,7 +1,7 @@
 """The streaming monitor of one channel."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -18,7 +18,7 @@ from edgecm.monitor.judging import Judge
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.quality import assess
 from edgecm.monitor.reading import Reading
-from edgecm.monitor.settings import MonitorSettings
+from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ
@@ -289,9 +289,14 @@ class Monitor:
         return self
 
 
-def warm_up(settings: MonitorSettings) -> None:
-    """Compile or load every kernel, so that no real block's deadline pays for that."""
-    monitor = Monitor(1, MonitorSettings(method=settings.method, commission=2))
-    noise = np.random.default_rng(0).standard_normal(monitor.settings.shortest_block, np.float32)
-    for _ in range(3):
-        monitor.update(Block(noise))
+def warm_up(settings: MonitorSettings, known: Iterable[CodingSettings] = ()) -> None:
+    """Compile or load every kernel, so that no real block's deadline pays for that.
+
+    `known` are the settings of baselines and saved channels, whose method holds unless one is given.
+    """
+    inherited = () if "method" in settings.model_fields_set else known
+    for method in {settings.method, *(each.method for each in inherited)}:
+        monitor = Monitor(1, MonitorSettings(method=method, commission=2))
+        noise = np.random.default_rng(0).standard_normal(monitor.settings.shortest_block, np.float32)
+        for _ in range(3):
+            monitor.update(Block(noise))

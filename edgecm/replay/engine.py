@@ -34,7 +34,7 @@ class Replay:
     ) -> Iterator[tuple[Reading, Learned]]:
         """Each reading in time order, with what its channel knew after it."""
         if self._settings.budget_ms:
-            warm_up(self._settings)
+            warm_up(self._settings, [baseline.settings for baseline in self._baselines.values()])
         for frames in frame_groups(archive, self._rate_for, on_progress):
             group = []
             for frame in frames:

@@ -2,12 +2,9 @@
 
 import ipaddress
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any
 
 import zmq
-from prometheus_client import CollectorRegistry, disable_created_metrics, start_http_server
 from pydantic import AfterValidator
 
 from edgecm.errors import InputError
@@ -72,21 +69,3 @@ def attach(
         raise InputError(
             f"{flag} {endpoint}: cannot {verb} there ({zmq.strerror(error.errno or 0)})."
         ) from None
-
-
-@contextmanager
-def serving_metrics(registry: CollectorRegistry, address: str) -> Iterator[str]:
-    """Serve `registry` from a thread, and yield its URL. Raises `InputError`."""
-    disable_created_metrics()  # type: ignore[no-untyped-call]
-    host, _, port = address.rpartition(":")
-    try:
-        server, _ = start_http_server(int(port), host.strip("[]"), registry)
-    except (OSError, UnicodeError) as error:
-        raise InputError(
-            f"--metrics {address}: cannot listen there ({error}). Choose another address."
-        ) from None
-    try:
-        yield f"http://{host}:{server.server_port}/metrics"
-    finally:
-        server.shutdown()
-        server.server_close()

@@ -1,7 +1,8 @@
 """Opening a database: making its tables, or bringing them up from an earlier version."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 from sqlalchemy import Connection, inspect, select
 from sqlalchemy.exc import SQLAlchemyError
@@ -10,6 +11,7 @@ from edgecm.collector.storage import tables
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.writing import write_messages
 from edgecm.errors import InputError, OperationError, VersionError
+from edgecm.files import check_writable
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message
 
@@ -53,15 +55,35 @@ def open_database(location: str, *, create: bool) -> Database:
     """
     database = Database(location)
     try:
-        _prepare(database, create)
-    except BaseException as error:
+        with _explained(database):
+            _prepare(database, create)
+    except BaseException:
         database.close()
-        if isinstance(error, OSError | SQLAlchemyError):
-            cause = cause_of(error) if isinstance(error, SQLAlchemyError) else error.strerror
-            failure = InputError if database.path else OperationError
-            raise failure(f"--db {database.name}: cannot be used ({cause}).") from None
         raise
     return database
+
+
+def preview(location: str) -> str:
+    """Say what `open_database` would do, or raise what it would, with nothing changed."""
+    with closing(Database(location)) as database, _explained(database):
+        version = 0
+        if database.path:
+            check_writable(database.path.parent, f"--db {database.name}")
+        if not database.path or database.path.exists():
+            with database.reading() as connection:
+                version = _version(connection, database, may_be_empty=True)
+    fates = {0: "is new, and gets its tables at the start", VERSION: "is up to date"}
+    return f"{database.name} {fates.get(version, 'is migrated at the start. Back it up first')}."
+
+
+@contextmanager
+def _explained(database: Database) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, SQLAlchemyError) as error:
+        cause = cause_of(error) if isinstance(error, SQLAlchemyError) else error.strerror
+        failure = InputError if database.path else OperationError
+        raise failure(f"--db {database.name}: cannot be used ({cause}).") from None
 
 
 def _prepare(database: Database, create: bool) -> None:

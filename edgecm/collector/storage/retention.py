@@ -1,5 +1,6 @@
 """Old readings give way to their hourly means, in steps short enough to fit between two commits."""
 
+import time
 from collections.abc import Iterator
 
 from sqlalchemy import Connection, select
@@ -11,6 +12,17 @@ from edgecm.collector.storage.writing import id_hash
 from edgecm.ranking.track import HOUR_S
 
 _HOURS_PER_STEP, _READINGS_PER_STEP = 48, 3000
+_DISTRUST_S = 86400
+
+
+def cautious_clock() -> Iterator[float]:
+    """The wall clock, but a jump ahead counts only once it has lasted a day. What is deleted stays so."""
+    offset_s, agreed_at = time.time() - time.monotonic(), time.monotonic()
+    while True:
+        wall, now = time.time(), time.monotonic()
+        if wall - now < offset_s + HOUR_S or now > agreed_at + _DISTRUST_S:
+            offset_s, agreed_at = wall - now, now
+        yield now + offset_s
 
 
 def thin_out(database: Database, raw_before: float, all_before: float | None) -> Iterator[int]:
@@ -39,17 +51,17 @@ def _fold(connection: Connection, channel_id: int, folded_until: float, before: 
         its_hours, hours.c.ids.is_(None), hours.c.received < before
     )
     n_folded = 0
-    for time, state in connection.execute(due.order_by(hours.c.time).limit(_HOURS_PER_STEP)).all():
+    for hour, state in connection.execute(due.order_by(hours.c.time).limit(_HOURS_PER_STEP)).all():
         delete = readings.delete().where(
             readings.c.channel_id == channel_id,
-            readings.c.time >= time,
-            readings.c.time < time + HOUR_S,
+            readings.c.time >= hour,
+            readings.c.time < hour + HOUR_S,
             readings.c.state == state,
         )
         ids = connection.execute(delete.returning(readings.c.id)).scalars().all()
-        this_hour = hours.update().where(its_hours, hours.c.time == time, hours.c.state == state)
+        this_hour = hours.update().where(its_hours, hours.c.time == hour, hours.c.state == state)
         connection.execute(this_hour.values(ids=b"".join(map(id_hash, ids))))
-        n_folded, folded_until = n_folded + len(ids), max(folded_until, time + HOUR_S)
+        n_folded, folded_until = n_folded + len(ids), max(folded_until, hour + HOUR_S)
         if n_folded >= _READINGS_PER_STEP:
             break
     if n_folded:

@@ -26,6 +26,7 @@ from edgecm.collector.web.access import OPEN_PATH, Guard
 from edgecm.collector.web.details import baseline_file, details
 from edgecm.collector.web.pages import render
 from edgecm.collector.web.trend import trend
+from edgecm.heartbeat import Heartbeat
 from edgecm.log import Throttle
 from edgecm.wire.keys import AllowedKeys
 
@@ -38,6 +39,7 @@ class Site:
         settings: CollectorSettings,
         registry: CollectorRegistry,
         allowed: AllowedKeys | None,
+        heartbeat: Heartbeat,
     ) -> None:
         self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
         self._allowed, self._throttle = allowed, Throttle()
@@ -49,7 +51,7 @@ class Site:
             Route("/api/trend", self._trend),
             Route("/api/baseline", self._baseline),
             Route("/metrics", self._metrics),
-            Route(OPEN_PATH, lambda _: PlainTextResponse("ok\n")),
+            Route(OPEN_PATH, lambda _: _verdict(heartbeat.trouble)),
             Mount("/static", StaticFiles(packages=[(__package__ or "", "static")])),
         ]
         handlers: dict[Any, Any] = {HTTPException: self._failure, SQLAlchemyError: self._failure}
@@ -113,6 +115,10 @@ class Site:
         if request.url.path.startswith("/api/"):
             return JSONResponse({"error": error.detail}, error.status_code, error.headers)
         return self._page("error.html", {"text": error.detail}, error.status_code)
+
+
+def _verdict(trouble: str | None) -> Response:
+    return PlainTextResponse(f"{trouble or 'ok'}\n", 503 if trouble else 200)
 
 
 def _named(connection: Connection, request: Request, *names: str) -> list[Channel]:

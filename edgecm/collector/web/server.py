@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
@@ -12,8 +12,8 @@ from edgecm.errors import InputError
 
 
 @contextmanager
-def serving(app: ASGIApp, address: str) -> Iterator[str]:
-    """Yield the URL of the root. Raises `InputError`."""
+def serving(app: ASGIApp, address: str) -> Iterator[tuple[str, Callable[[], bool]]]:
+    """Yield the URL of the root, and a test of whether the server still runs. Raises `InputError`."""
     host, _, port = address.rpartition(":")
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -38,7 +38,7 @@ def serving(app: ASGIApp, address: str) -> Iterator[str]:
         url = f"http://{host}:{listener.getsockname()[1]}/"
         thread.start()
         try:
-            yield url
+            yield url, thread.is_alive
         finally:
             server.should_exit = True
             thread.join(5)

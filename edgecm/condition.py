@@ -1,0 +1,37 @@
+"""A channel's status: the one word for it, at the daemon and in the fleet."""
+
+from dataclasses import dataclass
+
+from edgecm.words import RAISED
+
+# A machine that cannot be seen needs a look sooner than one that is known to be well.
+TIERS = {"alarm": 0, "warning": 1, "silent": 2, "sensor_fault": 2, "unjudged": 2, "ok": 3, "commissioning": 4}
+# Without the speed, a cut cable looks like a standstill. Few calms last this long.
+LONGEST_STANDSTILL_S = 7 * 86400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Condition:
+    """What a channel last said of itself."""
+
+    health: str
+    state: str | None
+    score: float | None
+    is_silent: bool
+    unjudged_s: float | None
+    """From its last monitored reading to its last of any state; `None` in commissioning."""
+    is_contested: bool = False
+
+    @property
+    def status(self) -> str:
+        if self.health in RAISED:
+            return self.health
+        if self.is_silent:
+            return "silent"
+        if self.state == "sensor_fault":
+            return "sensor_fault"
+        if self.is_contested or (self.unjudged_s or 0) > LONGEST_STANDSTILL_S:
+            return "unjudged"
+        if self.health == "ok":
+            return "ok"
+        return "commissioning" if self.unjudged_s is None else "unjudged"
