@@ -15,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
+	$(BIN)/shellcheck .ci/run deploy/*.sh
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.pursuit
@@ -23,6 +26,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.alarms
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector
+	$(BIN)/python -m benchmarks.soak
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,3 @@
+- {targets: ["t01:9480"], labels: {asset: T01}}
+- {targets: ["t02:9480"], labels: {asset: T02}}
+- {targets: ["t03:9480"], labels: {asset: T03}}

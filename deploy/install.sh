@@ -1,0 +1,142 @@
+#!/bin/sh
+# Install or upgrade edgecm from the wheelhouse that this script is in. It uses no network.
+set -eu
+umask 022
+# A link that drops must not leave the daemon stopped halfway through an upgrade.
+trap '' HUP PIPE
+
+home=/opt/edgecm
+state=/var/lib/edgecm
+backup=/var/lib/edgecm.before-upgrade
+python=${PYTHON:-python3}
+
+say() { printf '%s\n' "$*" || true; }
+fail() { say "Error: $*" >&2; exit 1; }
+has_systemd() { [ -d /run/systemd/system ]; }
+
+check_wheelhouse() {
+    [ "$(id -u)" = 0 ] || fail "run this as root."
+    [ -f SHA256SUMS ] || fail "$PWD is not a wheelhouse. Make one with deploy/wheelhouse.sh."
+    damaged=$(sha256sum --check --quiet SHA256SUMS 2>&1) || fail "the wheelhouse is not whole. Copy it again.
+$damaged"
+    here=$("$python" -c 'import platform, sys; print(platform.machine(), "%d.%d" % sys.version_info[:2])')
+    [ "$here" = "$(cat target.txt)" ] ||
+        fail "the wheelhouse is for $(cat target.txt), and this is $here. Make one with --arch and --python, or set PYTHON."
+}
+
+# A release is never changed once it is whole, so the running one is not disturbed.
+make_release() {
+    [ ! -f "$release/whole" ] || return 0
+    rm -rf "$release"
+    trap 'rm -rf "$release"' EXIT
+    "$python" -m venv --without-pip "$release"
+    # Only the listed wheels: copying over an earlier wheelhouse leaves its own among them.
+    wheels=$(awk '$2 ~ /^wheels/ { print $2 }' SHA256SUMS)
+    # shellcheck disable=SC2086
+    "$release/bin/python" "$(echo "$wheels" | grep '^wheels/pip-')/pip" --isolated install --quiet \
+        --no-index --no-deps --no-cache-dir --disable-pip-version-check $wheels
+    lacking=$("$release/bin/python" -m pip --isolated check 2>&1) ||
+        fail "the wheelhouse lacks something for this Python. Make it with the same version.
+$lacking"
+    cp -R systemd "$release"
+    sync -f "$release"
+    touch "$release/whole"
+    trap - EXIT
+}
+
+as_user() (
+    user=$1
+    shift
+    cd /etc/edgecm
+    exec setpriv --reuid "$user" --regid "$user" --init-groups env -i LANG=C.UTF-8 "$@"
+)
+
+# The unit, which is also its user's name; the command; the settings file.
+prepare() {
+    if [ ! -e "/etc/edgecm/$3" ]; then
+        install -m 640 -g "$1" "systemd/$3" "/etc/edgecm/$3"
+        next="$next
+  sudoedit /etc/edgecm/$3 && sudo systemctl enable --now $1"
+    fi
+    [ -d "/var/lib/$1" ] || install -d -m 750 -o "$1" -g "$1" "/var/lib/$1"
+    found=$(as_user "$1" "$release/bin/edgecm" "$2" --config "/etc/edgecm/$3" --check 2>&1) ||
+        fail "$name does not pass its check as user $1, so it has not been switched on.
+$found"
+    # One that waits to be restarted counts as running.
+    if has_systemd; then
+        case $(systemctl is-active "$1" || true) in active | activating) running="$running $1" ;; esac
+    fi
+}
+
+switch_to() {
+    ln -sfn "$1" "$home/next"
+    mv -T "$home/next" "$home/current"
+    install -m 644 "$1/systemd/edgecm.service" /etc/systemd/system/
+    if [ -x "$1/bin/uvicorn" ]; then
+        install -m 644 "$1/systemd/edgecm-collector.service" /etc/systemd/system/
+    fi
+    ln -sfn "$home/current/bin/edgecm" /usr/local/bin/edgecm
+    rm -rf /var/cache/edgecm/*
+    sync
+    if has_systemd; then systemctl daemon-reload; fi
+}
+
+# shellcheck disable=SC2086
+upgrade_running() {
+    # Whatever goes wrong from here on, something must be left running.
+    trap 'systemctl start $running' EXIT
+    trap '' INT TERM
+    systemctl stop $running 2>/dev/null
+    case "$running " in *" edgecm "*)
+        rm -rf "$backup"
+        cp -a "$state/." "$backup" || { rm -rf "$backup"; fail "there is no room to copy $state, so $name has not been switched on."; }
+    esac
+    switch_to "$release"
+    if ! systemctl start $running 2>/dev/null; then
+        systemctl stop $running 2>/dev/null
+        case "$running " in *" edgecm "*)
+            # The new release may have migrated the state.
+            find "$state/" -mindepth 1 -delete
+            cp -a "$backup/." "$state"
+        esac
+        switch_to "$previous"
+        fail "$name did not start, so $(basename "$previous") is back. See: journalctl -e -t edgecm -t edgecm-collector"
+    fi
+    trap - EXIT
+}
+
+cd "$(dirname "$0")"
+check_wheelhouse
+mkdir -p "$home/releases" /etc/edgecm /etc/sysusers.d /etc/systemd/system /usr/local/bin
+exec 9>"$home/lock"
+flock --nonblock 9 || fail "another install is under way."
+
+version=$(sed -n 's|.* wheels/edgecm-\([^-]*\)-.*|\1|p' SHA256SUMS)
+name=$version-$(sha256sum <SHA256SUMS | cut -c1-8)
+release=$home/releases/$name
+previous=$(readlink "$home/current" || true)
+next='' running=''
+
+if [ -x "$previous/bin/uvicorn" ] && [ -n "$previous" ] && ! grep -q ' wheels/uvicorn-' SHA256SUMS; then
+    fail "this machine has the collector, and the wheelhouse does not. Make one with --extras collector."
+fi
+say "Installing edgecm $name."
+make_release
+install -m 644 systemd/sysusers.conf /etc/sysusers.d/edgecm.conf
+systemd-sysusers edgecm.conf >/dev/null 2>&1 || fail "the users could not be made. Try: systemd-sysusers edgecm.conf"
+prepare edgecm run edgecm.toml
+if [ -x "$release/bin/uvicorn" ]; then prepare edgecm-collector collect collector.toml; fi
+
+if [ "$release" = "$previous" ]; then
+    say "It is already in use."
+    exit
+elif [ -n "$running" ] && [ -n "$previous" ]; then
+    upgrade_running
+    say "Upgraded from $(basename "$previous"), and running again:$running."
+else
+    switch_to "$release"
+    say "Installed.${next:+ To start:$next}"
+fi
+for old in "$home"/releases/*; do
+    [ "$old" = "$release" ] || [ "$old" = "$previous" ] || rm -rf "$old"
+done
