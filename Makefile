@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/.base
 	$(BIN)/edgecm demo
 
+# Many tests wait on a process or a timer, so they take more workers than cores.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -142,10 +142,17 @@ def check(shell):
 
     before = channel()
     said = shell("sh /mnt/second/install.sh")
-    confirm("an upgrade restarts both and keeps the state", said, "Upgraded" in said and channel() == before)
+    confirm(
+        "an upgrade restarts both and keeps the state",
+        said,
+        "Running: edgecm edgecm-c" in said and channel() == before,
+    )
     said = shell("sh /mnt/spoilt/install.sh", 1)
     is_back = unit("SubState") == unit("SubState", "edgecm-collector") == "running" and channel() == before
     confirm("one that cannot start is undone, with its state", said, "is back" in said and is_back)
+
+    said, first = shell("sh /opt/edgecm/current/install.sh --back"), shell("sh /mnt/first/install.sh")
+    confirm("--back returns to the first", said, first.endswith(said) and channel() == before)
 
     shell("systemctl stop edgecm; umask 077; edgecm rebaseline; systemctl start edgecm")
     strays = shell("find /var/lib/edgecm ! -user edgecm")

@@ -8,6 +8,8 @@ from edgecm.words import RAISED
 TIERS = {"alarm": 0, "warning": 1, "silent": 2, "sensor_fault": 2, "unjudged": 2, "ok": 3, "commissioning": 4}
 # Without the speed, a cut cable looks like a standstill. Few calms last this long.
 LONGEST_STANDSTILL_S = 7 * 86400
+# Between snapshots. A longer gap is an outage or a jump of the clock, and must not excuse the next silence.
+LONGEST_PAUSE_S = 25 * 3600
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -13,10 +14,11 @@ from structlog.testing import capture_logs
 from edgecm.daemon.outbox import Outbox
 from edgecm.daemon.state import StateFolder
 from edgecm.daemon.state_file import write_states
+from edgecm.errors import VersionError
 
 OLDER = {name: {"small": 1, "large": name * 3000} for name in ("a", "b")}
 NEWER = {name: parts | {"small": 2} for name, parts in OLDER.items()}
-VERSION_BYTES = range(60, 64)  # a higher number there is a later release's file, which is refused untouched
+VERSION_BYTE = 63  # a higher number there is a later release's file, which is refused untouched
 
 
 def commit(outbox, states, n_messages):
@@ -50,7 +52,7 @@ def damages(whole):
     yield from (whole[:at] + bytes(4096) + whole[at + 4096 :] for at in range(0, len(whole), 4096))
     used = np.flatnonzero(np.diff(np.frombuffer(whole, np.uint8)))
     for at in [*range(100), *random.choice(used, 300)]:
-        if at not in VERSION_BYTES:
+        if at != VERSION_BYTE:
             yield whole[:at] + bytes([whole[at] ^ random.integers(1, 256)]) + whole[at + 1 :]
 
 
@@ -101,6 +103,22 @@ def test_a_damaged_spare_is_set_aside_and_only_the_latest_five_are_kept(original
         folder.save_spare()
         (original / "state.db").unlink()
         assert folder.load_states() == NEWER
+
+
+def test_a_later_version_is_refused_untouched_unless_only_the_spare_claims_it(original):
+    def claim(name):
+        with closing(sqlite3.connect(original / name)) as database:
+            database.execute("PRAGMA user_version = 3")
+
+    with closing(StateFolder(original)) as folder:
+        claim("spare.db")
+        assert (folder.load_states(), len(folder.damaged_files)) == (NEWER, 1)
+        folder.save_spare()
+        claim("spare.db")
+        claim("state.db")
+        with pytest.raises(VersionError):
+            folder.load_states()
+        assert len(folder.damaged_files) == 1
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="needs root")

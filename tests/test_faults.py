@@ -20,9 +20,10 @@ import psutil
 import pytest
 
 from edgecm.daemon.state import peek
-from tests.conftest import missing
+from tests.conftest import missing, need
+from tests.messages import deliver, judged
 from tests.namespaces import small_disk
-from tests.processes import free_endpoint, until
+from tests.processes import command, free_endpoint, until
 from tests.signals import BLOCK, ringing
 
 YEAR_S = 365 * 86400
@@ -85,13 +86,27 @@ def test_a_full_disk_costs_nothing_once_there_is_room_and_does_not_stop_a_start(
         collector.wait_for("edgecm_fleet_health", 1, health="warning")
         until(lambda: site.daemon.log("cannot save the state"), "a failed save")
         assert "full" in site.daemon.log("cannot save the state")[0]["cause"]
+        check = [
+            "run",
+            "--check",
+            "--source",
+            site.daemon.endpoint,
+            "--asset",
+            "T01",
+            "--state-dir",
+            site.state,
+        ]
+        assert "a restart would lose it" in disk.run(*command(*check), status=1)
         filler.unlink()
         until(lambda: site.daemon.log("the state is saved again"), "a save")
         site.daemon.stop(signal.SIGKILL)
 
+        disk.run("mount", "-o", "remount,ro", site.state)  # as a worn card ends
         assert site.start(*settings).health() == "warning"
-        assert site.daemon.stop() == 0
-    assert sum(reading["blocks"] for reading in collector.readings()) == 84
+        site.feed(6, gain=9)
+        collector.wait_for("edgecm_fleet_health", 1, health="alarm")
+        assert site.daemon.stop() == 1
+    assert sum(reading["blocks"] for reading in collector.readings()) == 90
 
 
 def test_a_damaged_state_file_is_set_aside_and_the_warning_stands(site, processes):
@@ -105,7 +120,7 @@ def test_a_damaged_state_file_is_set_aside_and_the_warning_stands(site, processe
         path.write_bytes(damaged)
         site.start()
         assert (site.health(), len(site.daemon.log("state is damaged"))) == ("warning", 1)
-        assert site.daemon.metric("edgecm_damaged_files") == min(number, 3)
+        assert site.daemon.metric("edgecm_damaged_files") == number
         assert site.daemon.stop() == 0
         assert saved(site, "commissioning", "young") == before["young"]["commissioning"]
         assert saved(site, "verdict") == before["ch1"]["verdict"]
@@ -128,6 +143,31 @@ def test_a_file_that_is_damaged_while_it_runs_is_made_again_from_memory(site, pr
         7,
     )
     assert sum(each["blocks"] for each in collector.readings()) == 91
+
+
+def test_a_file_that_is_emptied_while_it_runs_gets_every_channel_back_and_counts_its_loss(site):
+    site.start("--collector", free_endpoint(), "--publish-every", 0, "--save-every", 0.1).feed(5, ["a", "b"])
+    site.daemon.wait_for("edgecm_outbox_messages", 10)
+    os.truncate(site.state / "state.db", 0)
+    site.feed(1, ["a"])
+    site.daemon.wait_for("edgecm_messages_dropped_total", 10, kind="damaged")
+    assert (site.daemon.metric("edgecm_damaged_files"), saved(site, "commissioning", "b")["n_seen"]) == (1, 5)
+
+
+def test_an_address_that_comes_only_with_the_link_does_not_hold_up_a_start(processes):
+    need("ip", "iproute2")
+    processes.launcher = [
+        "unshare",
+        "--net",
+        "--map-root-user",
+        "sh",
+        "-c",
+        'ip link set lo up; exec "$@"',
+        "sh",
+    ]
+    processes.launcher += command()
+    daemon = processes.daemon("--metrics", "192.0.2.1:9480", socket=())
+    assert daemon.log("metrics wait for this machine to have their address")
 
 
 def test_a_bad_page_that_only_delivery_reads_does_not_block_the_outbox(site, processes):
@@ -204,6 +244,13 @@ def test_a_clock_that_jumps_either_way_hides_nothing_and_stops_nothing(site, pro
     set_clock(-40 * YEAR_S)  # as a board with no battery starts
     site.start("--silent-after", 1).daemon.wait_for("edgecm_silent", 1)
     assert site.health() == "warning"
+
+
+def test_a_daq_s_clock_that_jumps_twice_does_not_excuse_its_silence(processes):
+    collector = processes.collector("--silent-after", 1)
+    times = [1e9, 1.8e9, 1e9 + 1, 1.8e9 + 1]
+    deliver(collector.endpoint, [judged(n, time=at, order=[7, n]) for n, at in enumerate(times)])
+    collector.wait_for("edgecm_fleet_status", 1, status="silent")
 
 
 def test_a_flood_of_ten_times_its_speed_leaves_metrics_and_memory_alone(processes):

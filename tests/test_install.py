@@ -88,6 +88,8 @@ def test_an_install_with_no_network_runs_unprivileged_and_read_only_and_an_upgra
         assert run_for(2).word("edgecm_state") == "monitoring"
         status = json.loads(machine.run(*AS_SERVICE, "/usr/local/bin/edgecm", "status", "--json"))
         assert (status["running"], status["channels"][0]["progress"]) == (True, None)
+        machine.run("sh", "/opt/edgecm/current/install.sh", "--back")
+        assert machine.seen("/opt/edgecm/current").readlink() == first
 
 
 @pytest.mark.parametrize(

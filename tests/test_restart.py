@@ -53,7 +53,7 @@ def test_the_baseline_survives_a_kill_and_a_damaged_database(processes, damage):
     daemon = processes.daemon(*SMALL)
     feed(processes, daemon, ringing(BLOCK))
     assert daemon.metric("edgecm_state", state="monitoring") == 1
-    set_aside = damage in ("garbage", "flipped byte")
+    set_aside = damage is not None
     assert len(daemon.log("state is damaged")) == len(list(state.glob("state-damaged-*"))) == set_aside
 
 

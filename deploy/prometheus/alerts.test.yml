@@ -128,7 +128,7 @@ tests:
     interval: 1m
     input_series:
       - series: 'edgecm_status{job="edgecm", instance="t01:9480", asset="T01", channel="hss", status="unjudged"}'
-        values: 1x1500
+        values: 1x700 stale 1x800
     promql_expr_test:
       - expr: *firing
         eval_time: 23h
@@ -242,3 +242,30 @@ tests:
         eval_time: 50m
         exp_samples:
           - {labels: '{alertname="EdgecmCollectorCannotStore"}', value: 1}
+
+  - name: a link that loses every tenth scrape delays nothing
+    interval: 1m
+    input_series:
+      - series: 'edgecm_silent{job="edgecm", instance="t01:9480", asset="T01", channel="hss"}'
+        values: 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale
+      - series: 'edgecm_channels{job="edgecm", instance="t01:9480", asset="T01"}'
+        values: 0x8 stale 0x8 stale 0x8 stale 0x8 stale 0x8 stale 0x8 stale 0x8 stale 0x8 stale 0x8 stale
+      - series: 'edgecm_outbox_messages{job="edgecm", instance="t01:9480", asset="T01"}'
+        values: 900x8 stale 900x8 stale 900x8 stale 900x8 stale 900x8 stale 900x8 stale 900x8 stale 900x8 stale 900x8 stale
+      - series: 'edgecm_messages_delivered_total{job="edgecm", instance="t01:9480", asset="T01"}'
+        values: 5x8 stale 5x8 stale 5x8 stale 5x8 stale 5x8 stale 5x8 stale 5x8 stale 5x8 stale 5x8 stale
+      - series: 'edgecm_outbox_bytes{job="edgecm", instance="t01:9480", asset="T01"}'
+        values: 90x8 stale 90x8 stale 90x8 stale 90x8 stale 90x8 stale 90x8 stale 90x8 stale 90x8 stale 90x8 stale
+      - series: 'edgecm_outbox_limit_bytes{job="edgecm", instance="t01:9480", asset="T01"}'
+        values: 100x8 stale 100x8 stale 100x8 stale 100x8 stale 100x8 stale 100x8 stale 100x8 stale 100x8 stale 100x8 stale
+      - series: 'edgecm_damaged_files{job="edgecm", instance="t01:9480", asset="T01"}'
+        values: 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale 1x8 stale
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 39m
+        exp_samples:
+          - {labels: '{alertname="EdgecmDataStale", asset="T01", channel="hss"}', value: 1}
+          - {labels: '{alertname="EdgecmNoData", asset="T01"}', value: 1}
+          - {labels: '{alertname="EdgecmOutboxBacklog", asset="T01"}', value: 1}
+          - {labels: '{alertname="EdgecmOutboxFilling", asset="T01"}', value: 1}
+          - {labels: '{alertname="EdgecmStateDamaged", asset="T01"}', value: 1}

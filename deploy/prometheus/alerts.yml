@@ -1,5 +1,6 @@
 # An alert about a channel takes the word of its daemon and of the collector, so scraping either is enough.
-# None compares Prometheus's clock with a turbine's. `last_over_time` keeps a lost scrape from resolving one.
+# None compares Prometheus's clock with a turbine's. Without `last_over_time`, each scrape that a poor link
+# loses would resolve an alert, or start its `for` again.
 groups:
   - name: edgecm-machines
     rules:
@@ -49,7 +50,10 @@ groups:
             range. A new sensor needs `edgecm rebaseline --channel`.
 
       - alert: EdgecmDataStale
-        expr: max by (asset, channel) (edgecm_silent or edgecm_fleet_silent) == 1
+        expr: |
+          max by (asset, channel) (
+            last_over_time(edgecm_silent[15m]) or last_over_time(edgecm_fleet_silent[15m])
+          ) == 1
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -60,7 +64,7 @@ groups:
             the daemon's `channel`, and this one as the collector's `retired`.
 
       - alert: EdgecmNoData
-        expr: edgecm_channels == 0 or edgecm_fleet_never_heard == 1
+        expr: last_over_time(edgecm_channels[15m]) == 0 or last_over_time(edgecm_fleet_never_heard[5m]) == 1
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -70,7 +74,11 @@ groups:
             the collector's. `journalctl -u edgecm` says what it has refused or cannot reach.
 
       - alert: EdgecmNotJudged
-        expr: max by (asset, channel) (edgecm_status{status="unjudged"} or edgecm_fleet_status{status="unjudged"}) == 1
+        expr: |
+          max by (asset, channel) (
+            last_over_time(edgecm_status{status="unjudged"}[6h])
+            or last_over_time(edgecm_fleet_status{status="unjudged"}[6h])
+          ) == 1
         for: 1d
         labels: {severity: warning}
         annotations:
@@ -122,7 +130,7 @@ groups:
           action: "`journalctl -u edgecm -p warning` gives the cause. Correct the DAQ, or the setting that it names."
 
       - alert: EdgecmOutboxBacklog
-        expr: edgecm_outbox_messages > 0 and rate(edgecm_messages_delivered_total[30m]) == 0
+        expr: last_over_time(edgecm_outbox_messages[15m]) > 0 and rate(edgecm_messages_delivered_total[30m]) == 0
         for: 30m
         labels: {severity: warning}
         annotations:
@@ -132,7 +140,7 @@ groups:
             or refuses the key. Mend the link, or the collector's allowed keys.
 
       - alert: EdgecmOutboxFilling
-        expr: edgecm_outbox_bytes / edgecm_outbox_limit_bytes > 0.8
+        expr: last_over_time(edgecm_outbox_bytes[1h]) / last_over_time(edgecm_outbox_limit_bytes[1h]) > 0.8
         for: 15m
         labels: {severity: critical}
         annotations:
@@ -152,7 +160,7 @@ groups:
             read-only. It then saves by itself.
 
       - alert: EdgecmStateDamaged
-        expr: edgecm_damaged_files > 0
+        expr: last_over_time(edgecm_damaged_files[1h]) > 0
         for: 1m
         labels: {severity: warning}
         annotations:

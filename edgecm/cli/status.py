@@ -39,7 +39,7 @@ def status(folder: Path, as_json: bool) -> None:
     standings = sorted((Standing(**each) for each in reply["channels"]), key=_worst_first)
     channels = [asdict(standing) for standing in standings]
     if as_json:
-        click.echo(json.dumps({"running": running, "channels": channels}))
+        click.echo(json.dumps({"running": running, "saved": reply.get("saved"), "channels": channels}))
         return
     click.echo(
         {
@@ -48,6 +48,8 @@ def status(folder: Path, as_json: bool) -> None:
             None: "Only the daemon's user and group may ask it. This is what it last saved.",
         }[running]
     )
+    if reply.get("saved") is False:
+        click.echo("It CANNOT SAVE its state, so do not restart it. Its log says why.")
     if not channels:
         click.echo("No channel has sent a frame yet.")
     for standing in standings:

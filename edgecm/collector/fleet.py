@@ -7,7 +7,7 @@ from typing import Any
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.queries import Channel
-from edgecm.condition import Condition
+from edgecm.condition import LONGEST_PAUSE_S, Condition
 from edgecm.ranking.order import Row, is_silent, ranked
 from edgecm.ranking.track import Key
 from edgecm.wire.messages import AVERAGED
@@ -56,12 +56,13 @@ def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorS
 
 def _condition(channel: Channel, now: float, silent_after_s: float) -> Condition:
     standing = channel.standing
+    gaps_s = [gap_s for gap_s in standing.gaps_s if gap_s < LONGEST_PAUSE_S]
     return Condition(
         health=standing.health,
         state=standing.reading.get("state"),
         score=standing.reading.get("score"),
         # A contact that lies ahead is from before the clock was set back, and nothing has come since.
-        is_silent=is_silent(abs(now - channel.received), standing.gaps_s, silent_after_s),
+        is_silent=is_silent(abs(now - channel.received), gaps_s, silent_after_s),
         unjudged_s=None
         if standing.monitored_at is None
         else standing.reading["time"] - standing.monitored_at,

@@ -40,7 +40,7 @@ class Desk:
     async def answer(self, message: Message) -> Message:
         request, roster = _Request.model_validate(message), self._roster
         if request.command == "status":
-            return {"channels": [asdict(standing) for standing in roster.current()]}
+            return {"channels": [asdict(standing) for standing in roster.current()], "saved": roster.is_saved}
 
         names, instead = self._plan(request)
         kept_as = roster.rebaseline(names, instead)

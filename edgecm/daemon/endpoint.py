@@ -1,5 +1,6 @@
 """The daemon's HTTP server: `/metrics` and `/healthz`."""
 
+import errno
 import socket
 import threading
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,9 @@ from prometheus_client import CollectorRegistry, disable_created_metrics, make_w
 
 from edgecm.errors import InputError
 from edgecm.heartbeat import Heartbeat
+from edgecm.log import logger
 
+_IP_FREEBIND = 15
 _MOST_CLIENTS = 16
 _CLIENT_PATIENCE_S = 60
 
@@ -41,7 +44,16 @@ class _Server(ThreadingMixIn, WSGIServer):
         super().__init__((str(address[0]), port), _Handler)
 
     def server_bind(self) -> None:
-        TCPServer.server_bind(self)  # HTTPServer's looks its own name up, which hangs while the link is down
+        # HTTPServer's own also looks up its name, which hangs while the link is down.
+        try:
+            TCPServer.server_bind(self)
+        except OSError as error:
+            if error.errno != errno.EADDRNOTAVAIL:
+                raise
+            # A modem's or a VPN's address comes with the link, and monitoring must not wait for that.
+            self.socket.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
+            TCPServer.server_bind(self)
+            logger.warning("metrics wait for this machine to have their address", host=self.server_address[0])
         self.server_name, self.server_port = self.socket.getsockname()[:2]
         self.setup_environ()
 

@@ -46,9 +46,8 @@ class Intake:
             name = settings.channel[0] if settings.channel else "ch1"
             bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
         while True:
-            parts = await receiver.receive()
             try:
-                frame = parse_frame(parts, settings.max_frame_bytes, bare, time.time())
+                frame = parse_frame(await receiver.receive(), settings.max_frame_bytes, bare, time.time())
             except RejectedError as error:
                 self.reject(error)
             else:

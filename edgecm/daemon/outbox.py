@@ -120,9 +120,11 @@ class Outbox:
                     raise self.damage
                 with self._connect() as database, database:
                     yield database
-                    dropped = self.dropped + self._write(database, memo)
-                    _set_totals(database, {f"dropped {name}": count for name, count in dropped.items()})
+                    made_room = self._write(database, memo)
                     n_messages, n_bytes = (_total(database, name) for name in ("messages", "bytes"))
+                    n_vanished = len(self) - made_room.total() - n_messages  # with a file that was repaired
+                    dropped = self.dropped + made_room + Counter(damaged=max(n_vanished, 0))
+                    _set_totals(database, {f"dropped {name}": count for name, count in dropped.items()})
                 self._lanes |= {(item.tier, item.asset) for item in self._stranded}
                 self._n_on_disk, self.n_bytes, self.memo = n_messages, n_bytes, memo
                 self._stranded, self._delivered_to = [], {}

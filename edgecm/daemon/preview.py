@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from edgecm.daemon import control
 from edgecm.daemon.channels import check_rates
 from edgecm.daemon.roster import is_new_baseline
 from edgecm.daemon.settings import DaemonSettings
@@ -14,9 +15,13 @@ from edgecm.monitor.settings import MonitorSettings
 
 
 def preview(settings: DaemonSettings, given: Mapping[str, Baseline]) -> Iterator[str]:
-    """Yield lines for a person. Raises the `InputError` that a start would."""
+    """Yield lines for a person. Raises the `InputError` that a start would, or `OperationError`."""
     folder = settings.state_dir.absolute()
     check_writable(folder, f"--state-dir {settings.state_dir}")
+    if (control.ask(folder, {"command": "status"}) or {}).get("saved") is False:
+        raise OperationError(
+            "the running daemon cannot save its state, and a restart would lose it. Its log says why."
+        )
     try:
         states = peek(folder) if holds_state(folder) else {}
     except OperationError as error:

@@ -4,11 +4,11 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from edgecm.condition import LONGEST_PAUSE_S
 from edgecm.daemon.standing import Standing
 
 _MISSED_RECORDINGS = 3
 _PAUSES_KEPT = 4
-_LONGEST_PAUSE_S = 25 * 3600
 _UNBROKEN_S = 600
 
 
@@ -31,7 +31,7 @@ class Pulse:
         pause_s = now - (self._heard_at or now)
         if _MISSED_RECORDINGS * pause_s > self._least_s:
             self._unbroken_since = now
-            if pause_s < _LONGEST_PAUSE_S:
+            if pause_s < LONGEST_PAUSE_S:
                 self.pauses_s = [*self.pauses_s, round(pause_s, 1)][-_PAUSES_KEPT:]
         elif self._heard_at is None:
             self._unbroken_since = now

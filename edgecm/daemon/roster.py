@@ -29,6 +29,8 @@ class Roster:
     def __init__(self, folder: StateFolder, settings: DaemonSettings | None = None) -> None:
         self.monitors: dict[str, Monitor] = {}
         self.standings: dict[str, Standing] = {}
+        self.is_saved = True
+        """Whether the last attempt to save the state worked."""
         self._folder, self._settings = folder, settings
         self._asset = asset = settings.asset if settings else None
         self._silent_after_s = settings.silent_after if settings else SILENT_AFTER_S
@@ -162,7 +164,7 @@ class Roster:
 
     def save_failed(self) -> None:
         self._unsaved, self._file_is_stale = set(self.monitors), True
-        self._saves_to_spare = 0
+        self._saves_to_spare, self.is_saved = 0, False
 
     def _new(
         self, name: str, rate_hz: float, baseline: Baseline | None, limits: Limits | None = None

@@ -109,7 +109,7 @@ async def serve(
             worker.stop()
 
         await _supervise(worker.run(known), jobs, stopped, on_stop)
-    if not worker.saved:
+    if not roster.is_saved:
         raise OperationError(f"{settings.state_dir}: the state could not be saved; the log says why.")
     logger.info("stopped")
 

@@ -43,7 +43,9 @@ class StateFolder:
         self.connect, self.transaction = self._main.connect, self._main.transaction
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._lock = (folder / "lock").open("a")
+            # A worn card turns read-only. The daemon then starts from what is there, and goes on from memory.
+            is_worn = os.statvfs(folder).f_flag & os.ST_RDONLY and holds_state(folder)
+            self._lock = (folder / "lock").open("r" if is_worn else "a")
         except OSError as error:
             raise InputError(f"--state-dir {folder}: cannot be used ({error.strerror}).") from None
         try:
@@ -71,17 +73,17 @@ class StateFolder:
         """Each channel's last good parts. A damaged file is set aside, and what is whole in it is kept."""
         try:
             spare = self._load_spare()
+            self._main.has_been_made = bool(spare)
             try:
                 states = self._main.load()
             except READ_ERRORS as error:
                 if not is_damage(error):
                     raise
                 self.repair(error, spare)
-                return self._main.load()
+                states = self._main.load()
         except sqlite3.Error as error:
             raise OperationError(f"{self._main.path}: cannot be opened ({error}).") from None
-        if lost := sorted(spare.keys() - states.keys()):  # to SQLite, a file cut to nothing is a new one
-            logger.error("state is damaged", cause=f"{_MAIN} is empty or missing", from_spare=lost)
+        self._main.has_been_made = True
         return spare | states
 
     def repair(self, cause: Exception, spare: States) -> None:
@@ -123,8 +125,10 @@ class StateFolder:
     def _load_spare(self) -> States:
         try:
             return self._spare.load() if self._spare.path.exists() else {}
-        except READ_ERRORS as error:
-            if not is_damage(error):
+        except (VersionError, *READ_ERRORS) as error:
+            if isinstance(error, VersionError):
+                self._main.peek("standing")  # raises too, if a later release has been at work here
+            elif not is_damage(error):
                 raise OperationError(f"{self._spare.path}: cannot be opened ({error}).") from None
             kept_as = self._set_aside(self._spare.path)
             logger.error("spare state is damaged", cause=str(error), kept_as=str(kept_as))

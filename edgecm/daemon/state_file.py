@@ -42,6 +42,8 @@ def is_damage(error: Exception) -> bool:
 class StateFile:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.has_been_made = False
+        """If so an empty file is damaged, though SQLite takes it for a new one."""
 
     @contextmanager
     def connect(self) -> Iterator[sqlite3.Connection]:
@@ -77,16 +79,21 @@ class StateFile:
             try:
                 database.executescript("DELETE FROM totals WHERE 0;")  # writes nothing, so needs no room
             except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode == sqlite3.SQLITE_READONLY and os.access(self.path, os.W_OK):
+                if error.sqlite_errorcode != sqlite3.SQLITE_READONLY:
+                    raise
+                if os.access(self.path, os.W_OK):
                     raise sqlite3.DatabaseError("its header forbids writing") from None
-                raise
             return _unpacked(database.execute(_ALL_PARTS))
 
     def _version(self, database: sqlite3.Connection) -> int:
         (version,) = database.execute("PRAGMA user_version").fetchone()
+        if not 0 <= version < 256:
+            raise sqlite3.DatabaseError("its version is no release's")
+        if version == 0 and self.has_been_made:
+            raise sqlite3.DatabaseError("it is empty or missing")
         if version > _VERSION:
             raise VersionError(version, _VERSION, self.path)
-        return max(int(version), 0)
+        return int(version)
 
 
 def write_states(database: sqlite3.Connection, states: Mapping[str, Mapping[str, Any]]) -> None:

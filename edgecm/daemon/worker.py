@@ -44,8 +44,6 @@ class Worker:
         post: Post | None,
         heartbeat: Heartbeat,
     ) -> None:
-        self.saved = True
-        """Whether the last attempt to save the state worked."""
         self._settings, self._roster, self._backlog = settings, roster, backlog
         self._metrics, self._post, self._heartbeat = metrics, post, heartbeat
         self._throttle = Throttle()
@@ -65,7 +63,7 @@ class Worker:
         self._awaiting_save.append(saved := asyncio.Event())
         self._save_at = 0
         await saved.wait()
-        return self.saved
+        return self._roster.is_saved
 
     async def run(self, known: Collection[CodingSettings]) -> None:
         """Warm the kernels, also for these `known` settings, and then code blocks until told to stop."""
@@ -77,7 +75,7 @@ class Worker:
             if self._post:
                 self._post.publisher.finish()
             await self._start_saving(last=True)
-            if not self.saved:  # a damaged file has been replaced by now
+            if not self._roster.is_saved:  # a damaged file has been replaced by now
                 await self._start_saving(last=True)
             if self._post:
                 await asyncio.to_thread(self._post.deliver_last)
@@ -168,11 +166,10 @@ class Worker:
         async def save() -> None:
             try:
                 await asyncio.to_thread(write)
-                if not self.saved:
+                if not self._roster.is_saved:
                     logger.info("the state is saved again")
-                self.saved = True
+                self._roster.is_saved = True
             except SAVE_ERRORS as error:
-                self.saved = False
                 self._roster.save_failed()
                 self._save_at = min(self._save_at, time.monotonic() + _RETRY_S)
                 self._metrics.failed_saves.inc()

@@ -19,7 +19,8 @@ from edgecm.wire.sockets import attach
 # Beyond that ZeroMQ drops the connection without reading the frame.
 _HARD_LIMIT_FACTOR = 8
 # ZeroMQ counts its queue in messages of any size, so keep it short and let TCP hold the rest.
-_QUEUED_MESSAGES = 8
+# Over ipc it loses what is still unread when the sender closes, so there the queue takes a few more.
+_QUEUED_MESSAGES = {"tcp": 2, "ipc": 8}
 
 
 class Receiver:
@@ -39,7 +40,7 @@ class Receiver:
         self._hard_limit = _HARD_LIMIT_FACTOR * max_bytes
         self._throttle = Throttle()
         self._socket = context.socket(zmq.SUB if kind == "sub" else zmq.PULL)
-        self._socket.rcvhwm = _QUEUED_MESSAGES
+        self._socket.rcvhwm = _QUEUED_MESSAGES[endpoint.partition(":")[0]]
         self._socket.maxmsgsize = self._hard_limit
         if kind == "sub":
             self._socket.subscribe(b"")
