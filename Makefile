@@ -7,9 +7,11 @@ BIN := .venv/bin
 demo: .venv/.base
 	$(BIN)/edgecm demo
 
-# Many tests wait on a process or a timer, so they take more workers than cores.
+# Many tests wait on a process or a timer, so they take more workers than cores. They start hundreds of
+# processes, which should not each compile the source where PYTHONDONTWRITEBYTECODE is set.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(BIN)/python -m compileall -q edgecm
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -34,10 +34,10 @@ def free_endpoint():
 
 
 def until(condition, what, timeout_s=90):
-    deadline = time.monotonic() + timeout_s
+    deadline, pause_s = time.monotonic() + timeout_s, 0.02
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what() if callable(what) else what}"
-        time.sleep(0.03)
+        time.sleep(pause_s := min(1.3 * pause_s, 0.4))  # asking costs the process that is waited for
     return result
 
 

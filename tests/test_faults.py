@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from edgecm.daemon.state import peek
+from edgecm.daemon.state_file import peek
 from tests.conftest import missing, need
 from tests.messages import deliver, judged
 from tests.namespaces import small_disk
@@ -246,9 +246,9 @@ def test_a_clock_that_jumps_either_way_hides_nothing_and_stops_nothing(site, pro
     assert site.health() == "warning"
 
 
-def test_a_daq_s_clock_that_jumps_twice_does_not_excuse_its_silence(processes):
+@pytest.mark.parametrize("times", [[1e9, 1.8e9, 1e9 + 1, 1.8e9 + 1], [0, 3600, 7200, 10800]])
+def test_gaps_that_only_a_daq_s_clock_shows_do_not_excuse_its_silence(processes, times):
     collector = processes.collector("--silent-after", 1)
-    times = [1e9, 1.8e9, 1e9 + 1, 1.8e9 + 1]
     deliver(collector.endpoint, [judged(n, time=at, order=[7, n]) for n, at in enumerate(times)])
     collector.wait_for("edgecm_fleet_status", 1, status="silent")
 

@@ -243,5 +243,6 @@ def test_names_stay_text_from_the_socket_to_the_page_the_exports_the_metrics_and
         "baseline",
         "out",
         "rank",
+        "spare",
     }
     assert not (tmp_path.parent / "escaped").exists()

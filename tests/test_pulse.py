@@ -2,12 +2,16 @@
 
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
+from edgecm.collector.fleet import _condition
 from edgecm.collector.storage.retention import cautious_clock
+from edgecm.collector.storage.standing import Standing as CollectedStanding
 from edgecm.daemon.pulse import Pulse
 from edgecm.daemon.standing import Standing
+from tests.messages import judged
 
 OK = Standing(
     asset="T01",
@@ -79,3 +83,12 @@ def test_retention_believes_a_jump_ahead_only_after_a_day(clocks):
     assert next(clock) == time.time()
     clocks.offset = 0
     assert next(clock) == time.time()
+
+
+def test_the_collector_waits_for_snapshots_even_after_a_backlog():
+    standing, now = CollectedStanding(), 0
+    for number in range(40):
+        now = DAY_S / 2 * (1 + (number if number < 10 else 39))  # the last thirty come at once
+        standing.take(judged(number, every_s=DAY_S / 2), now)
+    channel = SimpleNamespace(standing=standing, received=now)
+    assert [_condition(channel, now + days * DAY_S, 900).is_silent for days in (1.4, 1.6)] == [False, True]

@@ -21,7 +21,7 @@ CONFIG = 'source = "tcp://127.0.0.1:1"\nstate-dir = "state"\nasset = 7\n'
 def resolved(tmp_path, config, *flags, **environment):
     @click.command()
     @settings_options(DaemonSettings, configurable=True)
-    def probe(settings):
+    def probe(settings, check):
         found.append(settings)
 
     found, path = [], tmp_path / "edgecm.toml"

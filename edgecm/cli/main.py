@@ -1,5 +1,6 @@
 """The `edgecm` command."""
 
+import gc
 import io
 import os
 import signal
@@ -65,3 +66,5 @@ def main() -> None:
         _fail(error, 2)
     except (OperationError, OSError) as error:
         _fail(error, 1)
+    finally:
+        gc.freeze()  # or the exit would spend half a second on the objects that the libraries loaded

@@ -11,6 +11,7 @@ from edgecm.condition import TIERS
 from edgecm.daemon import control
 from edgecm.daemon.settings import SILENT_AFTER_S
 from edgecm.daemon.standing import Standing
+from edgecm.daemon.state_file import peek
 from edgecm.terminal import sentence, span_text, time_text
 from edgecm.units import speeds_text
 from edgecm.words import RAISED
@@ -33,8 +34,6 @@ def status(folder: Path, as_json: bool) -> None:
     except PermissionError:
         reply = running = None
     if reply is None:
-        from edgecm.daemon.state import peek
-
         reply = {"channels": [parts["standing"] for parts in peek(folder, "standing").values()]}
     standings = sorted((Standing(**each) for each in reply["channels"]), key=_worst_first)
     channels = [asdict(standing) for standing in standings]

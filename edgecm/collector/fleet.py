@@ -56,13 +56,18 @@ def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorS
 
 def _condition(channel: Channel, now: float, silent_after_s: float) -> Condition:
     standing = channel.standing
-    gaps_s = [gap_s for gap_s in standing.gaps_s if gap_s < LONGEST_PAUSE_S]
+    # A contact that lies ahead is from before the clock was set back, and nothing has come since.
+    age_s = abs(now - channel.received)
+    # Only a rhythm that both clocks show excuses a wait. One alone may be a poor link's, or a wrong clock's.
+    is_overdue = any(
+        is_silent(age_s, [gap_s for gap_s in gaps_s if gap_s < LONGEST_PAUSE_S], silent_after_s)
+        for gaps_s in (standing.gaps_s, standing.waits_s)
+    )
     return Condition(
         health=standing.health,
         state=standing.reading.get("state"),
         score=standing.reading.get("score"),
-        # A contact that lies ahead is from before the clock was set back, and nothing has come since.
-        is_silent=is_silent(abs(now - channel.received), gaps_s, silent_after_s),
+        is_silent=is_overdue,
         unjudged_s=None
         if standing.monitored_at is None
         else standing.reading["time"] - standing.monitored_at,

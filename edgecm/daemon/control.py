@@ -52,6 +52,7 @@ async def serve(folder: Path, answer: Callable[[Message], Awaitable[Message]]) -
         writer.close()
 
     try:
+        (folder / _NAME).unlink(missing_ok=True)
         with _address(folder) as address:
             server = await asyncio.start_unix_server(talk, address, limit=_MAX_BYTES)
     except OSError as error:  # some file systems hold no sockets, and that is no reason to stop watching

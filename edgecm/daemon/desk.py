@@ -12,7 +12,8 @@ from pydantic import BaseModel
 from edgecm.daemon.control import Message
 from edgecm.daemon.roster import SAVE_ERRORS, Roster
 from edgecm.daemon.standing import Standing
-from edgecm.daemon.state import Filed, StateFolder, peek
+from edgecm.daemon.state import Filed, StateFolder
+from edgecm.daemon.state_file import peek
 from edgecm.errors import InputError, OperationError
 from edgecm.monitor.baseline import baseline_for, parse_baselines, parse_with_limits
 

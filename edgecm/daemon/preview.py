@@ -6,7 +6,7 @@ from edgecm.daemon import control
 from edgecm.daemon.channels import check_rates
 from edgecm.daemon.roster import is_new_baseline
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state import holds_state, peek
+from edgecm.daemon.state_file import holds_state, peek
 from edgecm.errors import OperationError
 from edgecm.files import check_writable
 from edgecm.monitor.baseline import Baseline, baseline_for

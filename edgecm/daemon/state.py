@@ -9,10 +9,13 @@ from pathlib import Path
 
 from edgecm.daemon import outbox
 from edgecm.daemon.state_file import (
+    MAIN,
     READ_ERRORS,
+    SPARE,
     StateFile,
     States,
     copy_states,
+    holds_state,
     is_damage,
     salvage_states,
     write_states,
@@ -25,7 +28,6 @@ from edgecm.monitor.limits import Limits
 
 Filed = dict[str, tuple[Baseline, Limits | None]]
 
-_MAIN, _SPARE = "state.db", "spare.db"
 _OWN_FILES = ("state*.db", "spare*.db", "baseline*.json", "lock")
 _DAMAGED_FILES_KEPT = 5  # a dying disk must not fill itself with them
 
@@ -39,7 +41,7 @@ class StateFolder:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._baseline_file = folder, folder / "baseline.json"
-        self._main, self._spare = StateFile(folder / _MAIN), StateFile(folder / _SPARE)
+        self._main, self._spare = StateFile(folder / MAIN), StateFile(folder / SPARE)
         self.connect, self.transaction = self._main.connect, self._main.transaction
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -165,28 +167,6 @@ class StateFolder:
             old.unlink()
         Path(f"{path}-journal").unlink(missing_ok=True)  # SQLite would play it into the file's successor
         return path.rename(_unused_name(path, "damaged"))
-
-
-def peek(folder: Path, part: str | None = None) -> States:
-    """The saved parts, or one of them, with no lock taken and nothing changed."""
-    failure = None
-    for file in (StateFile(folder / _MAIN), StateFile(folder / _SPARE)):
-        try:
-            if file.path.is_file():
-                return file.peek(part)
-        except PermissionError:
-            raise InputError(
-                f"--state-dir {folder}: you may not read it. Use sudo, or join the daemon's group."
-            ) from None
-        except READ_ERRORS as error:
-            failure = failure or OperationError(f"{file.path}: cannot be read ({error}).")
-    raise failure or InputError(
-        f"--state-dir {folder}: holds no daemon's state. Give the folder that `run` has."
-    )
-
-
-def holds_state(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in (_MAIN, _SPARE))
 
 
 def _write_baselines(path: Path, filed: Filed) -> None:

@@ -1,4 +1,4 @@
-"""One SQLite file of saved state: its versions, its checks, and the monitors' parts in it."""
+"""The SQLite files of saved state: their versions, their checks, and the monitors' parts in them."""
 
 import os
 import sqlite3
@@ -11,11 +11,13 @@ from typing import Any
 import msgpack
 
 from edgecm.daemon import outbox
-from edgecm.errors import VersionError
+from edgecm.errors import InputError, OperationError, VersionError
 
 States = dict[str, dict[str, Any]]
 """Each channel's parts, by name."""
 Transaction = AbstractContextManager[sqlite3.Connection]
+
+MAIN, SPARE = "state.db", "spare.db"
 
 # Each script brings a file from one version to the next.
 _MIGRATIONS = (
@@ -94,6 +96,28 @@ class StateFile:
         if version > _VERSION:
             raise VersionError(version, _VERSION, self.path)
         return int(version)
+
+
+def peek(folder: Path, part: str | None = None) -> States:
+    """The saved parts, or one of them, with no lock taken and nothing changed."""
+    failure = None
+    for file in (StateFile(folder / MAIN), StateFile(folder / SPARE)):
+        try:
+            if file.path.is_file():
+                return file.peek(part)
+        except PermissionError:
+            raise InputError(
+                f"--state-dir {folder}: you may not read it. Use sudo, or join the daemon's group."
+            ) from None
+        except READ_ERRORS as error:
+            failure = failure or OperationError(f"{file.path}: cannot be read ({error}).")
+    raise failure or InputError(
+        f"--state-dir {folder}: holds no daemon's state. Give the folder that `run` has."
+    )
+
+
+def holds_state(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (MAIN, SPARE))
 
 
 def write_states(database: sqlite3.Connection, states: Mapping[str, Mapping[str, Any]]) -> None:

@@ -39,6 +39,10 @@ class Standing:
     """Some fields of the latest message of each kind. `health` may come from a reading."""
     since: float | None = None
     gaps_s: list[float] = field(default_factory=list)
+    """Between the latest readings, by the signal's clock."""
+    waits_s: list[float] = field(default_factory=list)
+    """Between their arrivals, by the collector's. A batch is one arrival."""
+    reading_came_at: float | None = None
     commissioned_at: float | None = None
     """The time of the last reading in commissioning."""
     baseline_digest: int | None = None
@@ -95,7 +99,7 @@ class Standing:
             self._take_health(message, now)
         if kind != "health" and kind in _KEPT and supersedes(message, self.latest.get(kind)):
             if kind == "reading":
-                self._take_reading(message)
+                self._take_reading(message, now)
             elif (
                 kind == "baseline"
                 and (digest := zlib.crc32(to_json(message["atoms"]))) != self.baseline_digest
@@ -121,7 +125,10 @@ class Standing:
             self.since = message["time"]
         self.latest["health"] = _part(message, "health")
 
-    def _take_reading(self, reading: Message) -> None:
+    def _take_reading(self, reading: Message, now: float) -> None:
+        if (wait_s := now - (self.reading_came_at or now)) > 0:
+            self.waits_s = [*self.waits_s[1 - N_GAPS :], round(wait_s)]
+        self.reading_came_at = now
         if self.reading and (gap_s := reading["time"] - self.reading["time"]) > 0:
             self.gaps_s = [*self.gaps_s[1 - N_GAPS :], round(gap_s)]
         if reading["state"] == "commissioning":
