@@ -1,6 +1,10 @@
 # `make demo` and `make test` need only Python 3.11 or later. They set up .venv themselves.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+DEV := all,dev
+# pip would compile on one core, and the libraries' own tests as well.
+install = $(BIN)/pip install --quiet --no-compile --editable '.[$(1)]' \
+	&& { $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true; }
 
 .PHONY: demo test lint benchmark
 
@@ -35,9 +39,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.base: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[all]'
+	$(call install,all)
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[all,dev]'
+	$(call install,$(DEV))
 	touch $@ .venv/.base

@@ -34,7 +34,9 @@ make_release() {
     wheels=$(awk '$2 ~ /^wheels/ { print $2 }' SHA256SUMS)
     # shellcheck disable=SC2086
     "$release/bin/python" "$(echo "$wheels" | grep '^wheels/pip-')/pip" --isolated install --quiet \
-        --no-index --no-deps --no-cache-dir --disable-pip-version-check $wheels
+        --no-index --no-deps --no-compile --no-cache-dir --disable-pip-version-check $wheels
+    # The service cannot write bytecode. pip would compile on one core, and the libraries' own tests as well.
+    "$release/bin/python" -m compileall -qq -j 0 -x /tests/ "$release/lib" || true
     lacking=$("$release/bin/python" -m pip --isolated check 2>&1) ||
         fail "the wheelhouse lacks something for this Python. Make it with the same version.
 $lacking"
