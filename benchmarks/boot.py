@@ -127,12 +127,13 @@ def check(shell):
     confirm("the journal has priorities", warnings, "health changed" in warnings and "ready" not in warnings)
 
     before = channel()
-    log = comes_back(f"kill -STOP {unit('MainPID')}")
+    log = comes_back(f"touch /var/cache/edgecm/old; kill -STOP {unit('MainPID')}")
     confirm(
         "the watchdog restarts a frozen daemon",
         log,
         "Watchdog timeout" in log and "Fatal Python error" in log,
     )
+    confirm("that empties its cache", "", "old" not in shell("ls /var/cache/edgecm").split())
     log = comes_back(f"kill -KILL {unit('MainPID')}; truncate -s 5000 /var/lib/edgecm/state.db")
     confirm(
         "a kill and a truncated state leave the alarm",

@@ -96,10 +96,12 @@ def test_a_truncated_file_keeps_its_first_messages_and_their_order(original):
 
 def test_a_damaged_spare_is_set_aside_and_only_the_latest_five_are_kept(original):
     with closing(StateFolder(original)) as folder:
+        (original / "gear-damaged-1.json").write_text("a user's own")
         for number in range(7):
             (original / "spare.db").write_bytes(bytes([number]) * 5000)
             assert folder.load_states() == NEWER
         assert sorted(path.read_bytes()[0] for path in folder.damaged_files) == [2, 3, 4, 5, 6]
+        assert (original / "gear-damaged-1.json").exists()
         folder.save_spare()
         (original / "state.db").unlink()
         assert folder.load_states() == NEWER

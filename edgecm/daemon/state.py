@@ -69,7 +69,10 @@ class StateFolder:
 
     @property
     def damaged_files(self) -> list[Path]:
-        return [path for kind in ("db", "json") for path in self._folder.glob(f"*-damaged-*.{kind}")]
+        own = self._main.path, self._spare.path, self._baseline_file
+        return [
+            path for each in own for path in self._folder.glob(f"{each.stem}-damaged-[0-9]*{each.suffix}")
+        ]
 
     def load_states(self) -> States:
         """Each channel's last good parts. A damaged file is set aside, and what is whole in it is kept."""
