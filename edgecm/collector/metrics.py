@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.condition import TIERS
+from edgecm.condition import TIERS, present_health
 from edgecm.ranking.forests import PAIRS, SCOPES
 from edgecm.words import HEALTHS
 
@@ -67,8 +67,7 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
             faults.add_metric(labels, row["state"] == "sensor_fault" and not row["silent"])
             for status in TIERS:
                 statuses.add_metric([*labels, status], status == row["status"])
-            # Silence clears no warning, but neither `ok` nor a level outlasts it.
-            present = "unknown" if row["silent"] and row["health"] == "ok" else row["health"]
+            present = present_health(row["health"], silent=row["silent"])
             for health in HEALTHS:
                 healths.add_metric([*labels, health], health == present)
             for field, family in of_channel.items():

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from edgecm.condition import FLEET_SILENT_AFTER_S
 from edgecm.errors import InputError
 from edgecm.log import LogSettings
-from edgecm.ranking.order import SILENT_AFTER_S
 from edgecm.ranking.positions import FleetSettings
 from edgecm.units import Seconds
 from edgecm.wire.curve import Curve
@@ -48,7 +48,9 @@ class _Serving(DatabaseSettings):
         None, gt=0, description="Keep hourly means this long; by default for ever."
     )
     silent_after: Seconds = Field(
-        SILENT_AFTER_S, gt=0, description="A channel is silent after this long, and three missed readings."
+        FLEET_SILENT_AFTER_S,
+        gt=0,
+        description="A channel is silent after this long, and three missed readings.",
     )
     rank_every: Seconds = Field(30, ge=0.1, description="Time between fits of the ranking's forests.")
 

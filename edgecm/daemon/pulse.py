@@ -4,10 +4,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from edgecm.condition import LONGEST_PAUSE_S
+from edgecm.condition import LONGEST_PAUSE_S, MISSED_READINGS, is_silent
 from edgecm.daemon.standing import Standing
 
-_MISSED_RECORDINGS = 3
 _PAUSES_KEPT = 4
 _UNBROKEN_S = 600
 
@@ -29,7 +28,7 @@ class Pulse:
     def hear(self, *, judged: bool) -> None:
         now = time.monotonic()
         pause_s = now - (self._heard_at or now)
-        if _MISSED_RECORDINGS * pause_s > self._least_s:
+        if MISSED_READINGS * pause_s > self._least_s:
             self._unbroken_since = now
             if pause_s < LONGEST_PAUSE_S:
                 self.pauses_s = [*self.pauses_s, round(pause_s, 1)][-_PAUSES_KEPT:]
@@ -43,7 +42,7 @@ class Pulse:
         """With `silent` set, and with times that give the true ages by the wall clock as it is now."""
         now, wall = time.monotonic(), time.time()
         age_s = now - (self._heard_at or self._started_at - self._age_at_start_s)
-        usual_s = sorted(self.pauses_s)[-2] if len(self.pauses_s) > 1 else 0
+        rhythm_s = self.pauses_s if len(self.pauses_s) > 1 else ()
 
         def stamp(saved: float | None, at: float | None) -> float | None:
             # A stamp is left as it is unless the clock has been set, so that it does not jitter.
@@ -51,7 +50,7 @@ class Pulse:
 
         return replace(
             standing,
-            silent=age_s > max(self._least_s, _MISSED_RECORDINGS * usual_s),
+            silent=is_silent(age_s, rhythm_s, self._least_s),
             seen_at=stamp(standing.seen_at, self._heard_at),
             judged_at=stamp(standing.judged_at, self._judged_at),
         )

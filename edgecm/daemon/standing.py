@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edgecm.condition import Condition
+from edgecm.condition import Condition, present_health
 from edgecm.words import Health, State
 
 
@@ -35,8 +35,7 @@ class Standing:
 
     @property
     def present_health(self) -> Health:
-        """Silence clears no warning, but `ok` does not outlast it."""
-        return "unknown" if self.silent and self.health == "ok" else self.health
+        return present_health(self.health, silent=bool(self.silent))
 
     @property
     def status(self) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from edgecm.condition import TIERS, Condition
@@ -18,16 +18,8 @@ COLUMNS = (
     *SPREAD,
 )
 N_GAPS = 16
-SILENT_AFTER_S = 900
-_MISSED_READINGS = 3
 
 Row = dict[str, Any]
-
-
-def is_silent(age_s: float, gaps_s: Sequence[float], least_s: float = SILENT_AFTER_S) -> bool:
-    """`gaps_s` are the times between the latest readings. The longest may have been an outage."""
-    usual_s = sorted(gaps_s)[-2:][0] if gaps_s else 0
-    return age_s > max(least_s, _MISSED_READINGS * usual_s)
 
 
 def ranked(

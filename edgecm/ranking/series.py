@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.condition import Condition
-from edgecm.ranking.order import N_GAPS, is_silent
+from edgecm.condition import Condition, is_silent
+from edgecm.ranking.order import N_GAPS
 from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Doubles, Track, in_view, weighted_means
 from edgecm.words import HEALTHS, STATES
 
