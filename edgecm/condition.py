@@ -42,6 +42,11 @@ class Condition:
         return "commissioning" if self.unjudged_s is None else "unjudged"
 
 
+def status_words(status: str) -> str:
+    words = {"ok": "OK", "sensor_fault": "Sensor fault", "unjudged": "Not judged"}
+    return words.get(status, status.capitalize())
+
+
 def is_silent(age_s: float, gaps_s: Sequence[float], least_s: float = FLEET_SILENT_AFTER_S) -> bool:
     """`gaps_s` are the times between the latest readings. The longest may have been an outage."""
     usual_s = sorted(gaps_s)[-2:][0] if gaps_s else 0

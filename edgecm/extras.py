@@ -12,12 +12,15 @@ _MODULES = {
     "postgres": ("psycopg",),
     "rank": ("sklearn",),
     "plots": ("matplotlib",),
+    "report": ("matplotlib", "jinja2", "sklearn"),
+    "formats": ("h5py", "nptdms", "pyarrow", "pyuff", "scipy", "soundfile"),
+    "dask": ("distributed",),
 }
 
 
-def require(extra: str) -> None:
+def require(extra: str, *only: str) -> None:
     """Raises an `OperationError` that names the extra, before any work is done. Nothing is imported."""
-    if missing := [name for name in _MODULES[extra] if find_spec(name) is None]:
+    if missing := [name for name in only or _MODULES[extra] if find_spec(name) is None]:
         raise OperationError(
             f"this needs edgecm's `{extra}` extra, and {missing[0]} is not installed. "
             f"In edgecm's folder, run: pip install '.[{extra}]'"

@@ -20,13 +20,13 @@ class Row:
     """Each getter raises an `InputError` that names the file, the line and the column."""
 
     def __init__(self, path: Path, line: int, cells: Mapping[str, Any], decimal_comma: bool = False) -> None:
-        self._path, self._line, self._cells, self._decimal_comma = path, line, cells, decimal_comma
+        self._path, self._line, self.cells, self._decimal_comma = path, line, cells, decimal_comma
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._path}, line {self._line}: {cause}.")
 
     def text(self, name: str, default: str | None = None) -> str:
-        if (value := self._cells.get(name)) not in (None, ""):
+        if (value := self.cells.get(name)) not in (None, ""):
             return str(value)
         if default is None:
             raise self.error(f"`{name}` is missing")
@@ -34,7 +34,7 @@ class Row:
 
     def number(self, name: str) -> float:
         """NaN for null."""
-        if (value := self._cells.get(name)) in (None, ""):
+        if (value := self.cells.get(name)) in (None, ""):
             return math.nan
         try:
             number = float(self._pointed(value))

@@ -22,6 +22,10 @@ def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
+def number_text(value: float | None, style: str, unit: str = "") -> str:
+    return "\N{EN DASH}" if value is None else f"{value:{style}}{unit}".replace("-", "\N{MINUS SIGN}")
+
+
 def time_text(time: float) -> str:
     if 0 <= time < UNDATED_S:
         return f"+{timedelta(seconds=round(time))}"

@@ -1,5 +1,6 @@
 """Quantities that settings, frames and stored formats share. The strings are what `--help` shows."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
@@ -9,6 +10,11 @@ MIN_RATE_HZ, MAX_RATE_HZ = 1, 1e7
 
 RateHz = Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ), "HZ"]
 Seconds = Annotated[float, "SECONDS"]
+
+
+def same_rate(rate_hz: float, other_hz: float) -> bool:
+    """Whether two rates are one, allowing for a DAQ that reports its measured clock."""
+    return math.isclose(rate_hz, other_hz, rel_tol=1e-3)
 
 
 def speeds_text(ranges: Iterable[Sequence[float]]) -> str:

@@ -58,7 +58,7 @@ def ims(unpacked):
 
 @pytest.fixture
 def processes(tmp_path):
-    with Processes(tmp_path) as started:
+    with Processes(tmp_path, forks=True) as started:
         yield started
 
 

@@ -18,6 +18,8 @@ import numpy as np
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests import forks
+
 RATE_HZ = 12800
 START = 1767225600.0
 
@@ -131,16 +133,22 @@ class Producer:
 class Processes:
     """Starts commands with their files in `folder`, and ends those that still run on the way out.
 
-    A service is started by `launcher`, with the variables in `environment` added.
+    A service is started by `launcher`, with the variables in `environment` added. With `forks`, a command
+    that ends by itself and is given no options is forked from a process that has the libraries loaded.
     """
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, *, forks=False):
+        self.folder, self._forks = folder, forks
         self.launcher, self.environment = command(), {}
         self._services = []
 
     def run(self, *arguments, status=0, **options):
-        result = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
+        if self._forks and not options:
+            result = forks.run(arguments)
+        else:
+            result = subprocess.run(
+                command(*arguments), capture_output=True, text=True, timeout=200, **options
+            )
         assert result.returncode == status, result.stdout + result.stderr
         assert "Traceback" not in result.stderr
         return result

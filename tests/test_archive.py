@@ -1,197 +1,211 @@
+"""Which files are read, as whose, in what order and at what times."""
+
+import os
+import zipfile
+
 import numpy as np
 import pytest
 
 import edgecm
-from benchmarks import datasets
-from edgecm.archive.listing import Archive, ArchiveSettings
-from tests.conftest import real
-
-VALUES = {"ch1": [0.5, -0.05, 0.25], "ch2": [-1.5, 2.0, 0.003]}
-PLAIN = "0.5,-1.5\n-0.05,2\n0.25,3e-3\n"
-EUROPEAN = PLAIN.replace(",", ";").replace(".", ",")
-
-
-def read(tmp_path, content, **settings):
-    path = tmp_path / "a.txt"
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    (recording,) = Archive([path], ArchiveSettings(rate=100, **settings))
-    return {name: list(values) for name, values in recording.channels.items()}
+from edgecm.archive.listing import Listing
+from edgecm.archive.settings import ArchiveSettings
+from tests.archives import NOON, noise, read, uff_bytes, write_rows
 
 
 def save(folder, *names, shape=(200,)):
     for name in names:
-        np.save(folder / f"{name}.npy", np.random.default_rng(0).standard_normal(shape))
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        np.save(folder / f"{name}.npy", noise(*shape))
+
+
+def listed(*paths, **settings):
+    return [(each.path.stem, each.time) for each in read(*paths, **{"rate": 100} | settings).recordings]
 
 
 @pytest.mark.parametrize(
-    "content",
+    "name",
     [
-        PLAIN,
-        PLAIN.replace(",", "\t"),
-        PLAIN.replace(",", "   "),
-        PLAIN.replace(",", ", "),
-        PLAIN.replace("\n", "\r\n"),
-        PLAIN.replace("\n", "\r"),
-        PLAIN.replace("\n", ",\n"),
-        PLAIN.replace("-", "\u2212"),
-        "# comment\n\n" + PLAIN.replace("\n", "\n\n") + ",\n",
-        "Measured on 2026-01-01\n" + PLAIN,
-        "Report,\n,\n" + PLAIN,
-        "0,1\n" + PLAIN,
-        "# Parameters of V1, in g\n" + PLAIN,
-        "sep=,\n" + PLAIN,
-        PLAIN.replace("0", "\uff10"),
-        EUROPEAN,
-        EUROPEAN.replace(";", " "),
-        '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
-        PLAIN.encode("utf-8-sig"),
-        PLAIN.encode("utf-16"),
-        PLAIN.encode("utf-16-be"),
+        *(
+            "b_2026.03.01.12.00.00",
+            "a_2026-03-01T12-00-00",
+            "c20260301_120000",
+            "2026-03-01 1200",
+            "T7_20260301120000000",
+        ),
+        *("01.03.2026_12.00.00", f"acc_{NOON}", f"{NOON}000", "2026/03/01/120000", "2026-03-01/acc_12-00-00"),
     ],
 )
-def test_text_as_people_save_it(tmp_path, content):
-    assert read(tmp_path, content) == VALUES
+def test_a_name_gives_the_time(tmp_path, name):
+    save(tmp_path, name)
+    assert read(tmp_path, rate=100).times == [NOON]
 
 
-@pytest.mark.parametrize(
-    "header", ["axial,växel\n", "Title\n axial , växel\ng,g\n", '"axial","växel"\n[g],[g]\n']
-)
-def test_a_header_names_the_channels(tmp_path, header):
-    assert read(tmp_path, header + PLAIN) == {"axial": VALUES["ch1"], "växel": VALUES["ch2"]}
+def test_times_give_the_order(tmp_path):
+    save(tmp_path, "b_2026.03.01.12.00.00", "a_2026.03.01.12.10.00")
+    (tmp_path / "README.txt").write_text("notes")
+    assert read(tmp_path, rate=100).times == [NOON, NOON + 600]
+    assert read(tmp_path, rate=100, start="1970-01-02").times == [86400, 87000]
+    save(tmp_path, "stray")
+    with pytest.raises(edgecm.InputError, match=r"stray\.npy: has no time"):
+        edgecm.read_archive(tmp_path, 100)
+    assert read(tmp_path, rate=100, skip_bad=True).times == [NOON, NOON + 600]
 
 
-def test_v_is_a_name_unless_in_brackets(tmp_path):
-    assert list(read(tmp_path, "H,V\n" + PLAIN)) == ["H", "V"]
-    with pytest.raises(edgecm.InputError, match="must be in g"):
-        read(tmp_path, "a [V],b [V]\n" + PLAIN)
-
-
-def test_a_first_sample_of_zero_is_no_header(tmp_path):
-    assert read(tmp_path, "0\n0.5\n-1\n") == {"ch1": [0, 0.5, -1]}
-
-
-def test_a_time_column_is_no_channel(tmp_path):
-    rows = "".join(f"{n},{n / 100},{(-1) ** n}\n" for n in range(20))
-    assert read(tmp_path, rows) == {"ch1": [1, -1] * 10}
-
-
-def test_a_missing_value_is_not_zero(tmp_path):
-    np.testing.assert_array_equal(read(tmp_path, "1.5,2\n,3\nnan,1\n")["ch1"], [1.5, np.nan, np.nan])
-
-
-@pytest.mark.parametrize("word", ["n/a", "#N/A", "NA", "NaN"])
-def test_a_missing_first_value_is_no_header(tmp_path, word):
-    np.testing.assert_array_equal(read(tmp_path, f"{word},2\n1.5,3\n")["ch1"], [np.nan, 1.5])
-
-
-def test_rows_of_empty_fields_are_a_gap(tmp_path):
-    np.testing.assert_array_equal(read(tmp_path, "1.5,2\n,\n,\n,\n-1,3\n,\n")["ch2"], [2, *[np.nan] * 3, 3])
-    np.testing.assert_array_equal(read(tmp_path, '1.5\n""\n-1\n')["ch1"], [1.5, np.nan, -1])
+def test_day_and_month_are_not_guessed(tmp_path):
+    save(tmp_path, "01-03-2026_120000")
+    with pytest.raises(edgecm.InputError, match=r"120000.npy: 01-03-2026 may have.*--date-order"):
+        read(tmp_path, rate=100)
+    assert read(tmp_path, rate=100, date_order="dmy").times == [NOON]
 
 
 def test_equal_times_are_refused_and_overlaps_noted(tmp_path):
     save(tmp_path, "a_20240101_100000", "a_20240101_100001", shape=(500,))
-    archive = Archive([tmp_path], ArchiveSettings(rate=100))
-    assert len(list(archive)) == 2
-    assert "check --rate: a_20240101_100001.npy" in archive.notes()[0]
+    assert (
+        "a_20240101_100001.npy: starts before the previous recording ends" in read(tmp_path, rate=100).notes
+    )
     save(tmp_path, "b_20240101_100000")
     with pytest.raises(edgecm.InputError, match="same time"):
         edgecm.read_archive(tmp_path, 100)
-
-
-def test_an_empty_column_is_a_channel_only_if_named(tmp_path):
-    assert list(read(tmp_path, "a,b\n1.5,\n-1,\n")) == ["a", "b"]
-    assert list(read(tmp_path, "a,b\n1.5,2,\n-1,1,\n")) == ["a", "b"]
-
-
-def test_a_title_above_one_column_is_no_name(tmp_path):
-    assert list(read(tmp_path, "My report\n\n1.5\n-1\n")) == ["ch1"]
-    assert list(read(tmp_path, "My report\n\nmain bearing\ng\n1.5\n-1\n")) == ["main bearing"]
-
-
-def test_a_doubtful_comma_is_asked_about(tmp_path):
-    with pytest.raises(edgecm.InputError, match="--decimal"):
-        read(tmp_path, "1,5\n2,7\n")
-    assert read(tmp_path, "1,5\n2,7\n", decimal="comma") == {"ch1": [1.5, 2.7]}
-    assert read(tmp_path, "1,5\n2,7\n", decimal="point") == {"ch1": [1, 2], "ch2": [5, 7]}
-    assert read(tmp_path, "1,05\n2,7\n") == {"ch1": [1.05, 2.7]}
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (PLAIN + "\n1.5\n", "line 5: expected 2 columns, found 1"),
-        (PLAIN + "1,x\n", "line 4, column 2: 'x'"),
-        ("0.5,x\n" + PLAIN, "line 1, column 2: 'x'"),
-        ("about 0.5,1\n" + PLAIN, "line 1, column 1: 'about 0.5'"),
-        ("#DIV/0!,1\n" + PLAIN, "line 1, column 1"),
-        (PLAIN + "#DIV/0!,1\n", "line 4, column 1"),
-        ("", "no row of numbers"),
-        ("a,a\n" + PLAIN, "names must differ"),
-        ("a [m/s^2],b\n" + PLAIN, "line 1: the unit is m/s.2, and samples must be in g"),
-        ("# a_m/s²,b\n" + PLAIN, "the unit is m/s2"),
-        ("Title\nmV,mV\na,b\n" + PLAIN, "line 2: the unit is mV"),
-        (b"1\n\xe4\n", "line 2: is not UTF-8"),
-        (",".join(["0.5"] * 300), "300 columns"),
-    ],
-)
-def test_bad_text_names_the_place(tmp_path, content, message):
-    with pytest.raises(edgecm.InputError, match=f"a.txt.*{message}"):
-        read(tmp_path, content)
-
-
-@pytest.mark.parametrize("shape", [(200, 3), (3, 200)])
-def test_the_longer_axis_is_time(tmp_path, shape):
-    save(tmp_path, "a", shape=shape)
-    (recording,) = edgecm.read_archive(tmp_path / "a.npy", 100, channels=["ch3", "ch1"])
-    assert (list(recording.channels), recording.n_samples) == (["ch3", "ch1"], 200)
-
-
-@pytest.mark.parametrize(
-    "array", [np.array([{}]), np.zeros((2, 2, 2)), np.zeros(9, complex), np.zeros(0), "cut", "empty"]
-)
-def test_a_bad_npy_is_refused_and_never_unpickled(tmp_path, array):
-    path = tmp_path / "a.npy"
-    np.save(path, np.zeros(100) if isinstance(array, str) else array)
-    if isinstance(array, str):
-        path.write_bytes(path.read_bytes()[: 300 if array == "cut" else 0])
-    with pytest.raises(edgecm.InputError, match=r"a\.npy"):
-        list(edgecm.read_archive(path, 100))
-
-
-def test_names_give_the_time_and_the_order(tmp_path):
-    save(tmp_path, "b_2004.02.12.10.32.39", "a_2004-02-12T10-42-39", "c20040212_105239")
-    (tmp_path / "README.txt").write_text("notes")
-    assert [r.time for r in edgecm.read_archive(tmp_path, 100)] == [1076581959, 1076582559, 1076583159]
-    save(tmp_path, "stray")
-    with pytest.raises(edgecm.InputError, match=r"stray\.npy: has no time"):
-        edgecm.read_archive(tmp_path, 100)
+    assert len(read(tmp_path / "a_*", rate=100).recordings) == 2
 
 
 def test_files_without_times(tmp_path):
     save(tmp_path, "s10", "s2", "s1")
-
-    def listed(paths, **options):
-        return [(r.path.stem, r.time) for r in edgecm.read_archive(paths, 100, **options)]
-
-    assert listed(tmp_path) == listed(sorted(tmp_path.iterdir())) == [("s1", 0), ("s2", 2), ("s10", 4)]
-    assert listed(tmp_path, every_s=600) == [("s1", 0), ("s2", 600), ("s10", 1200)]
+    assert listed(tmp_path) == listed(*sorted(tmp_path.iterdir())) == [("s1", 0), ("s2", 2), ("s10", 4)]
+    assert listed(tmp_path, every=600, start=NOON) == [("s1", NOON), ("s2", NOON + 600), ("s10", NOON + 1200)]
     with pytest.raises(edgecm.InputError, match="--every"):
-        listed(tmp_path, every_s=1)
+        listed(tmp_path, every=1)
     save(tmp_path, "healthy", "broken")
-    assert listed([tmp_path / "healthy.npy", tmp_path / "broken.npy"]) == [("healthy", 0), ("broken", 2)]
+    assert listed(tmp_path / "healthy.npy", tmp_path / "broken.npy") == [("healthy", 0), ("broken", 2)]
 
 
-def test_files_of_one_archive_have_the_same_channels(tmp_path):
-    save(tmp_path, "1", shape=(200, 2))
-    save(tmp_path, "2")
+def dated(folder, minutes):
+    for number, minute in enumerate(minutes, 1):
+        (folder / f"{number}.uff").write_bytes(uff_bytes(noise(20), date=f"01-Mar-26 12:{minute:02}:00"))
+
+
+def test_the_dates_in_files_give_the_order(tmp_path):
+    dated(tmp_path, [20, 0, 10])
+    assert listed(tmp_path) == [("2", NOON), ("3", NOON + 600), ("1", NOON + 1200)]
+    assert [name for name, _ in listed(tmp_path, order="name")] == ["1", "2", "3"]
+    dated(tmp_path, [0, 0, 0])
+    assert [time - NOON for _, time in listed(tmp_path)] == pytest.approx([0, 0.2, 0.4], abs=1e-6)
+
+
+def test_one_file_s_wrong_date_does_not_move_it(tmp_path):
+    dated(tmp_path, [10, 20, 30, 1, 50])
+    assert listed(tmp_path) == [(str(number), NOON + 600 * number) for number in range(1, 6)]
+    assert listed(tmp_path, order="time")[0] == ("4", NOON + 60)
+
+
+@pytest.mark.parametrize(
+    ("clock", "jumps"),
+    [
+        ([(15, 32, 20), (15, 32, 30), (9, 38, 46), (9, 38, 56), (15, 33, 0), (15, 33, 10)], True),
+        ([(23, 59, 0), (23, 59, 10), (9, 38, 46), (23, 59, 30), (23, 59, 40)], True),
+        ([(2, 59, 40), (2, 59, 50), (2, 0, 0), (2, 0, 10)], True),
+        ([(23, 59, 40), (23, 59, 50), (0, 0, 0), (0, 0, 10)], False),
+    ],
+)
+def test_a_snapshot_whose_clock_jumps_backwards_in_mid_series(tmp_path, clock, jumps):
+    for number, parts in enumerate(clock):
+        columns = (
+            *([part] * 600 for part in parts),
+            (np.arange(600) * 39.0625).round(),
+            noise(600),
+            noise(600),
+        )
+        write_rows(tmp_path / f"acc_{number:05}.csv", *columns)
+    found = read(tmp_path)
+    assert [each.path.name for each in found.recordings] == sorted(path.name for path in tmp_path.iterdir())
+    assert np.diff(found.times) == pytest.approx([10] * (len(clock) - 1))
+    assert ("acc_00002.csv: the clock jumps back" in found.notes) == jumps
+
+
+def test_files_whose_time_columns_each_count_from_zero(tmp_path):
+    for name in "12":
+        write_rows(tmp_path / f"{name}.csv", np.arange(500) / 1000, noise(500))
+    found = read(tmp_path)
+    assert (found.times, "end to end" in found.notes, "jumps" in found.notes) == ([0, 0.5], True, False)
+
+
+def test_only_named_channels_may_come_and_go(tmp_path):
+    save(tmp_path, "plain/1", shape=(200, 2))
+    save(tmp_path, "plain/2")
     with pytest.raises(edgecm.InputError, match=r"2\.npy: has the channels ch1, but"):
-        list(edgecm.read_archive(tmp_path, 100))
+        read(tmp_path / "plain", rate=100)
+    np.savez(tmp_path / "1.npz", a=noise())
+    np.savez(tmp_path / "2.npz", b=noise(), a=noise())
+    assert "2.npz: has the channels b, a, unlike other files" in read(tmp_path, rate=100).notes
 
 
-def test_original_ims_text_equals_the_arrays(ims):
-    originals = list(edgecm.read_archive(real(datasets.DATA / "originals" / "ims"), 20480))
-    for text, array in zip(originals, edgecm.read_archive(ims, 20480), strict=False):
-        assert text.time == array.time
-        np.testing.assert_allclose(list(text.channels.values()), list(array.channels.values()), atol=0.0011)
-    assert len(originals) == 2
+def test_skip_bad_lists_each_file_and_keeps_the_others_in_their_places(tmp_path):
+    for number in range(5):
+        write_rows(tmp_path / f"{number}.csv", noise(), noise())
+    (tmp_path / "notes.txt").write_text("The sensor was changed in March.")
+    (tmp_path / "1.csv").write_text("")
+    (tmp_path / "2.csv").write_text((tmp_path / "0.csv").read_text().replace("\n", "\n7\n", 1))
+    (tmp_path / "3.csv").write_text("garbage")
+    with pytest.raises(edgecm.InputError, match=r"1\.csv: is empty\. Repair the file, or pass --skip-bad"):
+        read(tmp_path, rate=100)
+    found = read(tmp_path, rate=100, every=60, skip_bad=True)
+    assert found.times == [0, 240]
+    assert [line.split(":")[0] for line in found.notes.replace(f"{tmp_path}/", "").splitlines()] == [
+        *("notes.txt", "Skipped 1.csv", "Skipped 2.csv, line 2", "Skipped 3.csv")
+    ]
+    with pytest.raises(edgecm.InputError, match=r"0\.csv: does not state its sample rate"):
+        read(tmp_path, skip_bad=True)
+
+
+def assets(*paths, by=None):
+    found = Listing(paths).assets(ArchiveSettings(rate=100), by)
+    return {name: len(archive.files) for name, archive in found.items()}
+
+
+def test_a_folder_is_an_asset_and_one_named_by_a_date_is_a_period(tmp_path):
+    save(farm := tmp_path / "farm", "T1/2025/12/1", "T1/2026/01/1", "T2/1", "T2/2", "T2/results/1")
+    (farm / "faults.csv").write_text("asset,start\nT1,2026-03-01\n")
+    (farm / "loop").symlink_to(farm)
+    assert assets(farm) == assets(farm / "T1", farm / "T2") == {"T1": 2, "T2": 2}
+    assert assets(farm / "T2/1.npy") == {"1": 1}
+    assert assets(farm / "T2", by="file") == {"1": 1, "2": 1}
+    with zipfile.ZipFile(tmp_path / "farm.zip", "w") as archive:
+        for name in ("north/T1/10.npy", "north/T1/2.npy", "south/T1/1.npy"):
+            archive.write(farm / "T2/1.npy", name)
+    assert assets(tmp_path / "farm.zip") == {"north/T1": 2, "south/T1": 1}
+    with pytest.raises(edgecm.InputError, match=r"holds several assets \(T1, T2\)"):
+        edgecm.read_archive(farm, 100)
+
+
+def test_undated_files_of_rows_are_each_an_asset(tmp_path):
+    for name in ("DATASET02", "DATASET03"):
+        np.savetxt(
+            tmp_path / f"{name}.csv", [[0, 900, *noise(512)], [0.001, 950, *noise(512)]], delimiter=","
+        )
+    assert assets(tmp_path) == {"DATASET02": 1, "DATASET03": 1}
+
+
+def test_paths_that_hold_nothing_are_refused(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "a.xlsx").write_bytes(b"PK\3\4")
+    (bad := tmp_path / "in").mkdir()
+    (bad / "a.zip").write_bytes(b"PK\3\4")
+    causes = {
+        "pipe": "is a pipe",
+        "x*": "matches no",
+        "x": "cannot be read",
+        "a.xlsx": "workbook",
+        "in": "not a whole zip",
+    }
+    for name, cause in causes.items():
+        with pytest.raises(edgecm.InputError, match=cause):
+            read(tmp_path / name)
+
+
+def test_the_library_takes_the_flags_and_tells_its_notes(tmp_path):
+    save(tmp_path, "1", "2")
+    with pytest.warns(UserWarning, match="end to end"):
+        first, _ = edgecm.read_archive(tmp_path, 100, unit="mg", rpm=900)
+    assert (first.channels["ch1"][0], first.rpm) == (noise()[0] / 1000, 900)
+    with pytest.raises(edgecm.InputError, match=r"sensitivity.0 should have its units"):
+        edgecm.read_archive(tmp_path, 100, sensitivity="100")

@@ -87,6 +87,7 @@ def answers(prometheus, dashboard):
 def test_the_compose_farm_fills_every_panel_and_a_quiet_channel_stops_looking_healthy(processes):
     need("prometheus", "prometheus")
     dashboards = {path.stem: json.loads(path.read_text()) for path in build.FOLDER.iterdir()}
+    del dashboards["replay"]  # which shows nothing that is scraped
 
     def empty_panels():
         return [

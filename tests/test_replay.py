@@ -81,12 +81,12 @@ def test_resampling_does_not_hide_a_sensor_that_dies(processes, tmp_path):
 def test_a_failed_run_keeps_the_earlier_result(processes, archive, tmp_path):
     out = tmp_path / "results" / "r.csv"
     assert "smaller --commission" in processes.run("replay", archive, *SMALL, "--out", out).stdout
-    earlier = out.read_bytes()
+    earlier = {path: path.read_bytes() for path in out.parent.iterdir()}
     np.save(archive / "3.npy", np.ones((100, 2)))
     assert (
         "3.npy: gives 100 samples" in processes.run("replay", archive, *SMALL, "--out", out, status=2).stderr
     )
-    assert (out.read_bytes(), list(out.parent.iterdir())) == (earlier, [out])
+    assert {path: path.read_bytes() for path in out.parent.iterdir()} == earlier
 
 
 @pytest.mark.parametrize("name", ["replay", "train"])

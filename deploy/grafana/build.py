@@ -1,5 +1,6 @@
 """Writes the dashboards' JSON: python -m deploy.grafana.build"""
 
+import json
 from pathlib import Path
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
@@ -10,6 +11,7 @@ from deploy.grafana.panels import (
     board,
     choice,
     figure,
+    interval,
     label,
     link,
     listing,
@@ -37,6 +39,7 @@ STATES = {
     "idle": "#8e8e8e",
     "sensor_fault": "purple",
 }
+HEALTHS = {"unknown": "#8e8e8e", "ok": "green", "warning": "orange", "alarm": "red"}
 SCORE = "How far the signal is from healthy. The warning limit is 1, and must be passed for a while."
 DISTANCE = "How far the dictionary has moved from its healthy baseline."
 FIDELITY = "How well the dictionary codes the signal. A fault can move it either way."
@@ -219,6 +222,45 @@ def channel() -> Dashboard:
     return board("channel", "6h", variables, panels)
 
 
+def replay() -> Dashboard:
+    """Snapshots may be hours apart, where Prometheus looks back only five minutes for a value."""
+    this = 'job="", asset=~"$asset"'
+
+    def held(name: str, *matchers: str) -> str:
+        return f"last_over_time(edgecm_{name}{{{', '.join([this, *matchers])}}}[$hold])"
+
+    def line(title: str, text: str, name: str, unit: str = "none", limit: float | None = None) -> object:
+        return trend(title, text, {names: held(name)}, unit, limit=limit)
+
+    names = "{{asset}} {{channel}}"
+    cases = (
+        f"({held('health', f'health={json.dumps(word)}')} == 1) * {n}" for n, word in enumerate(HEALTHS, 1)
+    )
+    variables = [
+        choice("asset", "Turbine", 'label_values(edgecm_health{job=""}, asset)')
+        .multi(True)
+        .include_all(True),
+        interval("hold", "Hold a reading for", ["13h", "10s", "2m", "15m", "2h", "2d", "8d"]),
+    ]
+    panels = [
+        timeline(
+            "Health",
+            "A gap is a time with no reading.",
+            names,
+            f"max by (asset, channel) ({' or '.join(cases)})",
+            HEALTHS,
+            9,
+        ),
+        line("Score", SCORE, "score", limit=1),
+        line("Baseline distance", DISTANCE, "baseline_distance_degrees", "degree"),
+        line("Fidelity", FIDELITY, "fidelity_decibels", "dB"),
+        line("RMS", "It follows the load.", "rms_g", "accG"),
+        line("Kurtosis", "Gaussian noise has a kurtosis of 3.", "kurtosis"),
+        line("Speed", "If the files have it.", "speed_rpm", "rotrpm"),
+    ]
+    return board("replay", "5y", variables, panels)
+
+
 def daemon() -> Dashboard:
     this = '{job="edgecm", instance="$instance"}'
 
@@ -310,7 +352,8 @@ def daemon() -> Dashboard:
 def texts() -> dict[Path, str]:
     encoder = JSONEncoder(sort_keys=True, indent=1)
     return {
-        FOLDER / f"{make.__name__}.json": encoder.encode(make()) + "\n" for make in (fleet, channel, daemon)
+        FOLDER / f"{make.__name__}.json": encoder.encode(make()) + "\n"
+        for make in (fleet, channel, daemon, replay)
     }
 
 

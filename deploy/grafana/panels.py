@@ -145,6 +145,13 @@ def choice(name: str, title: str, query: str) -> Any:
     )
 
 
+def interval(name: str, title: str, spans: Sequence[str]) -> Any:
+    """The first is the default."""
+    options = [model.VariableOption(span == spans[0], span, span) for span in spans]
+    variable = dashboard.IntervalVariable(name).label(title).values(",".join(spans))
+    return variable.options(options).current(options[0])
+
+
 def board(name: str, since: str, variables: Sequence[Any], panels: Sequence[Any]) -> model.Dashboard:
     others = dashboard.DashboardLink("edgecm").type(model.DashboardLinkType.DASHBOARDS).tags(["edgecm"])
     others.build().placement = None  # the default hides the links in a menu

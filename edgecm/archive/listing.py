@@ -1,150 +1,180 @@
-"""Which files make up an archive, in what order, and at what times."""
+"""Which files the user's paths mean, and which of them make up each asset."""
 
+import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
-from itertools import pairwise
+import warnings
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any, Literal
 
-from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ValidationError
 
-from edgecm.archive.npy import read_npy
-from edgecm.archive.recording import MAX_CHANNELS, Recording
-from edgecm.archive.text import Decimal, read_numbers
-from edgecm.errors import InputError
+from edgecm.archive.formats import SUFFIXES, is_own_table, may_be_recording
+from edgecm.archive.order import natural
+from edgecm.archive.problems import FileError, blaming_the_file, some
+from edgecm.archive.reader import Archive, first_glimpse
+from edgecm.archive.recording import Recording
+from edgecm.archive.settings import ArchiveSettings
+from edgecm.archive.source import Source, plain_name, zip_file
+from edgecm.errors import InputError, first_problem
 from edgecm.files import reading
-from edgecm.units import RateHz, Seconds
 
-# In a folder, these endings are recordings, and so are names with no ending or a numeric one.
-_RECORDING_SUFFIX = re.compile(r"|\.(npy|txt|csv|tsv|dat|asc|\d+)", re.IGNORECASE)
-_NOT_RECORDINGS = re.compile(r"\.|~\$|readme|licen[cs]e", re.IGNORECASE)
-_TIME_IN_NAME = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)[-._]?(\d\d)[-._]?(\d\d)[-._T ]?(\d\d)[-._:]?(\d\d)[-._:]?(\d\d)(?!\d)"
-)
+AssetBy = Literal["folder", "file"]
+
+_HIDDEN = re.compile(r"\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
+_PAPERS = re.compile(r"readme|licen[cs]e", re.IGNORECASE)
+_YEAR = re.compile(r"(19|20)\d\d([-_. ]?(\d\d|[Ww]\d\d|Q\d))*([-_T ][\d_.:-]+)?")
 
 
-class ArchiveSettings(BaseModel):
-    """What files do not say for themselves."""
+class Listing:
+    """The files under some paths. None of them is one of the `outputs`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    rate: RateHz | None = Field(None, description="The files' sample rate.")
-    channel: tuple[Annotated[str, "NAME"], ...] = Field((), description="Use only this channel; repeatable.")
-    every: Seconds | None = Field(
-        None, gt=0, le=1e8, description="Time from one file to the next, in place of any in their names."
-    )
-    decimal: Decimal | None = Field(None, description="The decimal mark, where a text file leaves doubt.")
-
-
-class Archive:
-    """The recordings of one asset. Iterating reads them one at a time, in order, and raises `InputError`."""
-
-    def __init__(self, paths: Iterable[Path], settings: ArchiveSettings, ignore: Iterable[Path] = ()) -> None:
-        self._passed_over: list[Path] = []
-        self._overlapping: list[Path] = []
-        self._ignore = {path.resolve() for path in ignore}
-        self._settings = settings
-        found = {file.resolve(): file for path in paths for file in self._files_in(path)}
-        if not found:
+    def __init__(self, paths: Iterable[Path], outputs: Iterable[Path | None] = ()) -> None:
+        self._outputs = {path.resolve() for path in outputs if path}
+        self._passed_over: list[str] = []
+        self._seen: set[Path] = set()
+        self._paths = list(paths)
+        self.sources = [source for path in self._paths for source in self._given(path)]
+        if not self.sources:
             raise InputError("no file or folder was given.")
-        self._times = {file: _time_in_name(file) for file in found.values()}
-        self.files = _ordered(self._times, settings.every is not None)
-        if settings.rate is None:
-            raise InputError(f"{self.files[0]}: does not state its sample rate. Pass --rate HZ.")
-        self._rate_hz = settings.rate
 
-    def __iter__(self) -> Iterator[Recording]:
-        every_s, names = self._settings.every, None
-        start = end = self._times[self.files[0]] or 0.0
-        for number, path in enumerate(self.files):
-            channels = self._read(path)
-            if names is not None and channels.keys() != set(names):
-                raise InputError(
-                    f"{path}: has the channels {', '.join(channels)}, but {self.files[0].name} has "
-                    f"{', '.join(names)}. Choose with --channel, or give the files separately."
-                )
-            names = list(channels)
-            named = self._times[path]
-            time = start + number * every_s if every_s else end if named is None else named
-            if every_s and time < end - 1e-3:
-                raise InputError(f"{path}: would start before the last file ends. Check --every and --rate.")
-            if named is not None and time < end - 1:  # names give the time to the second
-                self._overlapping.append(path)
-            recording = Recording(path, time, self._rate_hz, channels)
-            end = time + recording.n_samples / self._rate_hz
-            yield recording
+    def assets(self, settings: ArchiveSettings, by: AssetBy | None = None) -> dict[str, Archive]:
+        """By default a folder is an asset, and so is an undated file with a recording in each row."""
+        folders: dict[Path, list[Source]] = defaultdict(list)
+        for source in self.sources:
+            folders[_without_dates(source.label.absolute().parent)].append(source)
+        if (
+            not by
+            and len(folders) > 1
+            and all(len(each) == 1 and each[0].is_named for each in folders.values())
+        ):
+            folders = {Path(os.path.commonpath(list(folders))): self.sources}
+        archives: dict[Path, Archive] = {}
+        for folder, sources in folders.items():
+            first = first_glimpse(sources, settings)
+            is_lone = len(sources) == 1 and sources[0].is_named
+            if by == "file" or (not by and (is_lone or (first.has_rows and not first.date))):
+                for source in sources:
+                    name = source.label.absolute().with_name(plain_name(source.label.name))
+                    name = name if name.with_suffix("") in archives else name.with_suffix("")
+                    archives[name] = Archive([source], settings, first if is_lone else None)
+            else:
+                archives[folder] = Archive(sources, settings, first)
+        self._tell(next(iter(archives.values())))
+        return dict(zip(_short_names(list(archives)), archives.values(), strict=True))
 
-    def notes(self) -> list[str]:
-        """What the user should know of how the files were taken, once they have been read."""
-        notes = []
+    def joined(self, settings: ArchiveSettings) -> Archive:
+        """All the files as one asset's."""
+        return self._tell(Archive(self.sources, settings))
+
+    def one_asset(self, settings: ArchiveSettings) -> Archive:
+        """Several paths are the user's word that they belong together, but a farm's folder is not."""
+        if len(self._paths) > 1:
+            return self.joined(settings)
+        if len(assets := self.assets(settings)) > 1:
+            raise InputError(f"{self._paths[0]}: holds several assets ({some(list(assets))}). Name one.")
+        return next(iter(assets.values()))
+
+    def _tell(self, archive: Archive) -> Archive:
         if self._passed_over:
-            notes.append(f"Not read as recordings: {_some(self._passed_over)}.")
-        if self._overlapping:
-            notes.append(
-                f"These start before the previous file ends; check --rate: {_some(self._overlapping)}."
-            )
-        if len(self.files) > 1 and self._times[self.files[0]] is None:
-            spacing = "" if self._settings.every else ", end to end (see --every)"
-            notes.append(
-                f"The names give no year-first time, so the files were taken from 0{spacing}: "
-                f"{_some(self.files)}."
-            )
-        return notes
+            archive.remarks.note(f"Not read as recordings: {some(self._passed_over)}.")
+        return archive
 
-    def _files_in(self, path: Path) -> list[Path]:
+    def _given(self, path: Path) -> list[Source]:
+        if not os.path.lexists(path) and re.search(r"[*?\[]", str(path)):
+            matches = sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural)  # noqa: PTH207
+            if not (found := [source for each in matches for source in self._at(each, not each.is_dir())]):
+                raise InputError(f"{path}: matches no recording.")
+            return found
         with reading(path):
             path.stat()
-            if not path.is_dir():
-                if path.resolve() in self._ignore:
-                    raise InputError(f"{path}: is both an input and the output. Choose another --out.")
-                return [path]
-            entries = sorted(path.iterdir(), key=_natural)
-        files = []
-        for entry in entries:
-            if (
-                entry.is_dir()
-                or _NOT_RECORDINGS.match(entry.name)
-                or not _RECORDING_SUFFIX.fullmatch(entry.suffix)
-            ):
-                if not entry.name.startswith(".") and entry.resolve() not in self._ignore:
-                    self._passed_over.append(entry)
-            elif entry.resolve() in self._ignore:
-                raise InputError(
-                    f"{entry}: would be read as a recording and then replaced. Choose another --out."
-                )
-            else:
-                files.append(entry)
-        if not files:
-            inner = next((entry for entry in entries if entry.is_dir()), None)
-            hint = f" Subfolders are not searched; name one, such as {inner}." if inner else ""
-            raise InputError(f"{path}: holds no .npy or numeric text file.{hint}")
-        return files
-
-    def _read(self, path: Path) -> dict[str, NDArray[Any]]:
-        if path.suffix.lower() == ".npy":
-            table = read_npy(path)
-            names = [""] * table.shape[1]
-        else:
-            table, names = read_numbers(path, self._settings.decimal)
-        if table.shape[1] > MAX_CHANNELS:
-            raise InputError(
-                f"{path}: has {table.shape[1]} columns, and the limit is {MAX_CHANNELS}. A column must be a "
-                "channel, and a row a sample."
+        if not (path.is_dir() or path.is_file()):
+            raise InputError(f"{path}: is a pipe or a device. Save it as a file first.")
+        if path.resolve() in self._outputs:
+            raise InputError(f"{path}: is both an input and an output. Choose another --out.")
+        is_new = path.resolve() not in self._seen
+        if not (found := self._at(path, True)) and is_new:
+            others = (
+                f" It has {some(self._passed_over)}; name a file to read it anyway."
+                if self._passed_over
+                else ""
             )
-        first = 0
-        while first < table.shape[1] - 1 and _only_rises(table[:, first]):
-            first += 1
-        names = [" ".join(name.split()) or f"ch{number}" for number, name in enumerate(names[first:], 1)]
-        if len(set(names)) < len(names) or not all(name.isprintable() and len(name) <= 128 for name in names):
-            raise InputError(f"{path}: channel names must differ, and have at most 128 printable characters.")
-        channels = dict(zip(names, table.T[first:], strict=True))
-        for name in self._settings.channel:
-            if name not in channels:
-                raise InputError(f"--channel {name}: {path} has only {', '.join(channels)}.")
-        return {name: channels[name] for name in self._settings.channel or channels}
+            raise InputError(f"{path}: holds no file of a known kind.{others}")
+        return found
+
+    def _at(self, path: Path, is_named: bool) -> list[Source]:
+        if (real := path.resolve()) in self._seen:
+            return []
+        self._seen.add(real)
+        if path.is_dir():
+            return self._in_folder(path)
+        if real in self._outputs:
+            if is_own_table(Source(path)):
+                return []
+            raise InputError(f"{path}: would be read as a recording and then replaced. Choose another --out.")
+        return self._in_zip(path) if path.suffix.lower() == ".zip" else [Source(path, is_named=is_named)]
+
+    def _in_folder(self, folder: Path) -> list[Source]:
+        with reading(folder):
+            entries = sorted((each for each in folder.iterdir() if not _HIDDEN.match(each.name)), key=natural)
+        files = [each for each in entries if not each.is_dir() and _is_recording(each.name, ".zip")]
+        files = [each for each in files if each.is_file() or not each.exists()]  # a broken link must be told
+        found = {each: self._at(each, False) for each in files}
+        # Beside recordings, a folder that is no period's is more likely results than another turbine.
+        has_own = any(may_be_recording(source) for sources in found.values() for source in sources[:1])
+        for each in entries:
+            if each.is_dir() and (not has_own or _without_dates(each.absolute()) != each.absolute()):
+                found[each] = self._at(each, False)
+            elif each not in found and each.resolve() not in self._outputs and each.suffix != ".learned":
+                self._passed_over.append(each.name)
+        if not has_own and any(found.get(each) for each in entries if each.is_dir()):
+            found = {each: sources for each, sources in found.items() if each.is_dir()}
+        return [source for each in entries for source in found.get(each, ())]
+
+    def _in_zip(self, path: Path) -> list[Source]:
+        try:
+            with blaming_the_file("zip"):
+                members: Sequence[zipfile.ZipInfo] = zip_file(path).infolist()
+        except FileError as error:
+            raise InputError(f"{path}: {error.cause.partition('. Repair')[0]}.") from None
+        sources = []
+        for member in sorted(members, key=lambda member: natural(member.filename)):
+            source = Source(path, member.filename)
+            if not (member.is_dir() or any(map(_HIDDEN.match, source.label.relative_to(path).parts))):
+                if _is_recording(source.label.name):
+                    sources.append(source)
+                else:
+                    self._passed_over.append(source.label.name)
+        return sources
+
+
+def _is_recording(name: str, *further: str) -> bool:
+    suffix = Path(plain_name(name)).suffix.lower()
+    return not _PAPERS.match(name) and (suffix in (*SUFFIXES, *further, "") or suffix[1:].isdigit())
+
+
+def _without_dates(folder: Path) -> Path:
+    """Folders like `2026-03` or `2026/03/01` are periods of one asset, and so are such zip files."""
+    kept, in_year = [], False
+    for part in Path(os.path.normpath(folder)).parts:
+        name = re.sub(r"(?i)\.zip$", "", part)
+        in_year = bool(_YEAR.fullmatch(name) or (in_year and re.fullmatch(r"\d\d?", name)))
+        if not in_year:
+            kept.append(name)
+    return Path(*kept)
+
+
+def _short_names(paths: list[Path]) -> list[str]:
+    """Each one's last part, with as many before it as tell them apart."""
+    for n_parts in range(1, max(len(path.parts) for path in paths) + 1):
+        names = ["/".join(path.parts[1:][-n_parts:]) for path in paths]
+        names = ["".join(filter(str.isprintable, name))[-128:] or "asset" for name in names]
+        if len(set(names)) == len(names):
+            return names
+    return [f"{name[-120:]} {number}" for number, name in enumerate(names, 1)]
 
 
 def read_archive(
@@ -153,61 +183,28 @@ def read_archive(
     *,
     channels: Iterable[str] = (),
     every_s: float | None = None,
+    **settings: Any,
 ) -> Iterator[Recording]:
-    """Read .npy files, numeric text and folders of them, one recording at a time, in time order.
+    """Read one asset's files, folders or patterns, one whole recording at a time, in time order.
+
+    `settings` are the further flags of `edgecm inspect`, such as `sensitivity="100mV/g"` or `skip_bad=True`.
+    What the command would print as notes comes as a `UserWarning` each, after the last recording.
 
     Raises:
         InputError: naming the file and the cause.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    names = (channels,) if isinstance(channels, str) else tuple(channels)
-    settings = ArchiveSettings(rate=rate_hz, channel=names, every=every_s)
-    return iter(Archive([Path(path) for path in given], settings))
+    values: dict[str, Any] = settings | {"rate": rate_hz, "channel": channels, "every": every_s}
+    for name in ("channel", "rename", "unit", "sensitivity"):
+        values[name] = [values[name]] if isinstance(values.get(name), str) else list(values.get(name, ()))
+    try:
+        checked = ArchiveSettings(**values)
+    except ValidationError as error:
+        raise InputError(" ".join(first_problem(error)) + ".") from None
+    return _loaded(Listing(map(Path, given)).one_asset(checked))
 
 
-def _some(paths: list[Path]) -> str:
-    more = f" and {len(paths) - 3} more" if len(paths) > 3 else ""
-    return ", ".join(path.name for path in paths[:3]) + more
-
-
-def _only_rises(column: NDArray[Any]) -> bool:
-    """Whether a column is a time or an index, which vibration never resembles."""
-    start = column[:4096]
-    n_rises = int((start[1:] > start[:-1]).sum())
-    return n_rises >= min(16, max(len(start) - 1, 4)) and not (start[1:] < start[:-1]).any()
-
-
-def _time_in_name(path: Path) -> float | None:
-    if match := _TIME_IN_NAME.search(path.name):
-        year, month, day, hour, minute, second = map(int, match.groups())
-        try:
-            return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
-        except ValueError:
-            pass
-    return None
-
-
-def _natural(path: Path) -> list[str | int]:
-    parts = re.split(r"([0-9]+)", str(path))
-    return [int(part) if number % 2 else part.casefold() for number, part in enumerate(parts)]
-
-
-def _ordered(times: dict[Path, float | None], has_every: bool) -> list[Path]:
-    files = list(times)
-    untimed = [file for file in files if times[file] is None]
-    if not untimed:
-        files.sort(key=lambda file: times[file] or 0)
-        for earlier, later in pairwise(files):
-            if times[earlier] == times[later]:
-                raise InputError(
-                    f"{later}: has the same time as {earlier.name}. If they are different sensors, give each "
-                    "sensor's files separately."
-                )
-        return files
-    if len(untimed) < len(files) and not has_every:
-        raise InputError(
-            f"{untimed[0]}: has no time in its name, though other files do. Leave it out, or pass --every."
-        )
-    # A shell lists 10 before 2, so numbered files are put in order. Any other order is the user's own.
-    numbered = len({tuple(_natural(file)[::2]) for file in files}) == 1
-    return sorted(files, key=_natural) if numbered else files
+def _loaded(archive: Archive) -> Iterator[Recording]:
+    yield from (recording.load() for recording in archive)
+    for line in archive.remarks.lines():
+        warnings.warn(line, stacklevel=2)

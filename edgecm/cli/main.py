@@ -18,6 +18,7 @@ _COMMANDS = {
     "inspect": "Show how a file or folder will be read.",
     "train": "Learn a baseline from healthy recordings.",
     "replay": "Run the monitor over an archive.",
+    "report": "Turn readings into one page that says what was found.",
     "run": "Monitor a live stream.",
     "status": "Say how each channel of a daemon is doing.",
     "rebaseline": "Commission a daemon's channels again after a repair.",

@@ -6,7 +6,7 @@ import os
 import tomllib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import click
 from pydantic import BaseModel, ValidationError
@@ -17,6 +17,7 @@ from edgecm.files import read_text
 from edgecm.terminal import table
 
 _Command = Callable[..., None]
+_Model = TypeVar("_Model", bound=BaseModel)
 _MAX_CONFIG_BYTES = 2**20
 
 paths_argument = click.argument("paths", nargs=-1, required=True, type=Path, metavar="PATH...")
@@ -74,6 +75,12 @@ def borrowed_setting(model: type[BaseModel], name: str, given: str | None, confi
     if not (value := places.get(name, [None])[0] if given is None else given):
         raise InputError(f"{_flag(name)} is missing. Give it, or the daemon's --config.")
     return str(value)
+
+
+def part_of(model: type[_Model], settings: BaseModel, without: Collection[str] = ()) -> _Model:
+    """The settings that belong to `model` and were given, so that no others travel with them."""
+    names = settings.model_fields_set & model.model_fields.keys() - set(without)
+    return model.model_construct(names, **{name: getattr(settings, name) for name in names})
 
 
 def _listed(settings: BaseModel, given: dict[str, tuple[Any, str]]) -> str:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import click
 from tqdm import tqdm
 
-from edgecm.archive.listing import Archive
+from edgecm.archive.reader import Archive
 
 
 @contextmanager
@@ -16,6 +16,7 @@ def progress(what: str, total: float, unit: str) -> Iterator[Callable[[float], o
     layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} {unit} [{elapsed}<{remaining}]"
     with tqdm(desc=what, total=total, unit=unit, bar_format=layout, disable=None, file=sys.stderr) as bar:
         yield lambda amount: bar.update(min(amount, total - bar.n) if not bar.disable else 0)
+        bar.update(total - bar.n)  # what was skipped counts too
 
 
 @contextmanager
@@ -23,5 +24,5 @@ def going_through(archive: Archive, what: str) -> Iterator[Callable[[float], obj
     """A bar over an archive's files, and then its notes."""
     with progress(what, len(archive.files), "files") as advance:
         yield advance
-    for note in archive.notes():
+    for note in archive.remarks.lines():
         click.echo(note, err=True)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from tqdm import tqdm
 
 from edgecm.cli.options import paths_argument, settings_options
+from edgecm.cli.outputs import check_distinct
 from edgecm.errors import InputError
 from edgecm.extras import require
 from edgecm.files import row_writer
@@ -111,11 +112,7 @@ def _check_outputs(paths: Sequence[Path], settings: _Settings) -> None:
         raise InputError(f"--roc {settings.roc}: the name must end in .svg, .csv or .jsonl.")
     if settings.roc and settings.roc.suffix.lower() == ".svg":
         require("plots")
-    taken = {path.resolve() for path in (*paths, settings.faults) if path}
-    for flag, path in (("--out", settings.out), ("--roc", settings.roc)):
-        if path and path.resolve() in taken:
-            raise InputError(f"{flag} {path}: is also given as another file. Choose a new name.")
-        taken |= {path.resolve()} if path else set()
+    check_distinct({"--out": settings.out, "--roc": settings.roc}, [*paths, settings.faults])
 
 
 def _write_curves(curves: Sequence[Curve], path: Path) -> None:

@@ -1,29 +1,50 @@
+import os
 import time
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import click
 from pydantic import BaseModel, Field
 
-from edgecm.archive.listing import Archive, ArchiveSettings
-from edgecm.cli.options import paths_argument, settings_options
-from edgecm.cli.progress import going_through
+from edgecm.archive.listing import AssetBy, Listing
+from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.options import part_of, paths_argument, settings_options
+from edgecm.cli.outputs import check_distinct, check_replaceable
+from edgecm.cli.progress import progress
 from edgecm.daemon.settings import MonitoringSettings
-from edgecm.errors import OperationError
-from edgecm.files import row_writer
+from edgecm.errors import InputError, OperationError
+from edgecm.extras import require
+from edgecm.files import replacing, row_writer
 from edgecm.monitor.reading import COLUMNS
+from edgecm.report.chronicle import Chronicle
+from edgecm.report.learned import learned_path, write_learned
+from edgecm.report.products import Products
 from edgecm.wire.fields import Name
 
+if TYPE_CHECKING:
+    from edgecm.replay.engine import Job, Step
+    from edgecm.replay.feed import Progress
 
-class _Output(BaseModel):
+
+class _Options(BaseModel):
     out: Annotated[Path, "FILE.jsonl|.csv"] | None = Field(
         None, description="Where to write the readings; - is standard output."
     )
-    asset: Name | None = Field(None, description="The turbine's name; by default that of the folder or file.")
+    report: Annotated[Path, "FILE.html"] | None = Field(
+        None, description="Write what was found, as one page."
+    )
+    openmetrics: Annotated[Path, "FILE"] | None = Field(None, description="Write the readings for promtool.")
+    asset: Name | None = Field(None, description="Take all the files as one turbine's, of this name.")
+    asset_by: AssetBy | None = Field(None, description="What makes one turbine; by default, a folder.")
+    jobs: int | None = Field(
+        None, ge=0, le=4096, description="Work on so many cores; 0 is all. By default, one."
+    )
+    scheduler: Annotated[str, "ADDRESS"] | None = Field(None, description="Work on this Dask cluster.")
 
 
-class _Settings(MonitoringSettings, ArchiveSettings, _Output):
+class _Settings(MonitoringSettings, ArchiveSettings, _Options):
     pass
 
 
@@ -31,47 +52,62 @@ class _Settings(MonitoringSettings, ArchiveSettings, _Output):
 @paths_argument
 @settings_options(_Settings)
 def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
-    """Run the monitor over one asset's recordings: .npy files, numeric text, or folders of them.
+    """Run the monitor over recordings: files, folders, patterns or zip files.
+
+    It reads text, NumPy, MATLAB, WAV, TDMS, UFF, LabVIEW, HDF5, Parquet and raw binary. `edgecm inspect`
+    shows how.
 
     \b
-    Example:
-      edgecm replay archive/ --rate 12800 --commission 300 --out readings.csv
+    Examples:
+      edgecm replay archive/ --rate 12800 --commission 300 --report report.html
+      edgecm replay farm/ --sensitivity 100mV/g --jobs 4 --out readings.csv
     """
     started = time.monotonic()
-    archive = Archive(paths, settings, ignore=[settings.out] if settings.out else [])
+    jobs = _jobs(paths, settings)
 
-    from edgecm.daemon.publish import Publisher
-    from edgecm.replay.baseline_file import load_baselines
     from edgecm.replay.delivery import Delivery
-    from edgecm.replay.engine import Replay
     from edgecm.replay.summary import ReplaySummary
 
-    baselines = load_baselines(settings.baseline) if settings.baseline else {}
-    asset = settings.asset or _asset_name(paths)
-    run, summary = Replay(asset, settings, baselines), ReplaySummary()
-    with ExitStack() as stack:
-        delivery = publisher = None
+    summary, chronicle, delivery = ReplaySummary(len(jobs) > 1), Chronicle(), None
+    is_kept = settings.out and str(settings.out) != "-"
+    with Products(settings.report, settings.openmetrics) as products, ExitStack() as stack:
         if settings.collector:
             delivery = Delivery(settings.collector, settings.collector_curve())
             stack.enter_context(delivery.courier)
-            publisher = Publisher(asset, settings.publish_every, delivery.send, settings.tolerance)
-        write = stack.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
-        with going_through(archive, "Replaying") as advance:
-            for reading, learned in run.readings(archive, advance):
-                summary.add(reading)
-                if write:
-                    write(reading.as_dict())
-                if publisher:
-                    publisher.add(reading, learned)
-        if publisher and delivery:
-            publisher.finish()
+        with ExitStack() as files:
+            learned = (
+                files.enter_context(replacing(learned_path(settings.out)))
+                if settings.out and is_kept
+                else None
+            )
+            write = files.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
+            n_files = sum(len(job.archive.files) for job in jobs)
+            advance = files.enter_context(progress("Replaying", n_files, "files"))
+            for asset, step in _steps(jobs, settings, advance, files):
+                if step.reading:
+                    summary.add(step.reading)
+                    chronicle.add_reading(row := step.reading.as_dict())
+                    if write:
+                        write(row)
+                for message in step.messages:
+                    chronicle.add_message(message)
+                    if delivery:
+                        delivery.send(message)
+                chronicle.add_notes(f"{asset}: {note}" if jobs[1:] else note for note in step.notes)
+            if summary.is_empty:
+                raise InputError(" ".join(["nothing could be replayed.", *list(chronicle.notes)[:3]]))
+            if learned:
+                write_learned(chronicle, learned)
+        if delivery:
             delivery.finish()
+        products.write(chronicle)
 
-    lines = [summary.text(run.monitors), *dict.fromkeys(run.notes)]
-    if "min_rpm" in settings.model_fields_set:
-        lines.append("--min-rpm gated nothing, because these files carry no speed.")
-    written = f"Wrote {settings.out}." if settings.out else "Pass --out FILE.csv to keep the readings."
-    lines.append(f"Files replayed: {len(archive.files)}, in {time.monotonic() - started:.1f} s. {written}")
+    lines = [summary.text(), *chronicle.notes, *products.notes]
+    if jobs[1:] and not settings.asset_by:
+        lines.append(f"The files were taken as {len(jobs)} assets. If they are one, pass --asset NAME.")
+    lines.append(
+        f"Files replayed: {n_files}, in {time.monotonic() - started:.1f} s. {_what_was_written(settings)}"
+    )
     click.echo("\n".join(lines), err=str(settings.out) == "-")
     if delivery and delivery.failure:
         raise OperationError(
@@ -80,7 +116,55 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
         )
 
 
-def _asset_name(paths: tuple[Path, ...]) -> str:
-    first = paths[0].resolve()
-    name = first.name if first.is_dir() else first.parent.name if len(paths) > 1 else first.stem
-    return "".join(letter for letter in name if letter.isprintable())[:128] or "asset"
+def _jobs(paths: Sequence[Path], settings: _Settings) -> "list[Job]":
+    outputs = {"--out": settings.out, "--report": settings.report, "--openmetrics": settings.openmetrics}
+    if settings.asset and settings.asset_by:
+        raise InputError("--asset makes all the files one asset, so --asset-by cannot be used with it.")
+    if settings.scheduler:
+        require("dask")
+        paths = [path.absolute() for path in paths]
+    listing, of_files = Listing(paths, outputs.values()), part_of(ArchiveSettings, settings)
+    check_distinct(outputs, [settings.baseline])
+    for flag, path in outputs.items():
+        check_replaceable(path, flag)
+    archives = (
+        {settings.asset: listing.joined(of_files)}
+        if settings.asset
+        else listing.assets(of_files, settings.asset_by)
+    )
+
+    from edgecm.replay.baseline_file import load_baselines
+    from edgecm.replay.engine import Job
+
+    baselines = load_baselines(settings.baseline) if settings.baseline else {}
+    monitoring = part_of(MonitoringSettings, settings, without=("key", "collector_key"))
+    may_fail = settings.skip_bad and len(archives) > 1
+    return [
+        Job(asset, archive, monitoring, baselines, may_fail=may_fail) for asset, archive in archives.items()
+    ]
+
+
+def _steps(
+    jobs: "Sequence[Job]", settings: _Settings, advance: "Progress", cleanup: ExitStack
+) -> "Iterator[tuple[str, Step]]":
+    from edgecm.replay.spread import shared_out, spread
+
+    if settings.scheduler:
+        from edgecm.replay.cluster import cluster
+
+        return spread(jobs, cleanup.enter_context(cluster(settings.scheduler, settings.jobs)), advance)
+    n_cores = len(os.sched_getaffinity(0)) if settings.jobs == 0 else settings.jobs or 1
+    if n_cores > 1 and len(shared_out(jobs, n_cores)) > 1:
+        from edgecm.replay.cores import cores
+
+        return spread(jobs, cleanup.enter_context(cores(n_cores)), advance)
+    return ((job.asset, step) for job in jobs for step in job.steps(advance))
+
+
+def _what_was_written(settings: _Settings) -> str:
+    written = [str(path) for path in (settings.report, settings.openmetrics, settings.out) if path]
+    if not written:
+        return "Pass --report FILE.html for a picture, or --out FILE.csv for the readings."
+    if settings.report or not settings.out or str(settings.out) == "-":
+        return f"Wrote {', '.join(written)}."
+    return f"Wrote {', '.join(written)}. For a picture: edgecm report {settings.out} --out report.html"

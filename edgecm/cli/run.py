@@ -1,4 +1,5 @@
 import asyncio
+from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from itertools import chain
 from pathlib import Path
@@ -6,13 +7,17 @@ from pathlib import Path
 import click
 from pydantic import Field
 
-from edgecm.archive.listing import Archive, ArchiveSettings
+from edgecm.archive.listing import Listing
+from edgecm.archive.reader import Archive
+from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import settings_options
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.errors import InputError
 from edgecm.extras import load_numba_without_scipy
-from edgecm.log import configure_logging
+from edgecm.log import configure_logging, logger
 from edgecm.replay.feed import frame_groups
+from edgecm.units import same_rate
+from edgecm.wire.frames import Frame
 from edgecm.wire.sockets import checked_endpoint
 
 
@@ -48,14 +53,19 @@ def _run(settings: RunSettings, check: bool) -> None:
             raise InputError(
                 f"--source {settings.source}: is no file or folder, and an endpoint {error}."
             ) from None
+        for name in (
+            settings.model_fields_set
+            & ArchiveSettings.model_fields.keys() - DaemonSettings.model_fields.keys()
+        ):
+            raise InputError(f"--{name.replace('_', '-')} is for files, and --source is an endpoint.")
     else:
-        groups = frame_groups(Archive([Path(settings.source)], settings))
-        frames = chain(next(groups), chain.from_iterable(groups))  # a bad first file is refused at once
+        played = _played(Listing([Path(settings.source)]).one_asset(settings))
+        frames = chain([next(played)], played)  # a bad first file is refused at once
+        settings = settings.model_copy(update={"channel": ()})  # the archive has chosen, perhaps by a pattern
 
     load_numba_without_scipy()
     from edgecm.daemon.preview import preview
     from edgecm.daemon.service import serve
-    from edgecm.monitor.baseline import same_rate
     from edgecm.replay.baseline_file import load_baselines
 
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
@@ -72,3 +82,13 @@ def _run(settings: RunSettings, check: bool) -> None:
         click.echo("\n".join([*preview(settings, baselines), "The settings are good."]))
     else:
         asyncio.run(serve(settings, baselines, frames, settings.speed))
+
+
+def _played(archive: Archive) -> Iterator[Frame]:
+    told: set[str] = set()
+    for frames in chain(frame_groups(archive), [[]]):
+        if not (told and frames):  # at the start and at the end
+            for note in set(archive.remarks.lines()) - told:
+                logger.warning(note)
+            told = {"", *archive.remarks.lines()}
+        yield from frames

@@ -8,7 +8,8 @@ from typing import Literal
 import click
 from pydantic import BaseModel, Field
 
-from edgecm.archive.listing import Archive, ArchiveSettings
+from edgecm.archive.listing import Listing
+from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import settings_options
 from edgecm.cli.progress import going_through
 from edgecm.errors import InputError
@@ -87,14 +88,16 @@ def send(paths: tuple[Path, ...], settings: _Settings) -> None:
 def _recorded(paths: tuple[Path, ...], settings: _Settings) -> Iterator[Frame]:
     for name in settings.model_fields_set & _Simulation.model_fields.keys():
         raise InputError(f"--{name.replace('_', '-')} is for the simulator. Leave it out, or give no PATH.")
-    archive = Archive(paths, settings)
+    archive = Listing(paths).one_asset(settings)
     with going_through(archive, "Sending") as advance:
         yield from chain.from_iterable(frame_groups(archive, on_progress=advance))
 
 
 def _simulated(settings: _Settings) -> Iterator[Frame]:
     for name in settings.model_fields_set & ArchiveSettings.model_fields.keys() - {"every"}:
-        raise InputError(f"--{name} is for files. Give a PATH, or leave it out to play the simulator.")
+        raise InputError(
+            f"--{name.replace('_', '-')} is for files. Give a PATH, or leave it out to play the simulator."
+        )
     if settings.every and settings.every < FRAME_SAMPLES / RATE_HZ:
         raise InputError(
             f"--every must be at least {FRAME_SAMPLES / RATE_HZ} s, a simulated recording's length."

@@ -4,8 +4,10 @@ from typing import Annotated
 import click
 from pydantic import BaseModel, Field
 
-from edgecm.archive.listing import Archive, ArchiveSettings
+from edgecm.archive.listing import Listing
+from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import paths_argument, settings_options
+from edgecm.cli.outputs import check_replaceable
 from edgecm.cli.progress import going_through, progress
 from edgecm.errors import InputError
 from edgecm.files import replacing
@@ -31,18 +33,19 @@ def train(paths: tuple[Path, ...], settings: _Settings) -> None:
     Example:
       edgecm train healthy/ --rate 12800 --min-rms 0.5 --out baseline.json
     """
-    archive = Archive(paths, settings, ignore=[settings.out])
-    if settings.out.suffix.lower() in (".npy", ".csv", ".tsv", ".txt") and settings.out.exists():
-        raise InputError(f"{settings.out}: may be a recording, and would be replaced. Choose another --out.")
+    archives = Listing(paths, [settings.out]).assets(settings)
+    check_replaceable(settings.out, "--out")
 
     from edgecm.monitor.baseline import format_baselines
-    from edgecm.replay.engine import gather_training
+    from edgecm.monitor.training import Trainer
+    from edgecm.replay.blocks import gather_training
     from edgecm.replay.summary import training_summary
 
-    baselines, failures = {}, []
+    trainers, baselines, failures = dict[str, Trainer](), {}, []
     with replacing(settings.out) as file:
-        with going_through(archive, "Reading") as advance:
-            trainers = gather_training(archive, settings, advance)
+        for archive in archives.values():
+            with going_through(archive, "Reading") as advance:
+                gather_training(archive, settings, trainers, advance)
         with progress("Learning", settings.updates * len(trainers), "updates") as advance:
             for channel, trainer in trainers.items():
                 try:
@@ -53,6 +56,4 @@ def train(paths: tuple[Path, ...], settings: _Settings) -> None:
             raise InputError(" ".join(failures) + " Check --min-rms, or choose channels with --channel.")
         file.write(format_baselines(baselines))
     click.echo(training_summary(trainers, baselines))
-    if "min_rpm" in settings.model_fields_set:
-        click.echo("--min-rpm gated nothing, because these files carry no speed.")
     click.echo(f"Wrote {settings.out}.")

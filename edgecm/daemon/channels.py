@@ -7,9 +7,10 @@ from edgecm.daemon.roster import Roster
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.errors import InputError
 from edgecm.log import logger
-from edgecm.monitor.baseline import Baseline, baseline_for, same_rate
+from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.blocks import Blocker
 from edgecm.monitor.channel import Monitor
+from edgecm.units import same_rate
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import Frame
 from edgecm.wire.sequence import Sequence

@@ -34,7 +34,7 @@ _REJECTIONS = (
     "channel_limit",
     "key",
 )
-_INDICATORS = {
+INDICATOR_METRICS = {
     "fidelity_db": ("edgecm_fidelity_decibels", "Approximation over residual in the last block."),
     "baseline_distance_deg": (
         "edgecm_baseline_distance_degrees",
@@ -135,7 +135,7 @@ class Metrics(Collector):
         def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
             return GaugeMetricFamily(name, text, labels=[*_LABELS, *labels])
 
-        indicators = {field: gauge(name, text) for field, (name, text) in _INDICATORS.items()}
+        indicators = {field: gauge(name, text) for field, (name, text) in INDICATOR_METRICS.items()}
         states = gauge("edgecm_state", "1 for the state of the last block.", "state")
         seen = gauge("edgecm_last_block_timestamp_seconds", "When the last block was handled.")
         progress = gauge("edgecm_commissioning_ratio", "How much of commissioning is done.")

@@ -68,7 +68,7 @@ class _Source(BaseModel):
         None, description="Sample rate of files and bare frames. Frames at another are refused."
     )
     channel: tuple[Name, ...] = Field((), description="Use only this channel; repeatable. Names bare frames.")
-    dtype: SampleType = Field("<f4", description="The type of the samples in bare frames.")
+    dtype: SampleType = Field("<f4", description="The type of the samples in bare frames and raw files.")
     scale: Annotated[float, "G"] = Field(1, gt=0, description="g per unit in bare frames.")
     max_channels: int = Field(256, ge=1, description="Frames of further channels are refused.")
     silent_after: Seconds = Field(

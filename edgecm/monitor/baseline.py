@@ -1,7 +1,6 @@
 """A channel's healthy dictionary, and the text of a baseline file."""
 
 import json
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -72,11 +71,6 @@ class Baseline:
             raise InputError(" ".join(first_problem(error)).strip()) from None
         except ValueError as error:
             raise InputError(str(error)) from None
-
-
-def same_rate(rate_hz: float, other_hz: float) -> bool:
-    """Whether two rates are one, allowing for a DAQ that reports its measured clock."""
-    return math.isclose(rate_hz, other_hz, rel_tol=1e-3)
 
 
 def baseline_for(baselines: Mapping[str, Baseline], channel: str) -> Baseline | None:

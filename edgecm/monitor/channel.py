@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.errors import InputError
-from edgecm.monitor.baseline import Baseline, same_rate
+from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.commissioning import Commissioning
 from edgecm.monitor.follower import Follower, Move
@@ -21,7 +21,7 @@ from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ
+from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 _STATE_VERSION = 1
 _USE_MEMORY_BLOCKS = 10

@@ -5,8 +5,9 @@ import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,21 +47,46 @@ def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Key, 
 
 def _tables(path: Path) -> dict[Key, Doubles]:
     values: dict[Key, array[float]] = defaultdict(lambda: array("d"))
-    for row in read_rows(path, _NEEDED, "a file from `edgecm replay --out` or `edgecm export`"):
-        if row.text("kind", "reading").strip().lower() == "reading":
-            blocks = row.number("blocks")
-            values[Key(_name(row, "asset"), _name(row, "channel"))].extend(
-                (
-                    row.time("time"),
-                    _place(row, "state", STATES, "monitoring"),
-                    _place(row, "health", HEALTHS, "unknown"),
-                    blocks if blocks >= 1 else 1,
-                    *map(row.number, ("score", *FEATURES)),
-                )
-            )
+    for row in rows_of(path):
+        if kind_of(row) == "reading":
+            reading = reading_in(row)
+            values[Key(reading["asset"], reading["channel"])].extend(numbers_of(reading))
     if not values:
         raise InputError(f"{path}: holds no reading.")
     return {key: np.frombuffer(flat).reshape(-1, len(COLUMNS)) for key, flat in values.items()}
+
+
+def rows_of(path: Path) -> Iterator[Row]:
+    return read_rows(path, _NEEDED, "a file from `edgecm replay --out` or `edgecm export`")
+
+
+def kind_of(row: Row) -> str:
+    return row.text("kind", "reading").strip().lower()
+
+
+def reading_in(row: Row) -> dict[str, Any]:
+    """What ranking needs of a reading, with NaN for null."""
+    return {
+        "asset": _name(row, "asset"),
+        "channel": _name(row, "channel"),
+        "time": row.time("time"),
+        "state": _word(row, "state", STATES, "monitoring"),
+        "health": _word(row, "health", HEALTHS, "unknown"),
+        "blocks": blocks if (blocks := row.number("blocks")) >= 1 else 1,
+        **{name: row.number(name) for name in ("score", *FEATURES)},
+    }
+
+
+def numbers_of(reading: Mapping[str, Any], further: Sequence[str] = ()) -> list[float]:
+    """A row of a `Series`' table."""
+    places = STATES.index(reading["state"]), HEALTHS.index(reading["health"])
+    values = (reading[name] for name in ("score", *FEATURES, *further))
+    return [
+        reading["time"],
+        *places,
+        reading.get("blocks", 1),
+        *(math.nan if v is None else v for v in values),
+    ]
 
 
 def _name(row: Row, column: str) -> str:
@@ -69,10 +95,10 @@ def _name(row: Row, column: str) -> str:
     return name
 
 
-def _place(row: Row, column: str, known: Sequence[str], default: str) -> int:
+def _word(row: Row, column: str, known: Sequence[str], default: str) -> str:
     if (word := row.text(column, default).strip().lower()) not in known:
         raise row.error(f"`{column}` is {word!r:.40}, but should be one of {', '.join(known)}")
-    return known.index(word)
+    return word
 
 
 def _disagree(table: Doubles, other: Doubles) -> bool:

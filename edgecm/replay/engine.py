@@ -1,104 +1,113 @@
-"""Replay and training: an archive through the same blocks and monitor as a live stream."""
+"""One asset's archive through the same monitor and publisher as a live stream."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from edgecm.archive.listing import Archive
-from edgecm.archive.recording import Recording
+from edgecm.archive.reader import Archive
 from edgecm.daemon.deadline import deadline
-from edgecm.daemon.publish import Learned
+from edgecm.daemon.publish import Learned, Publisher
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.errors import InputError
-from edgecm.monitor.baseline import Baseline, baseline_for, same_rate
-from edgecm.monitor.blocks import Blocker
+from edgecm.monitor.baseline import Baseline, baseline_for
+from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
 from edgecm.monitor.reading import Reading
-from edgecm.monitor.settings import CodingSettings, TrainingSettings
-from edgecm.monitor.training import Trainer
-from edgecm.replay.feed import frame_groups
+from edgecm.replay.blocks import Cutting, block_groups
+from edgecm.replay.feed import Progress
+from edgecm.units import same_rate
+from edgecm.wire.messages import Message
 
-_MOST_UPSAMPLING = 32
+
+class Step(NamedTuple):
+    """What one block gave, or else what its channel had left to say at the end.
+
+    `order` does not depend on how the channels were shared out, so sorting by it gives one job's result.
+    """
+
+    order: tuple[float, float, int]
+    reading: Reading | None
+    messages: list[Message]
+    notes: tuple[str, ...] = ()
 
 
-class Replay:
-    """One asset's archive, with a monitor for each channel."""
+@dataclass(frozen=True)
+class Job:
+    """Of every `n_shares` channels, it monitors the one at `share`. It can be pickled, and run once."""
 
-    def __init__(self, asset: str, settings: MonitoringSettings, baselines: Mapping[str, Baseline]) -> None:
-        self.monitors: dict[str, Monitor] = {}
-        self.notes: list[str] = []
-        """What the user should know of how the archive was treated."""
-        self._asset, self._settings, self._baselines = asset, settings, baselines
-        self._blockers: dict[str, Blocker] = {}
+    asset: str
+    archive: Archive
+    settings: MonitoringSettings
+    baselines: Mapping[str, Baseline]
+    share: int = 0
+    n_shares: int = 1
+    may_fail: bool = False
+    """Whether an archive with nothing to read is only noted."""
 
-    def readings(
-        self, archive: Archive, on_progress: Callable[[float], object]
-    ) -> Iterator[tuple[Reading, Learned]]:
-        """Each reading in time order, with what its channel knew after it."""
-        if self._settings.budget_ms:
-            warm_up(self._settings, [baseline.settings for baseline in self._baselines.values()])
-        for frames in frame_groups(archive, self._rate_for, on_progress):
-            group = []
-            for frame in frames:
-                monitor = self.monitors[frame.channel]
-                for block in self._blockers[frame.channel].feed(
-                    frame.samples, frame.time, None, frame.remaining
-                ):
-                    reading = monitor.update(block, deadline(self._settings.budget_ms))
-                    group.append((reading, Learned.of(monitor)))
-            yield from sorted(group, key=lambda result: result[0].time)
+    def steps(self, on_progress: Progress) -> Iterator[Step]:
+        """In order. Raises `InputError`."""
+        if self.settings.budget_ms:
+            warm_up(self.settings, [baseline.settings for baseline in self.baselines.values()])
+        channels: dict[str, _Channel] = {}
 
-    def _rate_for(self, channel: str, recording: Recording) -> float:
-        if channel not in self.monitors:
-            self._open(channel, recording.rate_hz)
-        monitor = self.monitors[channel]
-        _require_block(recording, monitor.rate_hz, monitor.settings)
-        return monitor.rate_hz
+        def cutting_for(name: str, rate_hz: float) -> Cutting:
+            channel = channels[name] = _Channel(self, name, len(channels), rate_hz)
+            return Cutting(channel.monitor.rate_hz, channel.monitor.settings, channel.is_ours)
 
-    def _open(self, channel: str, rate_hz: float) -> None:
-        baseline = baseline_for(self._baselines, channel)
-        if baseline and not same_rate(rate_hz, baseline.rate_hz):
-            if baseline.rate_hz > _MOST_UPSAMPLING * rate_hz:
-                raise InputError(
-                    f"--rate {rate_hz:g}: is too far below the baseline's {baseline.rate_hz:g} Hz."
-                )
-            self.notes.append(f"Resampled from {rate_hz:g} Hz to the baseline's {baseline.rate_hz:g} Hz.")
-            rate_hz = baseline.rate_hz
-        monitor = self.monitors[channel] = Monitor(
-            rate_hz, self._settings, baseline, asset=self._asset, channel=channel
+        groups = block_groups(self.archive, cutting_for, lambda files: on_progress(files / self.n_shares))
+        try:
+            for number, group in enumerate(groups):
+                steps = [channels[name].step(number, block) for name, block in group]
+                yield from sorted(steps, key=lambda step: step.order)
+        except InputError:
+            if channels or not self.may_fail:
+                raise
+        yield from (channel.last_step() for channel in channels.values() if channel.is_ours)
+        yield Step((math.inf, math.inf, self.share), None, [], tuple(self.archive.remarks.lines()))
+
+
+class _Channel:
+    def __init__(self, job: Job, name: str, number: int, rate_hz: float) -> None:
+        self.is_ours = number % job.n_shares == job.share
+        self._job, self._number = job, number
+        self._given = baseline_for(job.baselines, name)
+        if self._given and not same_rate(rate_hz, self._given.rate_hz):
+            rate_hz = self._given.rate_hz
+        self.monitor = Monitor(rate_hz, job.settings, self._given, asset=job.asset, channel=name)
+        self._messages: list[Message] = []
+        self._publisher = Publisher(
+            job.asset, job.settings.publish_every, self._messages.append, job.settings.tolerance
         )
-        self._blockers[channel] = Blocker(monitor.settings, rate_hz)
-        if self._baselines and not baseline:
-            self.notes.append(
-                f"{channel}: the baseline file has no channel of this name, so it learned its own."
+        self._n_commissioned = self._n_monitored = 0
+
+    def step(self, group: int, block: Block) -> Step:
+        reading = self.monitor.update(block, deadline(self._job.settings.budget_ms))
+        self._n_commissioned += reading.state == "commissioning"
+        self._n_monitored += reading.state == "monitoring"
+        self._publisher.add(reading, Learned.of(self.monitor))
+        return Step((group, reading.time, self._number), reading, self._take_messages())
+
+    def last_step(self) -> Step:
+        self._publisher.finish()
+        return Step((math.inf, 0, self._number), None, self._take_messages(), tuple(self._notes()))
+
+    def _take_messages(self) -> list[Message]:
+        messages = self._messages.copy()
+        self._messages.clear()
+        return messages
+
+    def _notes(self) -> Iterator[str]:
+        monitor, name = self.monitor, self.monitor.channel
+        if self._job.baselines and not self._given:
+            yield f"{name}: the baseline file has no channel of this name, so it learned its own."
+        if self._given and (mismatch := self._given.mismatch(monitor.settings)):
+            yield f"Take care: {mismatch}."
+        for note in monitor.limits.notes if monitor.limits else ():
+            yield f"{name}: commissioning was {note}."
+        if self._n_commissioned and not self._n_monitored:
+            done, total = monitor.progress or (self._n_commissioned,) * 2
+            yield (
+                f"{name}: nothing was monitored. Commissioning takes {total} blocks, and {done} were usable. "
+                f"Pass a smaller --commission, such as {max(done // 3, 2)}, if that many are healthy."
             )
-        if baseline and (mismatch := baseline.mismatch(monitor.settings)):
-            self.notes.append(f"Take care: {mismatch}.")
-
-
-def gather_training(
-    archive: Archive, settings: TrainingSettings, on_progress: Callable[[float], object]
-) -> dict[str, Trainer]:
-    """A trainer for each channel, holding its share of the archive's blocks."""
-    trainers: dict[str, Trainer] = {}
-    blockers: dict[str, Blocker] = {}
-
-    def rate_for(channel: str, recording: Recording) -> float:
-        _require_block(recording, recording.rate_hz, settings)
-        if channel not in trainers:
-            trainers[channel] = Trainer(settings, recording.rate_hz)
-            blockers[channel] = Blocker(settings, recording.rate_hz)
-        return recording.rate_hz
-
-    for frames in frame_groups(archive, rate_for, on_progress):
-        for frame in frames:
-            for block in blockers[frame.channel].feed(frame.samples, frame.time, None, frame.remaining):
-                trainers[frame.channel].add(block)
-    return trainers
-
-
-def _require_block(recording: Recording, rate_hz: float, settings: CodingSettings) -> None:
-    n_samples = int(recording.n_samples * rate_hz / recording.rate_hz)
-    if n_samples < settings.shortest_block:
-        raise InputError(
-            f"{recording.path}: gives {n_samples} samples at {rate_hz:g} Hz, and a block needs "
-            f"{settings.shortest_block}, twice the longest atom. Leave the file out."
-        )

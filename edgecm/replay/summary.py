@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from edgecm.monitor.baseline import Baseline
-from edgecm.monitor.channel import Monitor
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.training import Trainer
 from edgecm.terminal import table, time_text
@@ -19,8 +18,10 @@ class _Tally:
     states: Counter[str] = field(default_factory=Counter)
     unjudged: Counter[str] = field(default_factory=Counter)
     first: dict[Health, tuple[int, Reading]] = field(default_factory=dict)
+    health: Health = "unknown"
 
     def add(self, reading: Reading) -> None:
+        self.health = reading.health
         self.first.setdefault(reading.health, (self.states.total(), reading))
         if reading.health == "alarm":
             self.first.setdefault("warning", self.first["alarm"])
@@ -40,38 +41,38 @@ class _Tally:
 
 
 class ReplaySummary:
-    def __init__(self) -> None:
+    """With several assets, a channel is named with its asset."""
+
+    def __init__(self, has_several_assets: bool) -> None:
         self._tallies: dict[str, _Tally] = defaultdict(_Tally)
+        self._has_several_assets = has_several_assets
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._tallies
 
     def add(self, reading: Reading) -> None:
-        self._tallies[reading.channel].add(reading)
+        self._tallies[self._name(reading)].add(reading)
 
-    def text(self, monitors: Mapping[str, Monitor]) -> str:
+    def text(self) -> str:
         rows: list[Sequence[object]] = [
             ("channel", "blocks", "monitored", "health at end", "first warning", "first alarm"),
         ]
         warnings, notes = [], []
         for channel, tally in self._tallies.items():
-            monitor, counts = monitors[channel], (tally.states.total(), tally.states["monitoring"])
-            rows.append(
-                (channel, *counts, monitor.verdict.health, tally.when("warning"), tally.when("alarm"))
-            )
+            counts = tally.states.total(), tally.states["monitoring"]
+            rows.append((channel, *counts, tally.health, tally.when("warning"), tally.when("alarm")))
             if "warning" in tally.first:
                 warnings.append(tally.first["warning"][1])
             if tally.unjudged:
                 kinds = ", ".join(f"{count} {what}" for what, count in tally.unjudged.items())
                 notes.append(f"{channel}: blocks left out: {kinds}.")
-            if monitor.limits:
-                notes += [f"{channel}: commissioning was {note}." for note in monitor.limits.notes]
-            if tally.states["commissioning"] and not tally.states["monitoring"]:
-                done, total = monitor.progress or (tally.states["commissioning"],) * 2
-                notes.append(
-                    f"{channel}: nothing was monitored. Commissioning takes {total} blocks, and {done} were "
-                    "usable. Pass a smaller --commission."
-                )
         warnings.sort(key=lambda reading: reading.time)
-        causes = [f"{reading.channel} warned because {reading.reason}." for reading in warnings]
+        causes = [f"{self._name(reading)} warned because {reading.reason}." for reading in warnings]
         return "\n".join([table(rows), *causes, *notes])
+
+    def _name(self, reading: Reading) -> str:
+        return f"{reading.asset} {reading.channel}" if self._has_several_assets else reading.channel
 
 
 def training_summary(trainers: Mapping[str, Trainer], baselines: Mapping[str, Baseline]) -> str:

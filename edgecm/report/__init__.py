@@ -1,1 +1,1 @@
-"""Pictures."""
+"""What readings are turned into for people: the report's page, OpenMetrics and ROC curves."""

@@ -1,6 +1,5 @@
 """HTML from templates that escape every value."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import urlencode
@@ -8,16 +7,13 @@ from urllib.parse import urlencode
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from edgecm.condition import status_words
 from edgecm.ranking.track import Doubles
-from edgecm.terminal import sentence, span_text, time_text
+from edgecm.shapes import gain_of_change, on_one_axis
+from edgecm.terminal import number_text, sentence, span_text, time_text
 from edgecm.wire.messages import Message
 
-_STATUS_WORDS = {"ok": "OK", "sensor_fault": "Sensor fault", "unjudged": "Not judged"}
 _WIDTH, _HEIGHT = 300, 100
-
-
-def _number(value: float | None, style: str, unit: str = "") -> str:
-    return "\N{EN DASH}" if value is None else f"{value:{style}}{unit}".replace("-", "\N{MINUS SIGN}")
 
 
 def _link(path: str, row: Message, **more: str) -> str:
@@ -26,11 +22,10 @@ def _link(path: str, row: Message, **more: str) -> str:
 
 
 def _drawings(atoms: Sequence[Message]) -> dict[str, Any]:
-    """SVG points for each atom. A fault moves atoms by about a degree, so the change is drawn enlarged."""
-    laid_out = [_on_one_axis(atom) for atom in atoms]
+    """SVG points for each atom."""
+    laid_out = [on_one_axis(atom) for atom in atoms]
     tallest = max(float(abs(line).max()) for lines in laid_out for line in lines) or 1
-    largest = max((float(abs(lines[1] - lines[0]).max()) for lines in laid_out if len(lines) > 1), default=0)
-    gain = min(10 ** math.floor(math.log10(max(tallest / max(largest, 1e-9), 1))), 100)
+    gain = gain_of_change(laid_out)
 
     def points(line: Doubles) -> str:
         across, down = np.linspace(0, _WIDTH, len(line)), _HEIGHT * (0.5 - 0.48 * line / tallest)
@@ -45,17 +40,6 @@ def _drawings(atoms: Sequence[Message]) -> dict[str, Any]:
     return {"gain": gain, "atoms": drawn}
 
 
-def _on_one_axis(atom: Message) -> list[Doubles]:
-    if atom["present"] is None:
-        return [np.array(atom["baseline"])]
-    lines = [
-        np.pad(atom["baseline"], (max(-atom["offset"], 0), 0)),
-        np.pad(atom["present"], (max(atom["offset"], 0), 0)),
-    ]
-    length = max(map(len, lines))
-    return [np.pad(line, (0, length - len(line))) for line in lines]
-
-
 _templates = Environment(
     loader=PackageLoader(__package__ or ""),
     autoescape=True,
@@ -64,11 +48,11 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters.update(
-    number=_number,
+    number=number_text,
     sentence=sentence,
     time=time_text,
     span=lambda seconds: span_text(max(seconds, 0)),
-    words=lambda status: _STATUS_WORDS.get(status, status.capitalize()),
+    words=status_words,
 )
 _templates.globals.update(link=_link, drawings=_drawings)
 

@@ -1,7 +1,5 @@
 """A channel's indicators over a span of time, with their limits, in no more points than a chart can show."""
 
-from collections.abc import Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,13 +10,12 @@ from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import Channel
 from edgecm.collector.storage.tables import hour_means, hours, readings
 from edgecm.ranking.track import HOUR_S, Doubles, weighted_means
-from edgecm.wire.messages import AVERAGED, Message
+from edgecm.shapes import limit_lines
+from edgecm.wire.messages import AVERAGED
 from edgecm.words import HEALTHS
 
 _MOST_POINTS, _MOST_READINGS = 1000, 20_000
 _SHOWN_STATES = ("commissioning", "monitoring")
-_LIMITED = ("baseline_distance_deg", "fidelity_db", "adaptation_rate_deg", "rms_g", "kurtosis")
-_LINES = (*product(_LIMITED, ("healthy", "upper")), ("fidelity_db", "lower"))
 
 
 def trend(connection: Connection, channel: Channel, start: float, end: float) -> dict[str, Any]:
@@ -29,7 +26,7 @@ def trend(connection: Connection, channel: Channel, start: float, end: float) ->
     columns = dict(zip(AVERAGED, table.T[3:], strict=True))
     # No limit holds in commissioning, or at a speed that it never saw.
     is_judged = np.isfinite(columns["score"])
-    columns |= _limits(queries.bodies(connection, channel, "limits"), time, is_judged, columns["rpm"])
+    columns |= limit_lines(queries.bodies(connection, channel, "limits"), time, is_judged, columns["rpm"])
 
     starts = np.arange(len(time))
     if len(time) > _MOST_POINTS:
@@ -71,34 +68,6 @@ def _rows(connection: Connection, channel: Channel, start: float, end: float) ->
     is_few = (n_readings or 0) <= _MOST_READINGS or n_hours <= 2
     wanted = [raw, hourly.where(hours.c.ids.is_not(None))] if is_few else [hourly]
     return [tuple(row) for query in wanted for row in connection.execute(query)]
-
-
-def _limits(
-    history: Sequence[Message], time: Doubles, is_judged: NDArray[np.bool_], rpm: Doubles
-) -> dict[str, Doubles]:
-    """The healthy levels and the warning limits that held at each time and speed."""
-    lines = {f"{name}_{side}": np.full(len(time), np.nan) for name, side in _LINES}
-    which = np.maximum(np.searchsorted([limits["time"] for limits in history], time, "right") - 1, 0)
-    for number in np.unique(which[is_judged]) if history else ():
-        limits, where = history[number], is_judged & (which == number)
-        for name, side in _LINES:
-            if name in limits["any_speed"]:
-                level_db = _level_db(limits, name, side, abs(rpm[where]))
-                lines[f"{name}_{side}"][where] = level_db if name == "fidelity_db" else 10 ** (level_db / 20)
-    return lines
-
-
-def _level_db(limits: Message, name: str, side: str, rpm: Doubles) -> Doubles:
-    def level_db(limit: Message) -> float:
-        margin_db = {"healthy": 0, "upper": limit["above_db"], "lower": -(limit.get("below_db") or np.nan)}
-        return float(np.clip(limit["healthy_db"] + limits["tolerance"] * margin_db[side], -300, 300))
-
-    levels = np.full(len(rpm), level_db(limits["any_speed"][name]))
-    if known := [
-        (at["rpm"], level_db(at["limits"][name])) for at in limits["by_speed"] if name in at["limits"]
-    ]:
-        levels[np.isfinite(rpm)] = np.interp(rpm[np.isfinite(rpm)], *np.transpose(known))
-    return levels
 
 
 def _means(values: Doubles, weights: Doubles, starts: NDArray[np.intp]) -> list[float | None]:

@@ -1,0 +1,130 @@
+"""The columns that are no channels, because they count the samples or tell their times."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.archive.dates import DAY_S, Clock, unix_factor
+from edgecm.archive.facts import topic
+from edgecm.archive.samples import Samples, Scaled
+from edgecm.archive.scales import IN_SECONDS, known_unit
+from edgecm.archive.take import Column, Request
+from edgecm.terminal import UNDATED_S
+
+_TIME = re.compile(
+    r"(?:(?:rel(?:ative)?|elapsed|abs(?:olute)?|unix)[ _]?)?"
+    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|x_value|seconds)(?:[ _](\w+))?",
+    re.IGNORECASE,
+)
+_INDEX = re.compile(
+    r"index|idx|n|no\.?|nr\.?|#|row|sample([ _]?(no|nr|number|index))?|unnamed: 0|__index.*", re.I
+)
+_FREQUENCY = re.compile(r"f|freq(uency|uencies|uenz|s)?([ _]k?hz)?|orders?", re.IGNORECASE)
+_ROWS_LOOKED_AT = 4096
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Each sample's time in seconds. Unless it `is_sure`, the file did not say that they are seconds."""
+
+    seconds: Samples
+    clock: Clock
+    is_sure: bool
+
+
+@dataclass(frozen=True)
+class _Sum:
+    parts: list[Samples]
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        return np.asarray(sum(each[part].astype(np.float64) for each in self.parts))
+
+
+def is_time_name(name: str) -> bool:
+    match = _TIME.fullmatch(name)
+    return bool(match and (not match[1] or match[1].lower() in ("utc", "stamp") or _unit_in(name)))
+
+
+def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[list[Axis], list[Column]]:
+    """The times, the best first, and the other columns. Raises `FileError` for a frequency axis."""
+    axes, rest = _marked(columns)
+    if not axes:
+        axes, rest = _split_clock(rest)
+    others: list[Column] = []
+    for number, column in enumerate(rest, 1):
+        is_time, is_index = is_time_name(column.name), bool(_INDEX.fullmatch(column.name))
+        may_be_axis = (
+            is_time or is_index or is_loose or not (others or column.rate_hz) or column.unit in IN_SECONDS
+        )
+        is_speed = column.unit == "rpm" or topic(column.name) == "rpm"  # it rises in a run-up
+        is_last_hope = number == len(rest) and not others
+        start = _start(column) if may_be_axis and not (is_last_hope or is_speed) else None
+        if start is None or not _rises(start, is_time or is_index):
+            others.append(column)
+        elif _FREQUENCY.fullmatch(column.name) or column.unit in ("Hz", "kHz"):
+            request.check_spectrum(f"its axis is {column.name or column.unit}")
+        elif is_time or column.unit in IN_SECONDS or not (is_index or np.median(np.diff(start)) == 1):
+            axes.append(_timed(column, start, request))
+    return axes, others
+
+
+def _start(column: Column) -> NDArray[np.float64]:
+    values = column.values[:_ROWS_LOOKED_AT].astype(np.float64)
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _rises(values: NDArray[np.float64], is_expected: bool) -> bool:
+    """Vibration never does. A clock may stand still where it is rounded, and may now and then jump back."""
+    n_rises, n_falls = int((values[1:] > values[:-1]).sum()), int((values[1:] < values[:-1]).sum())
+    if is_expected:
+        return n_rises > 8 * n_falls or (n_falls == 0 and len(values) > 0 and values[0] > UNDATED_S)
+    return n_rises >= min(16, max(len(values) - 1, 4)) and n_falls <= min(n_rises // 200, 8)
+
+
+def _unit_in(name: str) -> str | None:
+    match = _TIME.fullmatch(name)
+    unit = known_unit(match[1] or name) if match else None
+    return unit if unit in IN_SECONDS else None
+
+
+def _timed(column: Column, start: NDArray[np.float64], request: Request) -> Axis:
+    unit = request.settings.time_unit or (column.unit if column.unit in IN_SECONDS else _unit_in(column.name))
+    factor = IN_SECONDS[unit or "s"]
+    if not unit and start[0] > UNDATED_S:
+        factor = unix_factor(float(start[0]))
+    is_dated = UNDATED_S < start[0] * factor < 1e10
+    return Axis(Scaled(column.values, factor), "date" if is_dated else "own", bool(unit) or is_dated)
+
+
+def _marked(columns: list[Column]) -> tuple[list[Axis], list[Column]]:
+    dates, days = ([each.values for each in columns if each.clock == kind] for kind in ("date", "day"))
+    rest = [column for column in columns if not column.clock]
+    if dates and days and not (dates[0][:_ROWS_LOOKED_AT] % DAY_S).any():
+        return [Axis(_Sum([dates[0], days[0]]), "date", True)], rest
+    return [Axis(each, "date", True) for each in dates] + [Axis(each, "day", True) for each in days], rest
+
+
+def _split_clock(columns: list[Column]) -> tuple[list[Axis], list[Column]]:
+    """Hours, minutes and seconds in the first columns, and then perhaps the fraction as a whole number."""
+    if len(columns) < 4 or len({len(column.values) for column in columns[:4]}) > 1:
+        return [], columns
+    table = np.array([column.values[:_ROWS_LOOKED_AT] for column in columns[:4]], np.float64)
+    table = table[:, np.isfinite(table[:3]).all(axis=0)]
+    if not table.size or table[:3].min() < 0 or (table[:3].max(axis=1) >= (24, 60, 61)).any():
+        return [], columns
+    is_whole = (table == np.rint(table)).all(axis=1)
+    factors = [3600.0, 60.0, 1.0]
+    if is_whole.all() and len(columns) > 4 and table[3].min() >= 0:
+        factors += [1 / next((scale for scale in (10, 100, 1e3, 1e6) if table[3].max() < scale), 1e9)]
+    if not (is_whole[:2].all() and _rises(factors @ table[: len(factors)], is_expected=True)):
+        return [], columns
+    parts: list[Samples] = [
+        Scaled(column.values, factor) for column, factor in zip(columns, factors, strict=False)
+    ]
+    return [Axis(_Sum(parts), "day", True)], columns[len(factors) :]

@@ -1,0 +1,219 @@
+"""Which columns are channels, which is the speed, and how each becomes g."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from edgecm.archive import scales
+from edgecm.archive.axes import is_time_name
+from edgecm.archive.facts import topic
+from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
+from edgecm.archive.samples import Samples, Scaled
+from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
+from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.archive.take import Column, Request
+
+_OTHER_QUANTITY = re.compile(
+    r"(?!.*(?:acc|vib))(?:.*[^a-z])?(?:temp|temperature|power|torque|wind|label|status|tacho?)(?:[^a-z].*)?",
+    re.I,
+)
+# In `X099_DE_time`, but not in `sensor_099`.
+RECORD_NUMBER = re.compile(r"(?<=[A-Za-z])\d{3,}(?=_\D)")
+_FEWEST_IN_A_WAVEFORM = 256
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`unit` says in words what the file has."""
+
+    column: Column
+    in_g: Samples
+    unit: str
+
+
+def tidied(column: Column) -> Column:
+    """With the unit taken out of its name."""
+    label = " ".join(unicodedata.normalize("NFC", column.name).split())
+    name, unit = scales.name_and_unit(label)
+    return replace(column, name=name, unit=column.unit or unit, aliases=(column.name, label, *column.aliases))
+
+
+def named(columns: Sequence[Column], request: Request) -> list[Column]:
+    rules = [rule.rpartition("=") for rule in request.settings.rename]
+    result = []
+    for number, column in enumerate(columns, 1):
+        column = replace(column, name=column.name or f"ch{number}")
+        name = next((new for old, _, new in rules if _matches(column, old)), column.name)
+        result.append(replace(column, name=name, aliases=(column.name, *column.aliases)))
+    for flag in ("rename", "unit", "sensitivity"):
+        for rule in getattr(request.settings, flag):
+            if (pattern := rule.rpartition("=")[0]) and not any(_matches(each, pattern) for each in result):
+                request.note(f"--{flag} {rule} matches none of {_names(result)}.")
+    return result
+
+
+def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None, list[Column]]:
+    """The speed in rpm, if a column has it, and the others."""
+    settings = request.settings
+    chosen = [column for column in columns if settings.rpm_from and _matches(column, settings.rpm_from)]
+    likely = [
+        column
+        for column in columns
+        if (column.unit == "rpm" or topic(column.name) == "rpm") and (column.unit or "rpm") in IN_RPM
+    ]
+    if len(speeds := chosen or likely) > 1 and settings.rpm is None:
+        raise FileError(f"has several speeds: {_names(speeds)}. Choose with --rpm-from NAME.")
+    rest = [column for column in columns if not any(column is each for each in (*chosen, *likely))]
+    is_wanted = speeds and settings.rpm is None and (chosen or not settings.rpm_from)
+    return Scaled(speeds[0].values, IN_RPM.get(speeds[0].unit or "rpm", 1)) if is_wanted else None, rest
+
+
+def choose(columns: list[Column], request: Request, is_loose: bool) -> list[Channel]:
+    """Those that --channel names, or else all that hold acceleration."""
+    if request.settings.channel:
+        channels = [_in_g(column, request) for column in _asked_for(columns, request.settings.channel)]
+    else:
+        channels = _usable(_one_record(columns, request) if is_loose else columns, request)
+    names = [channel.column.name for channel in channels]
+    if len(names) > MAX_CHANNELS:
+        raise FileError(f"has {len(names)} channels, and the limit is {MAX_CHANNELS}. Choose with --channel.")
+    for name in names:
+        if names.count(name) > 1 or not name.isprintable() or len(name) > 128:
+            raise FileError(
+                f"channel names must differ, and have at most 128 printable characters: {name!r:.60}. Choose "
+                "others with --channel, or pass over the header with --skip-rows."
+            )
+    if all(map(_looks_like_spectrum, channels)):
+        request.check_spectrum("no value is negative, and a few stand far above the rest", names[0])
+    return channels
+
+
+def _matches(column: Column, pattern: str) -> bool:
+    pattern = unicodedata.normalize("NFC", pattern)
+    return pattern in (column.name, *column.aliases) or fnmatchcase(column.name, pattern)
+
+
+def _names(columns: Sequence[Column]) -> str:
+    return some([column.name for column in columns], most=12) or "no channel"
+
+
+def _asked_for(columns: list[Column], patterns: Sequence[str]) -> list[Column]:
+    chosen: dict[int, Column] = {}
+    for pattern in patterns:
+        if not (found := {id(column): column for column in columns if _matches(column, pattern)}):
+            raise FileError(f"has only {_names(columns)}, and nothing for --channel {pattern}.")
+        chosen |= found
+    return list(chosen.values())
+
+
+def _one_record(columns: list[Column], request: Request) -> list[Column]:
+    """Variables are channels of one recording only if nothing speaks against it."""
+    if any(len(column.values) >= _FEWEST_IN_A_WAVEFORM for column in columns):
+        if short := [column for column in columns if len(column.values) < _FEWEST_IN_A_WAVEFORM]:
+            request.note(f"left out {_names(short)}, too short for a waveform.")
+        columns = [column for column in columns if len(column.values) >= _FEWEST_IN_A_WAVEFORM]
+    candidates = [column for column in columns if not _why_no_acceleration(column, column.unit)]
+    durations = [len(column.values) / (column.rate_hz or 1) for column in candidates]
+    records = {found[0] for column in candidates if (found := RECORD_NUMBER.search(column.name))}
+    if len(records) > 1 or (candidates and max(durations) > min(durations) * (1 + 1e-9)):
+        listed = some([f"{column.name} ({len(column.values)} samples)" for column in candidates], most=12)
+        raise FileError(
+            f"has several variables that may be the recording: {listed}. Choose with --channel NAME."
+        )
+    return columns
+
+
+def _usable(columns: list[Column], request: Request) -> list[Channel]:
+    rules = request.settings.unit
+    # A --unit for all is not meant for the force beside the accelerations.
+    has_acceleration = not all(_why_no_acceleration(column, column.unit) for column in columns)
+    channels, refusals = [], []
+    for column in columns:
+        try:
+            is_doubted = _why_no_acceleration(column, column.unit)
+            if is_doubted and not _rule(rules, column, named=has_acceleration):
+                raise _no_acceleration(column, column.unit, request)
+            channels.append(_in_g(column, request))
+        except FileError as refusal:
+            refusals.append(refusal)
+    if not channels:
+        refusals.sort(key=lambda refusal: isinstance(refusal, NoRecordingError))
+        raise refusals[0] if refusals else NoRecordingError("has no column of samples.")
+    for each in refusals:
+        request.note(f"left out {each.place}. It {each.cause}")
+    return channels
+
+
+def _why_no_acceleration(column: Column, unit: str | None) -> str:
+    if unit:
+        return "" if unit in IN_G or unit in ELECTRICAL else f"is in {unit}, which is no unit of acceleration"
+    is_other = _OTHER_QUANTITY.fullmatch(column.name) or is_time_name(column.name)
+    return "is no acceleration, by its name" if is_other else ""
+
+
+def _no_acceleration(column: Column, unit: str | None, request: Request) -> FileError:
+    if unit and scales.is_spectral(unit):
+        request.check_spectrum(f"its unit is {unit}", column.name)
+    why = _why_no_acceleration(column, unit)
+    return NoRecordingError(f"{why}. If that is wrong, pass --unit '{column.name}=g'.", column.name)
+
+
+def _rule(rules: Sequence[str], column: Column, *, named: bool = False) -> str | None:
+    """A rule for this channel comes before one for all."""
+    parts = [rule.rpartition("=") for rule in reversed(rules)]
+    own = next((value for pattern, _, value in parts if pattern and _matches(column, pattern)), None)
+    return own if own or named else next((value for pattern, _, value in parts if not pattern), None)
+
+
+def _in_g(column: Column, request: Request) -> Channel:
+    settings = request.settings
+    given_unit, given = _rule(settings.unit, column), _rule(settings.sensitivity, column)
+    unit = scales.known_unit(given_unit) if given_unit else column.unit
+    if unit in IN_G:
+        if given:
+            request.note(f"{column.name} is in {unit} already, so --sensitivity was not used for it.")
+        return Channel(column, Scaled(column.values, IN_G[unit]), unit)
+    if unit and unit not in ELECTRICAL:
+        raise _no_acceleration(column, unit, request)
+    if sensitivity := scales.sensitivity(given) if given else column.sensitivity:
+        words = given or f"{sensitivity[0]:.6g}{sensitivity[1]}/g by the file"
+        factor = _in_terms_of(sensitivity[1], unit, column) / sensitivity[0]
+        return Channel(column, Scaled(column.values, factor), f"{unit or sensitivity[1]}, at {words}")
+    if unit == "FS":
+        request.note(
+            "full scale was taken as 1 g. Health does not depend on that; for true g, pass --sensitivity."
+        )
+    elif unit:
+        example = "100mV/g" if unit in IN_VOLTS else "2048counts/g"
+        raise UnsettledError(
+            f"is in {unit}. Pass its --sensitivity, such as {example}.", column.name, unit=("g",)
+        )
+    elif column.values[:1].dtype.kind in "iu":
+        request.note("whole numbers were taken as g. If they are counts, pass --sensitivity.")
+    return Channel(column, Scaled(column.values, 1), "FS, taken as g" if unit else "not stated, taken as g")
+
+
+def _in_terms_of(wanted: str, unit: str | None, column: Column) -> float:
+    """How many of the sensitivity's unit make one of the samples'."""
+    if wanted == unit or (not unit and wanted not in IN_VOLTS):
+        return 1
+    if unit in IN_VOLTS and wanted in IN_VOLTS:
+        return IN_VOLTS[unit] / IN_VOLTS[wanted]
+    if (unit, wanted) == ("FS", "counts") and column.full_scale:
+        return column.full_scale
+    if not unit:
+        raise FileError(
+            "has no unit, and --sensitivity is in volts. Pass --unit V or --unit mV.", column.name
+        )
+    raise FileError(f"is in {unit}, so --sensitivity must be in {unit}/g.", column.name)
+
+
+def _looks_like_spectrum(channel: Channel) -> bool:
+    values = channel.column.values[:4096]
+    if len(values) < _FEWEST_IN_A_WAVEFORM or values.dtype.kind != "f" or not values.min() >= 0:
+        return False
+    return bool(2 * float(values.min()) < np.median(values) < float(values.max()) / 4)

@@ -1,0 +1,101 @@
+"""A reader for each format. A file's first bytes tell which, whatever its name."""
+
+import re
+from collections.abc import Iterator
+from importlib import import_module
+from typing import NamedTuple
+
+from edgecm.archive.problems import FileError, blaming_the_file, damaged
+from edgecm.archive.settings import ArchiveSettings
+from edgecm.archive.source import Opened, Source
+from edgecm.archive.take import Request, Take
+from edgecm.extras import require
+from edgecm.files import encoding_of
+
+
+class Format(NamedTuple):
+    name: str
+    module: str
+    suffixes: str
+    mark: bytes = b""
+    library: str | None = None
+    function: str = "read"
+
+    def read(self, request: Request) -> Iterator[Take | FileError]:
+        """An error that is yielded, and not raised, costs only one of the file's recordings."""
+        if self.library:
+            require("formats", self.library)
+        yield from getattr(import_module(f"{__name__}.{self.module}"), self.function)(request)
+
+
+_TEXT = Format("text", "text", ".txt .csv .tsv .dat .asc")
+_RAW = Format("raw binary", "numpy_files", ".bin .raw .pcm .f32 .i16", function="read_raw")
+_NPZ = Format(".npz", "numpy_files", ".npz", function="read_npz")
+_UFF = Format("UFF", "uff", ".uff .unv .uf .bunv .uff58 .uff58b", library="pyuff")
+_LVM = Format("LabVIEW", "lvm", ".lvm")
+_MARKED = (
+    Format(".npy", "numpy_files", ".npy", rb"\x93NUMPY", function="read_npy"),
+    Format("MATLAB 7.3", "hdf5", "", rb"MATLAB 7\.3", "h5py", "read_matlab"),
+    Format("MATLAB", "matlab", ".mat", rb"MATLAB 5\.0", "scipy"),
+    Format("HDF5", "hdf5", ".h5 .hdf5 .hdf .he5", rb"\x89HDF", "h5py"),
+    Format("WAV", "wav", ".wav .wave .rf64", rb"(RIF[FX]|RF64)....WAVE", "soundfile"),
+    Format("TDMS", "tdms", ".tdms", rb"TDSm", "nptdms"),
+    Format("Parquet", "parquet", ".parquet .pq", rb"PAR1", "pyarrow"),
+)
+_BY_SUFFIX = {
+    suffix: form for form in (_TEXT, _RAW, _NPZ, _UFF, _LVM, *_MARKED) for suffix in form.suffixes.split()
+}
+SUFFIXES = tuple(_BY_SUFFIX)
+
+
+def format_of(file: Opened, settings: ArchiveSettings) -> Format:
+    start, named = file.start, _BY_SUFFIX.get(file.source.suffix, _TEXT)
+    if not start:
+        raise damaged("is empty")
+    if marked := next((form for form in _MARKED if re.match(form.mark, start, re.DOTALL)), None):
+        return marked
+    if start.startswith(b"PK\3\4") and b".npy" in start[:300]:
+        return _NPZ
+    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")) or start[257:262] == b"ustar":
+        raise FileError("is a workbook, a tar file or a zip within a zip. Save it as CSV, or unpack it.")
+    text = _as_text(start)
+    if text.startswith("LabVIEW Measurement"):
+        return _LVM
+    if re.match(r"\s*-1 *\r?\n +\d+(b.*| *)\r?\n(.*\n){0,3}.*[A-DF-Za-df-z]", text):
+        return _UFF
+    if named not in (_TEXT, _RAW):
+        return named
+    is_binary = len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > len(text) / 100
+    if "dtype" in settings.model_fields_set and (is_binary or named is _RAW):
+        return _RAW
+    if is_binary or named is _RAW:
+        raise FileError(
+            "is in no known format. If it is raw binary, pass its --dtype, such as float32 or int16, and its "
+            "--columns."
+        )
+    return _TEXT
+
+
+def is_own_table(source: Source) -> bool:
+    """Whether it is a table that edgecm writes or takes, such as readings or fault periods."""
+    return bool(re.match(r'(.*[,;\t])?"?asset"?[,;\t]"?(channel|start)\b', start_of(source)))
+
+
+def may_be_recording(source: Source) -> bool:
+    text = start_of(source)
+    is_prose = (
+        0 < len(text) < 4000 and text.replace("\n", "").isprintable() and not re.search(r"(?m)^\W*\d", text)
+    )
+    return not (is_prose or is_own_table(source))
+
+
+def start_of(source: Source) -> str:
+    try:
+        with blaming_the_file("compressed"), source.open() as file:
+            return _as_text(file.start)
+    except FileError:
+        return ""
+
+
+def _as_text(start: bytes) -> str:
+    return start.decode(encoding_of(start), "replace")

@@ -1,0 +1,80 @@
+"""HDF5 files, and MATLAB's from version 7.3, which are HDF5 too."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import h5py
+import numpy as np
+
+from edgecm.archive.facts import plain, topic
+from edgecm.archive.formats.variables import Key, Variables
+from edgecm.archive.problems import FileError
+from edgecm.archive.take import Request, Take
+
+_DEEPEST = 16
+
+
+def read(request: Request, is_matlab: bool = False) -> Iterator[Take | FileError]:
+    root = request.file.cleanup.enter_context(h5py.File(request.file.on_disk(), "r", rdcc_nbytes=2**24))
+    variables = Variables(request, longer_axis_is_time=is_matlab)
+    _Walk(root, variables, request).add((), root)
+    return variables.takes()
+
+
+def read_matlab(request: Request) -> Iterator[Take | FileError]:
+    return read(request, is_matlab=True)
+
+
+class _Walk:
+    def __init__(self, root: h5py.File, variables: Variables, request: Request) -> None:
+        self._root, self._variables, self._request = root, variables, request
+        self._seen: set[h5py.Group] = set()
+
+    def add(self, key: Key, node: Any) -> None:
+        for name in node.attrs:
+            if topic(name) or name == self._request.settings.rpm_from:
+                with suppress(OSError, TypeError):  # a type that NumPy lacks
+                    self._variables.describe(key, {name: node.attrs[name]})
+        if isinstance(node, h5py.Dataset):
+            self._add_dataset(key, node)
+        elif isinstance(node, h5py.Group) and node not in self._seen and len(key) < _DEEPEST:
+            self._seen.add(node)
+            for name in node:
+                # A link may lead to any other file, and MATLAB keeps its own affairs under #.
+                if isinstance(node.get(name, getlink=True), h5py.HardLink) and not name.startswith("#"):
+                    self.add((*key, name), node[name])
+
+    def _add_dataset(self, key: Key, dataset: h5py.Dataset) -> None:
+        if dataset.shape is None or dataset.external or dataset.is_virtual or "MATLAB_empty" in dataset.attrs:
+            return
+        matlab_class = plain(dataset.attrs.get("MATLAB_class"))
+        if matlab_class == "char":
+            self._variables.add(key, np.array(_text(dataset)))
+        elif h5py.check_ref_dtype(dataset.dtype) and len(key) < _DEEPEST:
+            self._add_references(
+                key, [self._root[each] for each in dataset[()].ravel() if each], matlab_class
+            )
+        elif dataset.dtype.names == ("real", "imag"):
+            self._variables.add(key, np.broadcast_to(np.complex128(0), dataset.shape))
+        elif "MATLAB_object_decode" not in dataset.attrs:
+            self._variables.add(key, dataset)
+
+    def _add_references(self, key: Key, nodes: list[Any], matlab_class: str | None) -> None:
+        """A cell, or else one field of a struct array."""
+        if matlab_class and all(plain(node.attrs.get("MATLAB_class")) == "char" for node in nodes):
+            self._variables.add(key, np.array([_text(node) for node in nodes]))
+            return
+        for number, node in enumerate(nodes, 1):
+            if node in self._seen:
+                continue
+            if isinstance(node, h5py.Dataset):
+                self._seen.add(node)
+            if matlab_class or len(key) < 2:
+                self.add((*key[:-1], f"{key[-1]}{{{number}}}"), node)
+            else:
+                self.add((*key[:-2], f"{key[-2]}({number})", key[-1]), node)
+
+
+def _text(dataset: h5py.Dataset) -> str:
+    return "".join(map(chr, dataset[()].ravel())) if dataset.size < 1000 else ""

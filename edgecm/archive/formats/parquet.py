@@ -1,0 +1,118 @@
+"""Parquet files, by PyArrow: a row for each sample, or a list of samples in each row."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import types
+from pyarrow.parquet import ParquetFile
+
+from edgecm.archive.axes import is_time_name
+from edgecm.archive.facts import Facts, plain
+from edgecm.archive.formats.rows import Row, takes_of_rows
+from edgecm.archive.problems import FileError, NoRecordingError, some
+from edgecm.archive.samples import Spool
+from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.archive.take import Column, Request, Take
+
+_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_VALUES_AT_A_TIME = 2**19
+
+
+def read(request: Request) -> Iterator[Take | FileError]:
+    file = ParquetFile(request.file.on_disk(), buffer_size=2**20, pre_buffer=False)
+    schema = file.schema_arrow
+    about = _about(schema.metadata)
+    with suppress(ValueError, TypeError):
+        about |= json.loads(about.get("PANDAS_ATTRS", "{}"))
+    if any(_is_list(field.type) for field in schema):
+        yield from _lists(file, about, request)
+        return
+    fields = [field for field in schema if _is_number(field.type)]
+    if not fields:
+        raise NoRecordingError("has no column of numbers.")
+    if len(fields) < len(schema):
+        request.note(
+            f"left out {some([each.name for each in schema if not _is_number(each.type)])}: no numbers."
+        )
+    names, facts = [field.name for field in fields], Facts(request.note, about)
+    batches = file.iter_batches(max(_VALUES_AT_A_TIME // len(names), 1), columns=names, use_threads=False)
+    tables = (np.column_stack([_numbers(column) for column in batch.columns]) for batch in batches)
+    if request.settings.row_fields or len(names) > MAX_CHANNELS + 8:
+        rows = enumerate((row for table in tables for row in table), 1)
+        placed = (Row(f"row {number}", row, number / file.metadata.num_rows) for number, row in rows)
+        yield from takes_of_rows(placed, request, facts, names)
+        return
+    spool = Spool(len(names), request.file.cleanup)
+    for table in tables:
+        spool.append(table)
+        if request.glimpse:
+            break
+    columns = [
+        _column(field, values, about, request) for field, values in zip(fields, spool.columns(), strict=True)
+    ]
+    yield Take(columns, "", facts.stamp(request.settings.date_order), facts.rpm(), facts.rate_hz())
+
+
+def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterator[Take]:
+    """Each list is a channel, and the row's other values are facts about it."""
+    number, fields = 0, [field for field in file.schema_arrow if _is_list(field.type)]
+    for batch in file.iter_batches(4, use_threads=False):
+        others = {
+            name: _numbers(column).tolist() if types.is_timestamp(column.type) else column.to_pylist()
+            for name, column in zip(batch.schema.names, batch.columns, strict=True)
+            if not _is_list(column.type)
+        }
+        for at in range(batch.num_rows):
+            number += 1
+            facts = Facts(request.note, {name: values[at] for name, values in others.items()}, about)
+            lists = (batch.column(field.name).slice(at, 1).flatten() for field in fields)
+            columns = [
+                _column(field, _numbers(each), about, request)
+                for field, each in zip(fields, lists, strict=True)
+            ]
+            for column, unit in zip(columns, facts.units(len(columns)), strict=True):
+                column.unit = column.unit or unit
+            rpm = facts.named(request.settings.rpm_from) if request.settings.rpm_from else facts.rpm()
+            stamp, done = facts.stamp(request.settings.date_order), number / file.metadata.num_rows
+            yield Take(columns, f"row {number}", stamp, rpm, facts.rate_hz(), is_row=True, done=done)
+
+
+def _column(field: pa.Field, values: Any, about: dict[str, Any], request: Request) -> Column:
+    kind = field.type.value_type if _is_list(field.type) else field.type
+    if types.is_temporal(kind):
+        if types.is_duration(kind):
+            return Column("time", values, "s")
+        return Column("time", values, "s", clock="date" if types.is_timestamp(kind) else "day")
+    own = Facts(request.note, _about(field.metadata))
+    unit = own.units(1)[0] or (None if is_time_name(field.name) else Facts(request.note, about).units(1)[0])
+    return Column("" if field.name.isdigit() else field.name, values, unit, own.rate_hz())
+
+
+def _about(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:
+    return {plain(key): plain(value) for key, value in (metadata or {}).items()}
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    is_list = types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind)
+    return bool(is_list and _is_number(kind.value_type))
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    is_time = types.is_timestamp(kind) or types.is_duration(kind) or types.is_time(kind)
+    return bool(types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind) or is_time)
+
+
+def _numbers(column: pa.Array) -> NDArray[np.float64]:
+    """A null becomes NaN, and a time becomes seconds."""
+    factor = 1.0
+    if types.is_temporal(column.type):
+        factor, column = (
+            _SECONDS[column.type.unit],
+            column.cast(pa.int32() if column.type.bit_width == 32 else pa.int64()),
+        )
+    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) * factor)

@@ -1,0 +1,135 @@
+"""Universal files: data sets 58 and 58b, by pyuff."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyuff
+
+from edgecm.archive.dates import Stamp
+from edgecm.archive.facts import Facts, plain
+from edgecm.archive.problems import FileError, NoRecordingError, damaged, some
+from edgecm.archive.rates import rate_of
+from edgecm.archive.samples import Spool
+from edgecm.archive.scales import IN_SECONDS, name_and_unit, stated_unit
+from edgecm.archive.take import Column, Request, Take
+
+_LARGEST_SET = 2**27
+_HEADER_LINES = 12
+_TIME_RESPONSE, _FREQUENCY_AXES, _ACCELERATION = 1, (18, 19, 20), 12
+_OTHER_QUANTITIES = {8: "m", 9: "N", 11: "m/s", 13: "N", 15: "Pa", 19: "rpm"}
+_DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
+
+
+def read(request: Request) -> Iterator[Take]:
+    """A channel that comes again starts the next recording."""
+    columns: dict[str, list[Column]] = {}
+    stamp, place, spectra, n_takes = None, "", [], 0
+    for number, function, per_metre in _functions(request):
+        is_waveform = function["func_type"] <= _TIME_RESPONSE and function["ord_data_type"] in (2, 4)
+        is_spectrum = function["abscissa_spec_data_type"] in _FREQUENCY_AXES or not is_waveform
+        if is_spectrum and not (request.settings.waveform and np.isrealobj(function["data"])):
+            spectra.append(f"data set {number}")
+            continue
+        found = _columns(function, per_metre, request)
+        own = Facts(request.note, {"time": function["id3"]}).stamp(request.settings.date_order)
+        if (name := found[-1].name) in columns:
+            if own != stamp or not _is_unnamed(function):
+                yield _take(columns, place or "data set 1", stamp, request)
+                columns, place, n_takes = {}, f"data set {number}", n_takes + 1
+            else:
+                name = found[-1].name = f"{name} {len(columns) + 1}".strip() if name else ""
+        stamp = stamp if columns else own
+        columns[name or f"{len(columns) or ''}"] = found
+    if spectra and not columns:
+        request.check_spectrum("its function is no time response", spectra[0])
+    if not columns:
+        raise NoRecordingError("holds no time response in data set 58.")
+    if spectra:
+        request.note(f"left out {some(spectra)}, a spectrum.")
+    yield _take(columns, place, stamp, request)
+
+
+def _take(columns: dict[str, list[Column]], place: str, stamp: Stamp | None, request: Request) -> Take:
+    return Take(
+        [column for each in columns.values() for column in each], place, stamp, done=request.file.done
+    )
+
+
+def _given(text: str) -> str:
+    return "" if text.strip().upper() == "NONE" else text.strip()
+
+
+def _is_unnamed(function: dict[str, Any]) -> bool:
+    return not (_given(function["rsp_ent_name"]) or function["rsp_node"])
+
+
+def _columns(function: dict[str, Any], per_metre: float, request: Request) -> list[Column]:
+    """With no label, a quantity is in SI units, unless data set 164 has said otherwise."""
+    label, unit_in_label = name_and_unit(_given(function["ordinate_axis_lab"]))
+    point = _given(function["rsp_ent_name"]) or (
+        f"node {function['rsp_node']}" if function["rsp_node"] else ""
+    )
+    direction = _DIRECTIONS[abs(function["rsp_dir"]) % len(_DIRECTIONS)]
+    name = f"{point} {direction}".strip() if point else label or _given(function["id1"])
+    values, unit = function["data"], stated_unit(function["ordinate_axis_units_lab"]) or unit_in_label
+    if not unit and function["ordinate_spec_data_type"] == _ACCELERATION:
+        values, unit = (
+            values / per_metre,
+            "m/s2",
+        )
+    unit = unit or _OTHER_QUANTITIES.get(function["ordinate_spec_data_type"])
+    second = IN_SECONDS.get(stated_unit(function["abscissa_axis_units_lab"]) or "s", 1)
+    is_even = function["abscissa_spacing"] == 1
+    spool = Spool(2 - is_even, request.file.cleanup)
+    spool.append(np.column_stack([values] if is_even else [function["x"] * second, values]))
+    *times, samples = spool.columns()
+    rate_hz = rate_of(function["abscissa_inc"] * second) if is_even else None
+    return [*(Column("time", each, "s") for each in times), Column(name, samples, unit, rate_hz)]
+
+
+def _functions(request: Request) -> Iterator[tuple[int, dict[str, Any], float]]:
+    """pyuff reads a file whole, and trips over padding and code pages. So it gets one tidy set at a time."""
+    scratch = Path(request.file.cleanup.enter_context(tempfile.TemporaryDirectory()), "set.uff")
+    per_metre = 1.0
+    for number, (kind, content) in enumerate(_sets(request.file.stream), 1):
+        if kind not in (58, 164):
+            continue
+        scratch.write_bytes(b"    -1\n" + content + b"    -1\n")
+        try:
+            found = pyuff.UFF(str(scratch)).read_sets(0)
+        except Exception:  # it raises no other type
+            raise damaged("cannot be read as UFF", f"data set {number}") from None
+        if kind == 164:
+            per_metre = found["length"] or 1
+            continue
+        if len(found["data"]) < (n_samples := found["num_pts"]):
+            raise damaged(f"expected {n_samples} samples, found {len(found['data'])}", f"data set {number}")
+        yield number, found | {"data": found["data"][:n_samples], "x": found["x"][:n_samples]}, per_metre
+
+
+def _sets(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
+    lines = iter(lambda: stream.readline(4096), b"")
+    for line in lines:
+        if line.strip(b" \r\n\xef\xbb\xbf") != b"-1":
+            continue
+        if not (match := re.match(rb" *(\d+)(b?)", first := next(lines, b""))):
+            continue
+        kind, kept, size = int(match[1]), [first], 0
+        if match[2]:
+            kept += [next(lines, b"") for _ in range(_HEADER_LINES - 1)]
+            size = int(first[31:43])
+        data = [stream.read(min(size, _LARGEST_SET))]
+        for line in lines:
+            if size > _LARGEST_SET:
+                raise FileError(f"has a data set of over {_LARGEST_SET >> 20} MiB, which is the limit.")
+            if line.strip() == b"-1":
+                break
+            if kind in (58, 164) and not match[2] and (len(kept) < _HEADER_LINES or line.strip()):
+                (kept if len(kept) < _HEADER_LINES else data).append(line.rstrip() + b"\n")
+                size += len(line)
+        header = "".join(plain(line).rstrip().ljust(80) + "\n" for line in kept)
+        yield kind, header.encode() + b"".join(data)

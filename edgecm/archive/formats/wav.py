@@ -1,0 +1,70 @@
+"""WAV files, by libsndfile."""
+
+import os
+import re
+import struct
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+
+from edgecm.archive.facts import Facts
+from edgecm.archive.samples import columns_of
+from edgecm.archive.scales import STANDARD_GRAVITY
+from edgecm.archive.take import Column, Request, Take
+
+_BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+# USB accelerometers write a CAL1 chunk: the model, the serial number, and then version 1, the serial number
+# again, and each channel's 24-bit counts for 1 m/s².
+_CALIBRATION = re.compile(rb"\S+ +\d+ +1\d{6}(\d{5})(\d{5})\d{6}")
+_BROADCAST_DATE, _BROADCAST_TIME = slice(320, 330), slice(330, 338)
+
+
+class _Frames:
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, sound: soundfile.SoundFile) -> None:
+        self._sound, self.shape = sound, (sound.frames, sound.channels)
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        start, stop, _ = part.indices(self.shape[0])
+        self._sound.seek(start)
+        return np.asarray(self._sound.read(stop - start, always_2d=True))
+
+
+def read(request: Request) -> Iterator[Take]:
+    file = request.file.on_disk()
+    chunks = _chunks(file, request)
+    file.seek(0)
+    sound = request.file.cleanup.enter_context(soundfile.SoundFile(file))
+    full_scale = 2.0 ** (_BITS[sound.subtype] - 1) if sound.subtype in _BITS else None
+    columns = [
+        Column("", each, "FS", sound.samplerate, full_scale=full_scale) for each in columns_of(_Frames(sound))
+    ]
+    if calibration := _CALIBRATION.match(chunks.get(b"CAL1", b"")):
+        for column, counts in zip(columns, map(int, calibration.groups()), strict=False):
+            column.sensitivity = (counts * STANDARD_GRAVITY / 2**23, "FS") if counts else None
+    facts = {"timestamp": sound.date}
+    if broadcast := chunks.get(b"bext", b"").decode("latin-1"):
+        facts |= {"date": re.sub(r"\D", "-", broadcast[_BROADCAST_DATE])}
+        facts |= {"time": re.sub(r"\D", ":", broadcast[_BROADCAST_TIME])}
+    facts = {name: text for name, text in facts.items() if text}
+    yield Take(columns, stamp=Facts(request.note, facts).stamp(request.settings.date_order))
+
+
+def _chunks(file: IO[bytes], request: Request) -> dict[bytes, bytes]:
+    """The start of each chunk, which libsndfile does not hand over."""
+    size, chunks = os.fstat(file.fileno()).st_size, dict[bytes, bytes]()
+    order = ">" if file.read(12).startswith(b"RIFX") else "<"
+    while len(head := file.read(8)) == 8 and len(chunks) < 64:
+        name, length = struct.unpack(f"{order}4sI", head)
+        start = file.tell()
+        if name in chunks:
+            break
+        chunks[name] = file.read(min(length, 512))
+        if name == b"data" and size < start + length and length != 2**32 - 1:
+            request.note("is shorter than its header says, and was read as far as it goes.")
+        file.seek(start + length + length % 2)
+    return chunks

@@ -1,0 +1,133 @@
+"""A take becomes recordings: channels in g, at a known rate, with the speed and the time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edgecm.archive.axes import Axis, find_axes
+from edgecm.archive.channels import Channel, choose, named, split_speed, tidied
+from edgecm.archive.clock import Timing
+from edgecm.archive.dates import Stamp
+from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
+from edgecm.archive.rates import SLOWEST_HZ
+from edgecm.archive.recording import OpenRecording
+from edgecm.archive.samples import Samples, Spliced
+from edgecm.archive.take import Request, Take
+from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
+
+
+class Snapshot(NamedTuple):
+    """Recordings that start together: one, unless the channels differ in rate or length."""
+
+    stamp: Stamp | None
+    recordings: list[OpenRecording]
+
+
+def glimpse(take: Take, request: Request) -> tuple[Stamp | None, int]:
+    """A take's time, and about how many channels it has. No flag need be settled for that."""
+    axes, columns = find_axes([tidied(column) for column in take.columns], request, take.is_loose)
+    times = axes[0].seconds[:256] if axes else np.empty(0)
+    times = times[np.isfinite(times)]
+    return _stamp(take, axes[0], float(times[0]), float(times[0])) if len(times) else take.stamp, len(columns)
+
+
+def snapshots(take: Take, request: Request) -> Iterator[Snapshot]:
+    settings = request.settings
+    axes, columns = find_axes([tidied(column) for column in take.columns], request, take.is_loose)
+    speeds, columns = split_speed(named(columns, request), request)
+    speed = speeds or (take.rpm if settings.rpm is None else settings.rpm)
+    if settings.rpm_from and speed is None:
+        raise FileError(f"has nothing for --rpm-from {settings.rpm_from}.")
+    groups: dict[tuple[float | None, int], list[Channel]] = defaultdict(list)
+    for channel in choose(columns, request, take.is_loose):
+        groups[channel.column.rate_hz or take.rate_hz, len(channel.in_g)].append(channel)
+    if any(length == 0 for _, length in groups):
+        raise FileError("holds no samples. Pass --skip-bad to go on without it.", take.place)
+    fastest_hz = max(rate_hz or 0 for rate_hz, _ in groups)
+    if fastest_hz >= SLOWEST_HZ and not settings.waveform:
+        for key in [key for key in groups if (key[0] or SLOWEST_HZ) < SLOWEST_HZ]:
+            names = some([channel.column.name for channel in groups.pop(key)])
+            request.note(f"left out {names}, a slow trend. To read it, pass --waveform.")
+
+    axis = next((axis for axis in axes if [len(axis.seconds)] == [length for _, length in groups]), None)
+    timing = Timing(axis) if axis else None
+    recordings = [
+        OpenRecording(
+            _rate_hz(stated_hz, timing, axis, request),
+            {channel.column.name: channel.in_g for channel in channels},
+            speed,
+            {channel.column.name: channel.unit for channel in channels},
+            take.place,
+        )
+        for (stated_hz, _), channels in groups.items()
+    ]
+    if axis and timing:
+        yield from _cut(recordings[0], take, axis, timing, request)
+    else:
+        yield Snapshot(take.stamp, recordings)
+
+
+def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, request: Request) -> float:
+    settings, own_hz = request.settings, stated_hz or (timing.rate_hz if timing else None)
+    is_sure = bool(stated_hz or (axis and axis.is_sure))
+    is_slow = bool(own_hz and own_hz < SLOWEST_HZ and not settings.waveform)
+    if (
+        own_hz
+        and is_slow
+        and is_sure
+        and not (settings.rate and (stated_hz or same_rate(settings.rate, own_hz)))
+    ):
+        raise NoRecordingError(
+            f"has {own_hz:.3g} samples a second, so it is a trend, such as a temperature, and no waveform. "
+            "To read it anyway, pass --waveform."
+        )
+    if settings.rate:
+        if own_hz and (is_sure or not is_slow) and not same_rate(own_hz, settings.rate):
+            request.note(f"--rate {settings.rate:g} was used, where the file has {own_hz:.6g} Hz.")
+        return settings.rate
+    if own_hz and not is_slow and MIN_RATE_HZ <= own_hz <= MAX_RATE_HZ:
+        return own_hz
+    if own_hz and not stated_hz:
+        raise UnsettledError(
+            f"its time column steps by {1 / own_hz:.4g}, which is no sample interval in seconds. Pass its "
+            "--time-unit, or --rate HZ.",
+            rate=MAX_RATE_HZ,
+        )
+    raise UnsettledError("does not state its sample rate. Pass --rate HZ.", rate=MAX_RATE_HZ)
+
+
+def _stamp(take: Take, axis: Axis, seconds: float, first_s: float) -> Stamp:
+    if take.stamp and axis.clock != "date":
+        return Stamp(take.stamp.seconds + seconds - first_s, take.stamp.clock)
+    return Stamp(seconds, axis.clock)
+
+
+def _cut(
+    whole: OpenRecording, take: Take, axis: Axis, timing: Timing, request: Request
+) -> Iterator[Snapshot]:
+    stretches = list(timing.stretches(whole.rate_hz))
+    if timing.jumps_back:
+        row = timing.jumps_back[0] + 1
+        request.note(f"the clock jumps back at sample {row}. The samples were kept in their order.")
+    if any(run.start is None for stretch in stretches for run in stretch.runs):
+        request.note("the time column skips, so the samples between were taken as missing.")
+    # Numbers in an unknown unit do not tell one file's time from another's.
+    is_seconds = axis.is_sure or bool(timing.rate_hz and abs(timing.rate_hz / whole.rate_hz - 1) < 0.02)
+    for stretch in stretches:
+        speed: Samples | float | None = whole.speed
+        if not (speed is None or isinstance(speed, int | float)) and len(speed) == whole.n_samples:
+            speed = Spliced(speed, stretch.runs)
+        part = replace(
+            whole,
+            channels={name: Spliced(samples, stretch.runs) for name, samples in whole.channels.items()},
+            speed=speed,
+            place=f"{take.place} from sample {stretch.first_row + 1}".strip()
+            if stretches[1:]
+            else take.place,
+            share=1 / len(stretches),
+        )
+        stamp = _stamp(take, axis, stretch.start_s, stretches[0].start_s) if is_seconds else take.stamp
+        yield Snapshot(stamp, [part])

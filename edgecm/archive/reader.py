@@ -1,0 +1,238 @@
+"""One asset's files, read as recordings."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.archive.channels import RECORD_NUMBER
+from edgecm.archive.dates import Stamp
+from edgecm.archive.formats import Format, format_of
+from edgecm.archive.interpret import Snapshot, glimpse, snapshots
+from edgecm.archive.order import put_in_order
+from edgecm.archive.problems import (
+    FileError,
+    NoNumbersError,
+    NoRecordingError,
+    Remarks,
+    UnsettledError,
+    blaming_the_file,
+    some,
+)
+from edgecm.archive.recording import OpenRecording
+from edgecm.archive.samples import Samples
+from edgecm.archive.settings import ArchiveSettings
+from edgecm.archive.source import Source
+from edgecm.archive.take import Request, Take
+from edgecm.archive.timeline import Timeline
+
+# With a bad row, a file of fewer samples is skipped. A longer one is too much to lose, and gets a gap.
+_SNAPSHOT_SAMPLES = 2**17
+_FILES_TRIED_FOR_A_GLIMPSE = 8
+
+
+class Glimpse(NamedTuple):
+    stamp: Stamp | None = None
+    n_columns: int = 1
+    has_rows: bool = False
+    """Whether each row is a recording."""
+
+    @property
+    def date(self) -> float | None:
+        return self.stamp.seconds if self.stamp and self.stamp.clock == "date" else None
+
+
+@contextmanager
+def _opened(source: Source, settings: ArchiveSettings, remarks: Remarks) -> Iterator[tuple[Format, Request]]:
+    with blaming_the_file("compressed"), source.open() as file:
+        form = format_of(file, settings)
+        with blaming_the_file(form.name):
+            yield form, Request(file, settings, partial(remarks.note, file=source.label.name))
+
+
+def glimpse_of(source: Source, settings: ArchiveSettings) -> Glimpse:
+    """Raises `FileError`."""
+    with _opened(source, settings, Remarks()) as (form, request):
+        for take in form.read(replace(request, glimpse=True)):
+            if isinstance(take, Take):
+                return Glimpse(*glimpse(take, request), take.is_row)
+    return Glimpse()
+
+
+def first_glimpse(sources: Sequence[Source], settings: ArchiveSettings) -> Glimpse:
+    for source in sources[:_FILES_TRIED_FOR_A_GLIMPSE]:
+        try:
+            return glimpse_of(source, settings)
+        except FileError:
+            continue  # reading will say what is wrong
+    return Glimpse()
+
+
+class Archive:
+    """Iterate once, for the recordings in order. That raises `InputError`, and fills `remarks`."""
+
+    def __init__(
+        self, sources: Sequence[Source], settings: ArchiveSettings, first: Glimpse | None = None
+    ) -> None:
+        self.remarks = Remarks()
+        self._settings = settings
+        self._first_refusal: FileError | None = None
+        self._has_read = False
+        self._usual_suffix = Counter(source.suffix for source in sources).most_common(1)[0][0]
+        first = first or first_glimpse(sources, settings)
+        self.n_columns = first.n_columns
+        """About how many channels there are."""
+        dates = {sources[0]: first.date} if first.date and len(sources) == 1 else {}
+        if first.date and len(sources) > 1:
+            sources, dates = self._dated(sources)
+        self.files, self._named_times, self._is_by_time = put_in_order(
+            sources, dates, settings, self.remarks, self.refuse
+        )
+        if self._first_refusal and not self.files:
+            raise self._first_refusal
+        self._names: dict[str, str] = {}
+        self._renamed: dict[str, str] = {}
+
+    def refuse(self, source: Source, error: FileError) -> None:
+        """Raise the error, unless the file is plainly no recording, or the user wants it listed instead."""
+        error.of(source.label)
+        is_note = isinstance(error, NoNumbersError) and source.suffix != self._usual_suffix
+        if (is_note or isinstance(error, NoRecordingError)) and not source.is_named:
+            self.remarks.note(f"not read, since {error.place or 'it'} {error.cause}", source.label.name)
+        elif self._settings.skip_bad and not (isinstance(error, UnsettledError) and not self._has_read):
+            self.remarks.skip(error)
+        else:
+            raise error
+        self._first_refusal = self._first_refusal or error
+
+    def __iter__(self) -> Iterator[OpenRecording]:
+        timeline = Timeline(self._settings, self._is_by_time)
+        for source in self.files:
+            timeline.open_file(self._named_times.get(source))
+            try:
+                for recording in self._read(source, timeline):
+                    self._has_read = True
+                    yield recording
+            except FileError as error:
+                self.refuse(source, error)
+                if not isinstance(error, NoRecordingError):
+                    timeline.pass_over()
+        if not self._has_read:
+            raise self._first_refusal or FileError("holds no recording.").of(self.files[0].label)
+        if timeline.is_end_to_end:
+            names = some([file.label.name for file in self.files])
+            self.remarks.note(
+                f"The recordings have no times, so they were laid end to end (see --every): {names}."
+            )
+
+    def _dated(self, sources: Sequence[Source]) -> tuple[list[Source], dict[Source, float]]:
+        readable, dates = [], {}
+        for source in sources:
+            try:
+                if date := glimpse_of(source, self._settings).date:
+                    dates[source] = date
+                readable.append(source)
+            except FileError as error:
+                self.refuse(source, error)
+        return readable, dates
+
+    def _read(self, source: Source, timeline: Timeline) -> Iterator[OpenRecording]:
+        with _opened(source, self._settings, self.remarks) as (form, request):
+            done = 0.0
+            for take in form.read(request):
+                try:
+                    if isinstance(take, FileError):
+                        raise take
+                    for snapshot in self._snapshots(source, take, request):
+                        longest_s = max(recording.duration_s for recording in snapshot.recordings)
+                        time = timeline.place(snapshot.stamp, longest_s, request.note)
+                        for each in snapshot.recordings:
+                            share = (take.done - done) * each.share / len(snapshot.recordings)
+                            each = self._guarded(each, source, form)
+                            yield replace(each, path=source.label, kind=form.name, time=time, share=share)
+                    done = take.done
+                except FileError as error:
+                    is_local = isinstance(take, FileError) or bool(take.place and self._names)
+                    if isinstance(take, Take) and is_local and take.place != error.place:
+                        error.place = f"{take.place} {error.place}".strip()
+                    if not (is_local and self._settings.skip_bad):
+                        raise
+                    self.refuse(source, error)  # the file's other recordings may be sound
+                    timeline.pass_over()
+
+    def _snapshots(self, source: Source, take: Take, request: Request) -> Iterator[Snapshot]:
+        if take.bad_rows and len(self.files) > 1 and len(take.columns[0].values) < _SNAPSHOT_SAMPLES:
+            raise take.bad_rows[0]
+        for error in take.bad_rows:
+            self.refuse(source, error)
+        for snapshot in snapshots(take, request):
+            self._learn_names([name for each in snapshot.recordings for name in each.channels], request)
+            yield snapshot
+
+    def _learn_names(self, names: list[str], request: Request) -> None:
+        """A named channel may come and go. Where an unnamed one does, nothing tells which are left."""
+        known = self._names
+        keys = {self._key(name, names): name for name in names}
+        is_unnamed = all(name.removeprefix("ch").isdigit() for name in (*names, *known))
+        if known and keys.keys() != known.keys():
+            if is_unnamed or keys.keys().isdisjoint(known):
+                raise FileError(
+                    f"has the channels {some(names, most=8)}, but the files before it have "
+                    f"{some(list(known.values()), most=8)}. Choose with --channel, match them with "
+                    "--rename, or "
+                    "give the files separately."
+                )
+            request.note(f"has the channels {some(names, most=8)}, unlike other files.")
+        for key, name in keys.items():
+            if known.setdefault(key, name) != name:
+                request.note(f"the variable like {known[key]} was taken as that channel.")
+        self._renamed = {name: known[key] for key, name in keys.items()}
+
+    @staticmethod
+    def _key(name: str, names: list[str]) -> str:
+        """Some programs put each recording's number into the names of its variables."""
+        key = RECORD_NUMBER.sub("#", name)
+        return key if key == name or sum(RECORD_NUMBER.sub("#", each) == key for each in names) == 1 else name
+
+    def _guarded(self, recording: OpenRecording, source: Source, form: Format) -> OpenRecording:
+        def guarded(samples: Samples, name: str) -> Samples:
+            return _Guarded(samples, self, source, form.name, f"{recording.place} {name}".strip())
+
+        speed = recording.speed
+        return replace(
+            recording,
+            channels={self._renamed[name]: guarded(each, name) for name, each in recording.channels.items()},
+            units={self._renamed[name]: unit for name, unit in recording.units.items()},
+            speed=speed if speed is None or isinstance(speed, int | float) else guarded(speed, "speed"),
+        )
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """Damage may show only when the samples are read. What is skipped then is a gap."""
+
+    samples: Samples
+    archive: Archive
+    source: Source
+    kind: str
+    place: str
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        start, stop, _ = part.indices(len(self))
+        try:
+            with blaming_the_file(self.kind):
+                if len(values := self.samples[start:stop]) != stop - start:
+                    raise EOFError("it ends early")
+                return values
+        except FileError as error:
+            error.place = f"{self.place} from sample {start + 1}"
+            self.archive.refuse(self.source, error)
+            return np.full(stop - start, np.nan)

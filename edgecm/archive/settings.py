@@ -1,0 +1,98 @@
+"""What the user can say of files. Each field is also a flag of the same name."""
+
+import codecs
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from edgecm.archive.dates import DateOrder
+from edgecm.archive.scales import checked_sensitivity, checked_unit
+from edgecm.terminal import Moment
+from edgecm.units import RateHz, Seconds
+
+MAX_CHANNELS = 256
+
+Decimal = Literal["point", "comma"]
+TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "days", "years"]
+
+
+def _checked_renaming(text: str) -> str:
+    if not all(text.rpartition("=")):
+        raise ValueError("should look like OLD=NEW, such as 'ch1=main bearing'")
+    return text
+
+
+def _checked_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise ValueError("should be an encoding, such as cp1251, cp850 or shift_jis") from None
+    return codecs.lookup(name).name
+
+
+def _checked_dtype(text: str) -> str:
+    try:
+        if text not in ("int", "uint", "float") and np.dtype(text).kind in "fiu":
+            return text
+    except (TypeError, ValueError, SyntaxError):
+        pass
+    raise ValueError("should be a type of number with its size, such as float32, int16 or '>i2'")
+
+
+def _checked_row_fields(text: str) -> str:
+    fields = text.replace(" ", "").split(",")
+    known = [field for field in fields if field != "skip"]
+    if text != "none" and not (set(known) <= {"time", "rpm"} and len(set(known)) == len(known)):
+        raise ValueError("should be `none`, or a list of time, rpm and skip, such as time,rpm")
+    return ",".join(fields)
+
+
+class ArchiveSettings(BaseModel):
+    """What files do not say for themselves, or say wrongly."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    rate: RateHz | None = Field(None, description="The files' sample rate.")
+    channel: tuple[Annotated[str, "NAME"], ...] = Field(
+        (), description="Use only this channel, or those that match a pattern like 'acc*'; repeatable."
+    )
+    rename: tuple[Annotated[str, AfterValidator(_checked_renaming), "OLD=NEW"], ...] = Field(
+        (), description="Give a channel another name; repeatable."
+    )
+    unit: tuple[Annotated[str, AfterValidator(checked_unit), "[NAME=]UNIT"], ...] = Field(
+        (), description="The samples' unit, such as g, mg, m/s2, V or counts; for all channels or for one."
+    )
+    sensitivity: tuple[Annotated[str, AfterValidator(checked_sensitivity), "[NAME=]VALUE"], ...] = Field(
+        (), description="Such as 100mV/g, 2048counts/g or, for WAV, 0.05FS/g; for all channels or for one."
+    )
+    rpm: Annotated[float, "N"] | None = Field(None, ge=0, le=1e7, description="The shaft's speed throughout.")
+    rpm_from: Annotated[str, "NAME"] | None = Field(
+        None, description="The column or variable that holds the shaft's speed."
+    )
+    every: Seconds | None = Field(
+        None, gt=0, le=1e8, description="Time from one recording to the next, in place of their own times."
+    )
+    start: Moment | None = Field(None, description="The time of the first recording, such as 2026-03-01.")
+    order: Literal["time", "name"] | None = Field(
+        None, description="What puts the files in order, where their times and their names disagree."
+    )
+    skip_bad: bool = Field(False, description="Go on past what cannot be read, and list it.")
+    waveform: bool = Field(False, description="Read even what looks like a spectrum or a slow trend.")
+    time_unit: TimeUnit | None = Field(None, description="The unit of a time column.")
+    date_order: DateOrder | None = Field(
+        None, description="Whether 01/02/2026 has the day or the month first."
+    )
+    decimal: Decimal | None = Field(None, description="Text: the decimal mark, where the file leaves doubt.")
+    encoding: Annotated[str, AfterValidator(_checked_encoding), "NAME"] | None = Field(
+        None, description="Text: the code page, if it is neither Unicode nor cp1252."
+    )
+    skip_rows: int = Field(0, ge=0, le=10**6, description="Text: lines to pass over at the top.")
+    row_fields: Annotated[str, AfterValidator(_checked_row_fields), "time,rpm"] | None = Field(
+        None, description="Each row is a recording, after these fields: time, rpm, skip, or none."
+    )
+    dtype: Annotated[str, AfterValidator(_checked_dtype), "TYPE"] | None = Field(
+        None, description="Raw binary: the type of the samples, such as float32, int16 or '>i2'."
+    )
+    columns: int = Field(1, ge=1, le=MAX_CHANNELS, description="Raw binary: the interleaved channels.")
+    header_bytes: int = Field(0, ge=0, description="Raw binary: bytes to pass over at the start.")

@@ -1,0 +1,27 @@
+"""Checks that a command's results destroy nothing."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from edgecm.archive.formats import SUFFIXES, is_own_table, start_of
+from edgecm.archive.source import Source
+from edgecm.errors import InputError
+
+
+def check_distinct(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
+    """`outputs` are by their flags."""
+    taken = {path.resolve() for path in inputs if path}
+    for flag, path in outputs.items():
+        if path and path.resolve() in taken:
+            raise InputError(f"{flag} {path}: is also given as another file. Choose a new name.")
+        taken |= {path.resolve()} if path else set()
+
+
+def check_replaceable(path: Path | None, flag: str) -> None:
+    """A shell's pattern after the flag would make the first recording the output."""
+    if not (path and path.is_file() and (source := Source(path)).suffix in (*SUFFIXES, ".zip")):
+        return
+    start = start_of(source)
+    is_ours = is_own_table(source) or start.startswith(('{"format": "edgecm', "# HELP edgecm"))
+    if not is_ours and (any(map(str.isdigit, start)) or not start.strip().isprintable()):
+        raise InputError(f"{path}: may be a recording, and would be replaced. Choose another {flag}.")

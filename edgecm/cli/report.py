@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import click
+from pydantic import BaseModel, Field
+
+from edgecm.cli.options import paths_argument, settings_options
+from edgecm.cli.outputs import check_distinct, check_replaceable
+from edgecm.ranking.positions import FleetSettings
+from edgecm.report.inputs import read_chronicle
+from edgecm.report.products import Products
+
+
+class _Options(BaseModel):
+    out: Annotated[Path, "FILE.html"] | None = Field(
+        None, description="The page to write; report.html, unless --openmetrics is given."
+    )
+    openmetrics: Annotated[Path, "FILE"] | None = Field(None, description="Write the readings for promtool.")
+
+
+class _Settings(FleetSettings, _Options):
+    pass
+
+
+@click.command()
+@paths_argument
+@settings_options(_Settings)
+def report(paths: tuple[Path, ...], settings: _Settings) -> None:
+    """Say what was found, in one HTML file, from the files that `replay --out` or `export` wrote.
+
+    \b
+    Examples:
+      edgecm report readings.csv --out report.html
+      edgecm report T01.csv T02.csv --openmetrics farm.om
+    """
+    page = settings.out or (None if settings.openmetrics else Path("report.html"))
+    check_distinct({"--out": page, "--openmetrics": settings.openmetrics}, paths)
+    check_replaceable(settings.openmetrics, "--openmetrics")
+    with Products(page, settings.openmetrics, page_flag="--out") as products:
+        products.write(read_chronicle(paths), settings)
+    written = " and ".join(str(path) for path in (page, settings.openmetrics) if path)
+    click.echo("\n".join([*products.findings, *products.notes, f"Wrote {written}."]))

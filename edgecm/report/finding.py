@@ -1,0 +1,212 @@
+"""What was found, in words for a reader who does not know the method."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import groupby
+
+import numpy as np
+
+from edgecm.monitor import indicators
+from edgecm.ranking.track import Key
+from edgecm.report.chronicle import Change, Story
+from edgecm.terminal import UNDATED_S, sentence, span_text
+from edgecm.words import RAISED, STATES
+
+_PLAINLY = {
+    "dictionary": "changed its pattern",
+    "level": "grew stronger",
+    "impacts": "gained sharp impacts",
+}
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Episode:
+    """From a warning until the health was no longer raised, which is never if `end` is infinite."""
+
+    key: Key
+    first: Change
+    alarm: Change | None
+    end: float
+
+    @property
+    def gravity(self) -> tuple[bool, bool, float]:
+        return self.alarm is not None, self.end == math.inf, min(self.end, 1e12) - self.first.time
+
+
+@dataclass(frozen=True)
+class Finding:
+    status: str
+    headline: str
+    points: Sequence[tuple[str, str]]
+    """Each under a word or two."""
+    episode: Episode | None = None
+
+
+def moment(time: float) -> str:
+    if time >= UNDATED_S:
+        date = datetime.fromtimestamp(time, UTC)
+        return f"{date.day} {date:%b %Y, %H:%M} UTC"
+    return f"{span_text(time)} into the archive" if time > 0 else "the start"
+
+
+def episodes(key: Key, story: Story) -> list[Episode]:
+    runs = [list(run) for _, run in groupby(story.changes, lambda change: change.health in RAISED)]
+    ends = [*(run[0].time for run in runs[1:]), math.inf]
+    return [
+        Episode(key, run[0], next((change for change in run if change.health == "alarm"), None), end)
+        for run, end in zip(runs, ends, strict=True)
+        if run[0].health in RAISED
+    ]
+
+
+def main_episode(key: Key, story: Story) -> Episode | None:
+    return max(episodes(key, story), key=lambda episode: episode.gravity, default=None)
+
+
+def findings(stories: Mapping[Key, Story]) -> list[Finding]:
+    """One for each asset that warned, the gravest first, or else one for all."""
+    names = channel_names(stories)
+    by_asset: dict[str, list[Episode]] = {}
+    for key, story in stories.items():
+        if episode := main_episode(key, story):
+            by_asset.setdefault(key.asset, []).append(episode)
+    ordered = sorted(by_asset.values(), key=lambda its: max(each.gravity for each in its), reverse=True)
+    return [_of_asset(its, stories, names) for its in ordered] or [_of_no_warning(stories, names)]
+
+
+def channel_names(stories: Mapping[Key, Story]) -> dict[Key, str]:
+    """As short as tells them apart."""
+    n_assets = len({key.asset for key in stories})
+    return {key: key.channel if n_assets == 1 else " ".join(key) for key in stories}
+
+
+def _of_asset(its: list[Episode], stories: Mapping[Key, Story], names: Mapping[Key, str]) -> Finding:
+    """A fault spreads through a machine, so of the channels that warn together, the first is the nearest."""
+    gravest = max(its, key=lambda episode: episode.gravity)
+    together = [each for each in its if each.first.time <= gravest.end and each.end >= gravest.first.time]
+    lead, *later = sorted(together, key=lambda episode: episode.first.time)
+    story, name, start = stories[lead.key], f"Channel {lead.key.channel} of {lead.key.asset}", lead.first.time
+    if lead.end < math.inf:
+        headline = f"{name} showed signs of a fault from {moment(start)} to {moment(lead.end)}"
+    else:
+        headline = f"{name} has shown signs of a fault since {moment(start)}"
+    points = [("When", " ".join(_when(lead, story))), ("Why", " ".join(_why(lead, story)))]
+    if where := " ".join(_where(lead, later, stories, names)):
+        points.append(("Where", where))
+    return Finding("alarm" if lead.alarm else "warning", headline, points, lead)
+
+
+def _when(lead: Episode, story: Story) -> Iterator[str]:
+    start = lead.first.time
+    until = f"{span_text(story.last_time - start)} before the readings end"
+    yield f"It warned at block {lead.first.block} of {story.states.total()}, {until}."
+    if lead.alarm and lead.alarm.time > start:
+        yield (f"That became an alarm {span_text(lead.alarm.time - start)} later.")
+    elif not lead.alarm:
+        yield "It never became an alarm."
+    if lead.end < math.inf:
+        yield f"It cleared after {span_text(lead.end - start)}."
+    if others := [each for each in episodes(lead.key, story) if each != lead]:
+        more = "once more" if len(others) == 1 else f"{len(others)} more times"
+        yield f"It warned {more}, {'first ' * (len(others) > 1)}at {moment(others[0].first.time)}."
+
+
+def _why(lead: Episode, story: Story) -> Iterator[str]:
+    reason = lead.first.reason
+    families = dict.fromkeys(each.family for each in indicators.INDICATORS.values() if each.words in reason)
+    if families:
+        band = re.search(r"most at (\d+) to (\d+) Hz", reason)
+        where = f" (most at {band[1]} to {band[2]} Hz)" if band else ""
+        changes = listed([_PLAINLY[family] + where * (family == "dictionary") for family in families])
+        yield f"Compared with its own healthy start, the vibration {changes}."
+    time, rms_g = story.column("time"), story.column("rms_g")
+    is_running = np.isin(story.column("state"), [STATES.index("commissioning"), STATES.index("monitoring")])
+    before = rms_g[is_running & (time < lead.first.time)]
+    during = rms_g[is_running & (time >= lead.first.time) & (time <= lead.end)]
+    if len(before) and len(during) and (ratio := during.max() / before.max()) >= 1.5:
+        yield f"Later it reached {during.max():.2g} g RMS, {ratio:.1f} times anything before the warning."
+    if not families:
+        yield sentence(reason) or "The readings give no reason."
+
+
+def _where(
+    lead: Episode, later: list[Episode], stories: Mapping[Key, Story], names: Mapping[Key, str]
+) -> Iterator[str]:
+    name = names[lead.key]
+    if later:
+        delays = [f"{names[each.key]} after {span_text(each.first.time - lead.first.time)}" for each in later]
+        if later[0].first.time > lead.first.time:
+            yield (
+                f"Look at {name} first: it warned before the others ({listed(delays)}), which may only "
+                "feel its fault."
+            )
+        else:
+            same = [name, *(names[each.key] for each in later if each.first.time == lead.first.time)]
+            yield (
+                f"{listed(same)} warned at the same time, so the order does not tell which is nearest to "
+                "the fault."
+            )
+    quiet = [
+        names[key]
+        for key, story in stories.items()
+        if key.asset == lead.key.asset and story.states["monitoring"] and not episodes(key, story)
+    ]
+    if quiet:
+        yield f"{listed(quiet)} never warned."
+
+
+def _of_no_warning(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> Finding:
+    judged = {key: story for key, story in stories.items() if np.isfinite(story.column("score")).any()}
+    if not judged:
+        is_short = any(
+            story.states["commissioning"] and not story.states["monitoring"] for story in stories.values()
+        )
+        why = (
+            "The readings end before commissioning does, in which each channel learns what is "
+            "healthy. Replay "
+            "with a smaller --commission."
+            if is_short
+            else "No block could be compared with limits. The table below counts what became of them."
+        )
+        return Finding("unjudged", "Nothing was judged", [("Why", why)])
+    times = np.concatenate(
+        [story.column("time")[np.isfinite(story.column("score"))] for story in judged.values()]
+    )
+    what = (
+        f"{listed([names[key] for key in judged])} gave no warning from {moment(times.min())} to "
+        f"{moment(times.max())}."
+    )
+    limit = (
+        "Each channel is compared with its own start, so a fault that was already there is taken as healthy."
+    )
+    return Finding("ok", "No fault was found", [("What", what), ("Limit", limit)])
+
+
+def blind_spots(stories: Mapping[Key, Story]) -> list[str]:
+    """Channels whose silence is not good news."""
+    names, spots = channel_names(stories), []
+    is_any_judged = any(np.isfinite(story.column("score")).any() for story in stories.values())
+    for key, story in stories.items():
+        is_judged, n_faulty = np.isfinite(story.column("score")), story.states["sensor_fault"]
+        if n_faulty >= 0.05 * story.states.total():
+            kinds = f" ({', '.join(story.sensor_faults).replace('_', ' ')})" if story.sensor_faults else ""
+            spots.append(
+                f"{names[key]} had a sensor fault in {n_faulty / story.states.total():.0%} of its "
+                f"blocks{kinds}"
+            )
+        elif is_any_judged and not is_judged.any():
+            spots.append(f"{names[key]} was never judged")
+        elif is_judged.any() and story.changes[-1].health == "unknown":
+            spots.append(f"{names[key]} could not be judged from {moment(story.changes[-1].time)} on")
+    return [f"{spot}." for spot in spots]
+
+
+def listed(words: Sequence[str]) -> str:
+    shown = (
+        [*words[:_MOST_NAMED], f"{len(words) - _MOST_NAMED} more"] if len(words) > _MOST_NAMED + 1 else words
+    )
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

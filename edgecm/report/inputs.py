@@ -1,0 +1,56 @@
+"""The files that `edgecm report` reads."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from edgecm.errors import InputError
+from edgecm.ranking.inputs import kind_of, reading_in, rows_of
+from edgecm.ranking.track import Key
+from edgecm.report.chronicle import Chronicle
+from edgecm.report.learned import learned_path, read_learned
+from edgecm.wire.fields import RejectedError
+from edgecm.wire.messages import checked_message
+
+_Span = tuple[float, float]
+
+
+def read_chronicle(paths: Sequence[Path]) -> Chronicle:
+    chronicle, earlier = Chronicle(), list[tuple[Path, dict[Key, _Span]]]()
+    for path in {path.resolve(): path for path in paths}.values():
+        spans = _read(path, chronicle)
+        for other, its_spans in earlier:
+            for key in spans.keys() & its_spans.keys():
+                if max(spans[key][0], its_spans[key][0]) < min(spans[key][1], its_spans[key][1]):
+                    raise InputError(
+                        f"{other} and {path} both have {key.asset} {key.channel} for the same times. "
+                        "If they are "
+                        "two turbines, replay each with its own --asset."
+                    )
+        earlier.append((path, spans))
+        if learned_path(path).exists():
+            read_learned(learned_path(path), chronicle, {key: span[1] for key, span in spans.items()})
+    return chronicle
+
+
+def _read(path: Path, chronicle: Chronicle) -> dict[Key, _Span]:
+    if path.is_dir():
+        raise InputError(
+            f"{path}: is a folder. For recordings, run: edgecm replay {path} --report report.html"
+        )
+    spans: dict[Key, _Span] = {}
+    for row in rows_of(path):
+        if kind_of(row) == "reading":
+            reading = reading_in(row)
+            reading.update({name: row.number(name) for name in ("adaptation_rate_deg", "rpm")})
+            chronicle.add_reading(reading | {name: row.text(name, "") for name in ("reason", "sensor_fault")})
+            key, time = Key(reading["asset"], reading["channel"]), reading["time"]
+            first, last = spans.get(key, (time, time))
+            spans[key] = min(first, time), max(last, time)
+        else:
+            try:
+                chronicle.add_message(checked_message(dict(row.cells)))
+            except RejectedError as error:
+                raise row.error(str(error)) from None
+    if not spans:
+        raise InputError(f"{path}: holds no reading.")
+    return spans

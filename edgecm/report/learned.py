@@ -1,0 +1,52 @@
+"""The file beside a replay's readings, with what a report needs and a reading has no room for."""
+
+import json
+from pathlib import Path
+from typing import Any, TextIO
+
+from edgecm.errors import InputError, VersionError
+from edgecm.files import read_text
+from edgecm.ranking.track import Key
+from edgecm.report.chronicle import Chronicle
+from edgecm.wire.fields import VERSION
+from edgecm.wire.messages import checked_message
+
+_FORMAT, _VERSION = "edgecm-learned", 1
+_MAX_BYTES = 2**30
+
+
+def learned_path(readings: Path) -> Path:
+    return readings.with_name(readings.name + ".learned")
+
+
+def write_learned(chronicle: Chronicle, file: TextIO) -> None:
+    channels = []
+    for key, story in chronicle.stories.items():
+        atoms = story.atoms_at | ({story.last_atoms["time"]: story.last_atoms} if story.last_atoms else {})
+        messages = [each for each in (story.baseline, *story.limits, *atoms.values()) if each]
+        channels.append({**key._asdict(), "last_time": story.last_time, "messages": messages})
+    json.dump(
+        {"format": _FORMAT, "version": _VERSION, "notes": list(chronicle.notes), "channels": channels}, file
+    )
+    file.write("\n")
+
+
+def read_learned(path: Path, chronicle: Chronicle, last_times: dict[Key, float]) -> None:
+    """Take what belongs to channels that end at `last_times`. Any other is of an earlier replay."""
+    try:
+        document: Any = json.loads(read_text(path, _MAX_BYTES, "what a replay learned"))
+        if document["format"] == _FORMAT and document["version"] > _VERSION:
+            raise VersionError(document["version"], _VERSION, path)
+        for channel in document["channels"]:
+            key = Key(channel["asset"], channel["channel"])
+            # A spreadsheet may have rounded the readings' times.
+            if key in last_times and abs(last_times[key] - channel["last_time"]) < 1:
+                for message in channel["messages"]:
+                    chronicle.add_message(checked_message({"v": VERSION, "id": "-", **message}))
+                chronicle.add_notes(map(str, document["notes"]))
+    except VersionError:
+        raise
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is damaged ({error}). Delete it to go on without limits and atoms."
+        ) from None

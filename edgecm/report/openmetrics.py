@@ -1,0 +1,56 @@
+"""Readings under the daemon's metric names, for `promtool tsdb create-blocks-from openmetrics`."""
+
+from collections.abc import Iterator, Mapping
+from typing import TextIO
+
+import numpy as np
+
+from edgecm.daemon.metrics import INDICATOR_METRICS
+from edgecm.ranking.track import Doubles, Key
+from edgecm.report.chronicle import Story
+from edgecm.terminal import UNDATED_S
+from edgecm.words import HEALTHS, STATES
+
+_WORDS = {
+    "health": ("1 for the channel's health.", HEALTHS),
+    "state": ("1 for the state of the block.", STATES),
+}
+
+
+def write_openmetrics(stories: Mapping[Key, Story], file: TextIO) -> list[str]:
+    """Returns notes. Each series is written as it is made, where the client library would hold them all."""
+    for field, (name, text) in INDICATOR_METRICS.items():
+        file.write(f"# HELP {name} {text}\n# TYPE {name} gauge\n")
+        for key, story in stories.items():
+            file.writelines(_samples(name, key._asdict(), story.column("time"), story.column(field)))
+    for field, (text, words) in _WORDS.items():
+        file.write(f"# HELP edgecm_{field} {text}\n# TYPE edgecm_{field} gauge\n")
+        for key, story in stories.items():
+            for place, word in enumerate(words):
+                labels, values = key._asdict() | {field: word}, 1.0 * (story.column(field) == place)
+                file.writelines(_samples(f"edgecm_{field}", labels, story.column("time"), values))
+    file.write("# EOF\n")
+    notes = []
+    if any(story.last_time < UNDATED_S for story in stories.values()):
+        notes.append(
+            "The readings have no dates, so Prometheus will show them in 1970. Replay with --start DATE."
+        )
+    if (stride := max(story.stride for story in stories.values())) > 1:
+        notes.append(f"The OpenMetrics file has one reading in {stride}, and every change of health.")
+    return notes
+
+
+def _samples(name: str, labels: Mapping[str, str], times: Doubles, values: Doubles) -> Iterator[str]:
+    escaped = (
+        value.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n") for value in labels.values()
+    )
+    series = (
+        name
+        + "{"
+        + ",".join(f'{label}="{value}"' for label, value in zip(labels, escaped, strict=True))
+        + "}"
+    )
+    milliseconds = np.rint(1000 * times)  # Prometheus knows no finer time, and refuses a repeated one
+    is_kept = np.isfinite(values) & (np.diff(milliseconds, prepend=-np.inf) > 0)
+    for time, value in zip(milliseconds[is_kept].tolist(), values[is_kept].tolist(), strict=True):
+        yield f"{series} {value!r} {time / 1000:.3f}\n"

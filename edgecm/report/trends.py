@@ -1,0 +1,142 @@
+"""Pictures of channels over time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from edgecm.ranking.track import Doubles, Key
+from edgecm.report.chronicle import Story
+from edgecm.report.drawing import BLUE, INK, QUIET, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
+from edgecm.report.finding import main_episode, moment
+from edgecm.shapes import limit_lines
+from edgecm.words import STATES
+
+_TITLES = {
+    "score": "Score: all the indicators as one, which warns when it stays above 1",
+    "baseline_distance_deg": "Baseline distance, degrees: how far the pattern has moved",
+    "fidelity_db": "Fidelity, dB: how well the learned pattern fits",
+    "rms_g": "RMS, g: how strong the vibration is",
+    "kurtosis": "Kurtosis: sharp impacts raise it above 3",
+    "adaptation_rate_deg": "Adaptation rate, degrees: how fast the pattern moves",
+    "rpm": "Speed, rpm",
+}
+_LONGEST_NAME = 24
+
+
+def overview(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> str:
+    """A strip for each channel: its health as the colour, and its score as the line."""
+    row_height = 0.62 if len(stories) <= 6 else 0.4
+    height = 0.55 + row_height * len(stories)
+    labels = [
+        name if len(name) <= _LONGEST_NAME else f"{name[:10]}…{name[-13:]}"
+        for name in map(names.get, stories)
+        if name
+    ]
+    figure, time_axis = Figure(figsize=(WIDTH, height)), TimeAxis(list(stories.values()))
+    left = (0.2 + 0.105 * max(map(len, labels))) / WIDTH
+    axes = figure.add_axes((left, 0.5 / height, 0.985 - left, 1 - 0.55 / height))
+    highest = max(float(np.nan_to_num(story.column("score")).max()) for story in stories.values())
+    for row, (key, story) in enumerate(stories.items()):
+        for health, spells in time_axis.spells(story).items():
+            axes.broken_barh(spells, (-row, 0.88), color=SHADES[health], linewidth=0)
+        score = story.column("score")
+        shown = np.flatnonzero(np.isfinite(score))
+        shown = shown[thinned(len(shown))]
+        heights = 0.03 + 0.82 * np.log1p(score[shown].clip(0)) / np.log1p(max(highest, 4))
+        axes.plot(time_axis.at(story.column("time")[shown]), heights - row, color=INK, linewidth=0.7)
+        if episode := main_episode(key, story):
+            start, is_early = episode.first.time, time_axis.share_before(episode.first.time) < 0.27
+            axes.plot([time_axis.at(start)] * 2, [-row, 0.88 - row], color=INK, linewidth=1.6)
+            axes.annotate(
+                f"warns: {moment(start)}",
+                (float(time_axis.at(start)), 0.62 - row),
+                (5 if is_early else -5, 0),
+                textcoords="offset points",
+                ha="left" if is_early else "right",
+                va="center",
+                fontweight="bold" if row == 0 else None,
+            )
+    axes.set_yticks(0.44 - np.arange(len(labels)), labels, fontsize=11.5)
+    axes.set_ylim(0.95 - len(labels), 0.9)
+    axes.tick_params(left=False)
+    axes.spines["left"].set_visible(False)
+    time_axis.set_on(axes)
+    return svg_of(figure)
+
+
+def is_levelled(story: Story) -> bool:
+    """Whether the limits follow the speed. The wind would then hide all else, so it is taken out."""
+    return any(limits["by_speed"] for limits in story.limits) and bool(np.isfinite(story.column("rpm")).any())
+
+
+def trends(story: Story) -> str | None:
+    is_coded = np.isin(story.column("state"), [STATES.index("commissioning"), STATES.index("monitoring")])
+    shown = np.flatnonzero(is_coded)[thinned(int(is_coded.sum()))]
+    values = {name: story.column(name)[shown] for name in ("time", *_TITLES)}
+    if not (fields := [name for name in _TITLES if np.isfinite(values[name]).any()]):
+        return None
+    lines = limit_lines(story.limits, values["time"], np.isfinite(values["score"]), values["rpm"])
+    lines["score_upper"] = np.where(np.isfinite(values["score"]), 1.0, np.nan)
+    n_rows, time_axis = -(-len(fields) // 2), TimeAxis([story])
+    height = 1.85 * n_rows + 0.25
+    figure = Figure(figsize=(WIDTH, height))
+    spacing = {"left": 0.05, "right": 0.985, "bottom": 0.5 / height, "top": 1 - 0.3 / height}
+    grid = figure.add_gridspec(n_rows, 2, hspace=0.55, wspace=0.13, **spacing)
+    for place, name in enumerate(fields):
+        axes = figure.add_subplot(grid[place])
+        own = {
+            side: lines[f"{name}_{side}"]
+            for side in ("healthy", "upper", "lower")
+            if f"{name}_{side}" in lines
+        }
+        own["value"] = values[name]
+        _draw(axes, time_axis.at(values["time"]), _levelled(own, name) if is_levelled(story) else own, name)
+        for health, spells in time_axis.spells(story).items():
+            if health != "ok":
+                across = axes.get_xaxis_transform()
+                axes.broken_barh(
+                    spells, (0, 1), transform=across, color=SHADES[health], alpha=0.55, linewidth=0, zorder=0
+                )
+        time_axis.set_on(axes, is_labelled=place >= len(fields) - 2)
+    return svg_of(figure)
+
+
+def _levelled(lines: dict[str, Doubles], name: str) -> dict[str, Doubles]:
+    """As each value would be at the usual speed."""
+    if "healthy" not in lines or not np.isfinite(healthy := lines["healthy"]).any():
+        return lines
+    usual = np.nanmedian(healthy)
+    return {
+        side: line - healthy + usual if name == "fidelity_db" else line / healthy * usual
+        for side, line in lines.items()
+    }
+
+
+def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], name: str) -> None:
+    axes.set_title(_TITLES[name])
+    for side, line in lines.items():
+        if (is_known := np.isfinite(line)).any():
+            colour = {"value": BLUE, "healthy": QUIET}.get(side, RED)
+            marker = "." if side == "value" and is_known.sum() < 30 else ""
+            axes.plot(
+                time[is_known],
+                line[is_known],
+                marker=marker,
+                color=colour,
+                linewidth=0.8 if side == "value" else 1,
+            )
+    values = lines["value"][np.isfinite(lines["value"])]
+    if (
+        name not in ("fidelity_db", "rpm")
+        and len(values)
+        and values.max() > 4 * (low := np.percentile(values, 20)) > 0
+    ):
+        axes.set_yscale("log")  # or the failure would flatten the warning
+        axes.set_ylim(bottom=max(values.min() * 0.8, low / 1.5))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if values.max() < 40 * low else (1,)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.minorticks_off()

@@ -1,0 +1,16 @@
+"""What `tests.forks` has loaded before it forks."""
+
+import gc
+import os
+from importlib import import_module
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+for name in (
+    *("edgecm.cli.replay", "edgecm.cli.run", "edgecm.daemon.service", "edgecm.collector.storage.migrations"),
+    *("edgecm.report.page", "sklearn.ensemble", "sklearn.metrics"),
+):
+    import_module(name)
+
+import_module("edgecm.monitor.channel").warm_up(import_module("edgecm").MonitorSettings())
+gc.freeze()
