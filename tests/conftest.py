@@ -81,3 +81,13 @@ def location(request, tmp_path):
     if request.param == "sqlite":
         return str(tmp_path / "fleet.db")
     return request.getfixturevalue("postgres_server").new_database()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        missing("Chromium (Debian: chromium)")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

@@ -61,6 +61,19 @@ def _child(line, log_path):
 
 
 @contextmanager
+def serving(tsdb):
+    """A Prometheus that scrapes nothing, on the blocks in `tsdb`."""
+    address, config = free_endpoint().removeprefix("tcp://"), tsdb.with_suffix(".yml")
+    config.write_text("global: {}\n")
+    flags = [f"--config.file={config}", f"--storage.tsdb.path={tsdb}", f"--web.listen-address={address}"]
+    with _child(
+        ["prometheus", *flags, "--storage.tsdb.retention.time=100y"], log := tsdb.with_suffix(".log")
+    ):
+        until((prometheus := Prometheus(address)).is_ready, log.read_text)
+        yield prometheus
+
+
+@contextmanager
 def running(processes, speed):
     """Yield Prometheus, and edgecm's services by name. The DAQs play at `speed`, and scrapes keep up."""
     folder, network, started = processes.folder, _Network(), {}

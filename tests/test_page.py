@@ -3,17 +3,15 @@
 import csv
 import json
 import os
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import edgecm
 from edgecm.daemon.publish import Learned, Publisher
 from edgecm.monitor.indicators import INDICATORS
 from edgecm.wire.messages import content_id
-from tests.conftest import missing
 from tests.messages import deliver, judged
 from tests.processes import Processes, until
 from tests.signals import BLOCK, Machine, ringing, winds
@@ -27,14 +25,6 @@ HOSTILE = [
     "@" + "W" * 127,
 ]
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        missing("Chromium (Debian: chromium)")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import os
 import pty
 import subprocess
 import termios
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -116,9 +117,56 @@ def test_inspect(processes, archive):
     assert first["rms_g"] == pytest.approx(1, rel=0.05)
 
 
-def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path):
+def test_inspect_shows_what_it_can_and_names_what_is_missing(processes, tmp_path):
+    np.savez(tmp_path / "a.npz", axial=ringing(1000), unit="V", rpm=900)
+    result = processes.run("inspect", tmp_path / "a.npz", "--json", status=2)
+    answer = json.loads(result.stdout)
+    shown = {"name": "axial", "samples": 1000, "missing": 0, "rate_hz": None, "rms_g": None, "unit": None}
+    assert (answer["channels"], answer["assets"][0]["rpm"]) == ([shown | {"asset": "a"}], [900, 900])
+    assert ("--sensitivity" in result.stderr, "--rate" in result.stderr) == (True, True)
+    text = processes.run("inspect", tmp_path / "a.npz", "--rate", 100, "--sensitivity", "0.1V/g").stdout
+    assert "V, at 0.1V/g" in text
+
+
+def test_the_speed_in_files_reaches_the_gate_and_the_frames(processes, tmp_path):
+    rpm = np.repeat([1000.0, 500.0], 16384)
+    np.savez(tmp_path / "a.npz", axial=ringing(len(rpm)), rpm=rpm, fs=12800)
+    result = processes.run("replay", tmp_path / "a.npz", "--min-rpm", 600, "--out", "-")
+    rows = [json.loads(line) for line in result.stdout.splitlines()]
+    assert [(row["rpm"], row["state"]) for row in rows] == [(1000, "commissioning"), (500, "idle")]
+    assert "gated nothing" not in result.stderr
+
+
+def test_skip_bad_goes_past_a_short_file_and_a_bad_asset(processes, archive, tmp_path):
+    np.save(archive / "1.npy", np.ones((100, 2)))
+    (tmp_path / "T06").mkdir()
+    (tmp_path / "T06/1.npy").write_bytes(b"cut")
+    summary = processes.run("replay", archive, tmp_path / "T06", *SMALL, "--skip-bad").stdout
+    assert "T05 ch1  18 " in summary
+    assert f"T05: Skipped {archive}/1.npy: gives 100 samples" in summary
+    assert f"T06: Skipped {tmp_path}/T06/1.npy: is not a whole .npy" in summary
+    assert (
+        "1.npy: is not a whole"
+        in processes.run("replay", tmp_path / "T06", *SMALL, "--skip-bad", status=2).stderr
+    )
+
+
+def test_an_earlier_result_in_the_archive_is_not_read_and_no_recording_is_replaced(
+    processes, archive, tmp_path
+):
+    for _ in range(2):
+        assert (
+            "Files replayed: 3" in processes.run("replay", archive, *SMALL, "--out", archive / "r.csv").stdout
+        )
+    np.savetxt(tmp_path / "first.csv", ringing(BLOCK))
+    for flag in ("--out", "--openmetrics"):
+        refusal = processes.run("replay", archive, *SMALL, flag, tmp_path / "first.csv", status=2).stderr
+        assert "may be a recording" in refusal
+
+
+def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path, browser):
     replay = ["replay", ims, "--rate", 20480, "--commission", 300, "--out", tmp_path / "r.jsonl"]
-    summary = processes.run(*replay).stdout
+    summary = processes.run(*replay, "--report", tmp_path / "r.html").stdout
     rows = read_jsonl(tmp_path / "r.jsonl")
     healths = np.array([row["health"] for row in rows]).reshape(984, 4)
     failing, *neighbours = np.isin(healths, ["warning", "alarm"]).argmax(axis=0)
@@ -129,11 +177,22 @@ def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path):
     assert f"(block {failing})" in summary
     assert summary.index(f"ch1 warned because {rows[4 * failing]['reason']}") < summary.index("ch4 warned")
 
-    assert (
-        "1     ims    ch1"
-        in processes.run("rank", tmp_path / "r.jsonl", "--out", tmp_path / "rank.jsonl").stdout
+    page = browser.new_page(viewport={"width": 1280, "height": 720})
+    page.goto((tmp_path / "r.html").as_uri())
+    since = datetime.fromtimestamp(rows[4 * failing]["time"], UTC)
+    assert page.inner_text("h1").endswith(
+        f"ch1 of ims has shown signs of a fault since {since:%d Feb 2004, %H:%M} UTC"
     )
-    steps = np.array(read_jsonl(tmp_path / "rank.jsonl")).reshape(984, 4)[560:901]
+    assert "Look at ch1 first" in page.inner_text("#finding")
+    box = page.locator("#finding").bounding_box()
+    assert box["y"] + box["height"] < 720
+    assert page.locator("#ranking td a").first.inner_text() == "ch1"
+
+    ranking = processes.run("rank", tmp_path / "r.jsonl", "--out", tmp_path / "rank.jsonl", "--steps", 200)
+    assert "1     ims    ch1" in ranking.stdout
+    steps = np.array(read_jsonl(tmp_path / "rank.jsonl")).reshape(200, 4)
+    steps = [step for step in steps if rows[4 * 560]["time"] <= step[0]["time"] <= rows[4 * 900]["time"]]
+    assert len(steps) > 60
     assert np.mean([step[0]["channel"] == "ch1" for step in steps]) >= 0.95
     by_forest = [min(step, key=lambda row: row["pooled_distance_fidelity"]) for step in steps]
     assert np.mean([row["channel"] == "ch1" for row in by_forest]) >= 0.95
