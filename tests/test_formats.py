@@ -303,6 +303,14 @@ def test_uff_whose_last_line_is_padded_with_spaces(tmp_path, double, ending):
     assert_channels(read(path).only, {"axial": A[:997]}, 12800)
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_uff_as_an_editor_saves_it(tmp_path, encoding, newline):
+    (path := tmp_path / "a.uff").write_text(
+        uff_bytes(A * G, unit="m/s²").decode("latin-1"), encoding, newline=newline
+    )
+    assert_channels(read(path).only, {"axial": A}, 12800, atol=1e-4)
+
+
 def test_uff_with_no_unit_is_in_si_and_one_that_is_cut_is_refused(tmp_path):
     (path := tmp_path / "a.uff").write_bytes(
         uff_bytes(A * G, unit="NONE") + uff_bytes(B, "hammer", "NONE", quantity=13)

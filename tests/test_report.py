@@ -121,7 +121,7 @@ def test_promtool_takes_the_openmetrics_and_the_dashboard_shows_them(replayed, t
                 assert sorted(series["values"][-1][1] for series in found) == ["2", "4"]
 
 
-def told(**healths):
+def told(start=NOON, **healths):
     """A reading an hour, with a letter for its health. `x` is a sensor fault."""
     book = chronicle.Chronicle()
     for name, letters in healths.items():
@@ -130,7 +130,7 @@ def told(**healths):
             reading = dict.fromkeys(chronicle.COLUMNS, 1.0) | {
                 "score": 1.0 if state == "monitoring" else None
             }
-            reading |= {"asset": name[:2], "channel": name[2:], "time": NOON + 3600 * hour, "state": state}
+            reading |= {"asset": name[:2], "channel": name[2:], "time": start + 3600 * hour, "state": state}
             book.add_reading(
                 reading | {"health": WORDS.get(letter, "unknown"), "reason": "the kurtosis is up 30%"}
             )
@@ -154,6 +154,10 @@ def test_a_fault_that_was_repaired_is_still_the_finding():
     assert found.headline.endswith(
         "showed signs of a fault from 1 Mar 2026, 14:00 UTC to 1 Mar 2026, 17:00 UTC"
     )
+
+
+def test_a_time_of_day_is_not_taken_for_time_in_the_archive():
+    assert findings(told(9 * 3600, T1a="uoow"))[0].headline.endswith("since 3.0 hours into the archive")
 
 
 def test_what_was_not_judged_is_not_called_healthy():

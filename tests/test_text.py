@@ -121,6 +121,8 @@ def test_a_doubtful_comma_is_asked_about(tmp_path):
         ("about 0.5,1\n" + PLAIN, "line 1, column 1: 'about 0.5'"),
         ("#DIV/0!,1\n" + PLAIN, "line 1, column 1"),
         (PLAIN + "#DIV/0!,1\n", "line 4, column 1"),
+        ('a,rpm\n0.5,"1,200.5"\n0.1,"1,201.5"\n', "line 2, column 2: '1,200.5' is not a number"),
+        ("a,b\n0.5,1.5 g\n0.1,0.2 g\n", "line 2, column 2: '1.5 g' is not a number"),
         ("", "is empty"),
         ("hello\n", "no row of numbers"),
         ("1,2\nwords\n" + PLAIN, "line 2"),
@@ -321,6 +323,8 @@ def test_other_fields_before_a_row_s_samples(tmp_path):
             for each in archives.read(path, rate=512, **settings).recordings
         ]
 
+    with pytest.raises(edgecm.InputError, match="line 1: the time is missing"):
+        taken([("", 900), (0.001, 900), (0.002, 900)])
     assert taken([(), ()]) == [(0, None, 512), (1, None, 512)]
     dated = [("T1", "2026-03-01 12:00", 900), ("T1", "2026-03-01 12:10", 950)]
     assert taken(dated, 777) == [(NOON, 900, 777), (NOON + 600, 950, 777)]

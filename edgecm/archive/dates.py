@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from edgecm.archive.problems import FileError
+from edgecm.archive.problems import FileError, UnsettledError
 from edgecm.terminal import UNDATED_S
 
 DateOrder = Literal["dmy", "mdy"]
@@ -69,7 +69,7 @@ def _midnight(date: str, order: DateOrder | None) -> float:
     day, month = int(first), _MONTHS.index(second) + 1 if second.isalpha() else int(second)
     if not second.isalpha():
         if not order and "." not in date and day != month and max(day, month) <= 12:
-            raise FileError(f"{date} may have the day or the month first. Pass --date-order dmy or mdy.")
+            raise UnsettledError(f"{date} may have the day or the month first. Pass --date-order dmy or mdy.")
         if order == "mdy" or (not order and month > 12):
             day, month = month, day
     return datetime(year, month, day, tzinfo=UTC).timestamp()

@@ -128,6 +128,7 @@ def _cut(
             if stretches[1:]
             else take.place,
             share=1 / len(stretches),
+            is_fragment=len(stretches) > 1,
         )
         stamp = _stamp(take, axis, stretch.start_s, stretches[0].start_s) if is_seconds else take.stamp
         yield Snapshot(stamp, [part])

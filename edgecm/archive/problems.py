@@ -37,7 +37,7 @@ class NoNumbersError(FileError):
 
 
 class UnsettledError(FileError):
-    """A flag is missing, but with the `stand_in` settings the rest can still be shown."""
+    """A flag is missing, but with any `stand_in` settings the rest can still be shown."""
 
     def __init__(self, cause: str, place: str = "", **stand_in: Any) -> None:
         super().__init__(cause, place)

@@ -44,6 +44,8 @@ class OpenRecording:
     time: float = 0
     share: float = 1
     """Of its file."""
+    is_fragment: bool = False
+    """Whether breaks in a time column have cut it out of a longer table."""
 
     @property
     def n_samples(self) -> int:

@@ -46,7 +46,7 @@ def inspect(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None
             answer = _surveyed(listing, of_files, settings.asset_by)
             break
         except UnsettledError as error:
-            if any(error.stand_in == earlier.stand_in for earlier in unsettled):
+            if not error.stand_in or any(error.stand_in == earlier.stand_in for earlier in unsettled):
                 raise
             unsettled.append(error)
             of_files = of_files.model_copy(update=error.stand_in)

@@ -64,7 +64,7 @@ def _can_be_cut(recording: OpenRecording, cutting: Cutting, archive: Archive) ->
         if not same_rate(rate_hz, recording.rate_hz):
             archive.remarks.note(f"Resampled from {recording.rate_hz:g} Hz to the baseline's {rate_hz:g} Hz.")
         return True
-    elif recording.share < 1 and "from sample" in recording.place:
+    elif recording.is_fragment:
         archive.remarks.note(
             "left out what is too short for a block between two breaks in the time column.", name
         )

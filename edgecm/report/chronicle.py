@@ -3,6 +3,7 @@
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
 from edgecm.ranking.track import Doubles, Key
+from edgecm.terminal import UNDATED_S, span_text
 from edgecm.wire.messages import Message
 from edgecm.words import RAISED
 
@@ -92,6 +94,18 @@ class Story:
     @property
     def last_time(self) -> float:
         return float(self.table[-1, 0])
+
+    @property
+    def origin(self) -> float:
+        """What undated times count from. Files with only a time of day do not start at zero."""
+        first = float(self.table[0, 0])
+        return first if first < 86400 else 0
+
+    def moment(self, time: float) -> str:
+        if time >= UNDATED_S:
+            date = datetime.fromtimestamp(time, UTC)
+            return f"{date.day} {date:%b %Y, %H:%M} UTC"
+        return f"{span_text(time - self.origin)} into the archive" if time > self.origin else "the start"
 
     @cached_property
     def table(self) -> Doubles:

@@ -62,20 +62,20 @@ class TimeAxis:
     """Dates, or for an archive with none, the time since its start."""
 
     def __init__(self, stories: Sequence[Story]) -> None:
-        self._start = min(float(story.table[0, 0]) for story in stories)
-        self._end = max(self._start + 1, *(story.last_time for story in stories))
+        self._start = min(float(story.table[0, 0]) - story.origin for story in stories)
+        self._end = max(self._start + 1, *(story.last_time - story.origin for story in stories))
         self._is_dated = self._start >= UNDATED_S
         self._unit, length_s = next((unit for unit in _UNITS if self._end >= 2 * unit[1]), _UNITS[-1])
         self._unit_s = 86400 if self._is_dated else length_s  # Matplotlib's dates are days since 1970
 
-    def at(self, time: Any) -> Doubles:
-        return np.asarray(time, np.float64) / self._unit_s
+    def at(self, time: Any, story: Story) -> Doubles:
+        return np.asarray(time - story.origin, np.float64) / self._unit_s
 
-    def share_before(self, time: float) -> float:
-        return (time - self._start) / (self._end - self._start)
+    def share_before(self, time: float, story: Story) -> float:
+        return (time - story.origin - self._start) / (self._end - self._start)
 
     def set_on(self, axes: Axes, *, is_labelled: bool = True) -> None:
-        axes.set_xlim(float(self.at(self._start)), float(self.at(self._end)))
+        axes.set_xlim(self._start / self._unit_s, self._end / self._unit_s)
         if self._is_dated:
             locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
             formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
@@ -92,7 +92,9 @@ class TimeAxis:
         spells: dict[str, list[tuple[float, float]]] = {health: [] for health in SHADES}
         ends = [*(change.time for change in story.changes[1:]), story.last_time]
         for change, end in zip(story.changes, ends, strict=True):
-            spells[change.health].append((float(self.at(change.time)), float(self.at(end - change.time))))
+            spells[change.health].append(
+                (float(self.at(change.time, story)), (end - change.time) / self._unit_s)
+            )
         return spells
 
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import groupby
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from edgecm.monitor import indicators
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Change, Story
-from edgecm.terminal import UNDATED_S, sentence, span_text
+from edgecm.terminal import sentence, span_text
 from edgecm.words import RAISED, STATES
 
 _PLAINLY = {
@@ -44,13 +43,6 @@ class Finding:
     points: Sequence[tuple[str, str]]
     """Each under a word or two."""
     episode: Episode | None = None
-
-
-def moment(time: float) -> str:
-    if time >= UNDATED_S:
-        date = datetime.fromtimestamp(time, UTC)
-        return f"{date.day} {date:%b %Y, %H:%M} UTC"
-    return f"{span_text(time)} into the archive" if time > 0 else "the start"
 
 
 def episodes(key: Key, story: Story) -> list[Episode]:
@@ -91,9 +83,9 @@ def _of_asset(its: list[Episode], stories: Mapping[Key, Story], names: Mapping[K
     lead, *later = sorted(together, key=lambda episode: episode.first.time)
     story, name, start = stories[lead.key], f"Channel {lead.key.channel} of {lead.key.asset}", lead.first.time
     if lead.end < math.inf:
-        headline = f"{name} showed signs of a fault from {moment(start)} to {moment(lead.end)}"
+        headline = f"{name} showed signs of a fault from {story.moment(start)} to {story.moment(lead.end)}"
     else:
-        headline = f"{name} has shown signs of a fault since {moment(start)}"
+        headline = f"{name} has shown signs of a fault since {story.moment(start)}"
     points = [("When", " ".join(_when(lead, story))), ("Why", " ".join(_why(lead, story)))]
     if where := " ".join(_where(lead, later, stories, names)):
         points.append(("Where", where))
@@ -112,7 +104,7 @@ def _when(lead: Episode, story: Story) -> Iterator[str]:
         yield f"It cleared after {span_text(lead.end - start)}."
     if others := [each for each in episodes(lead.key, story) if each != lead]:
         more = "once more" if len(others) == 1 else f"{len(others)} more times"
-        yield f"It warned {more}, {'first ' * (len(others) > 1)}at {moment(others[0].first.time)}."
+        yield f"It warned {more}, {'first ' * (len(others) > 1)}at {story.moment(others[0].first.time)}."
 
 
 def _why(lead: Episode, story: Story) -> Iterator[str]:
@@ -176,9 +168,10 @@ def _of_no_warning(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> Fi
     times = np.concatenate(
         [story.column("time")[np.isfinite(story.column("score"))] for story in judged.values()]
     )
+    first = next(iter(judged.values()))
     what = (
-        f"{listed([names[key] for key in judged])} gave no warning from {moment(times.min())} to "
-        f"{moment(times.max())}."
+        f"{listed([names[key] for key in judged])} gave no warning from {first.moment(times.min())} to "
+        f"{first.moment(times.max())}."
     )
     limit = (
         "Each channel is compared with its own start, so a fault that was already there is taken as healthy."
@@ -201,7 +194,7 @@ def blind_spots(stories: Mapping[Key, Story]) -> list[str]:
         elif is_any_judged and not is_judged.any():
             spots.append(f"{names[key]} was never judged")
         elif is_judged.any() and story.changes[-1].health == "unknown":
-            spots.append(f"{names[key]} could not be judged from {moment(story.changes[-1].time)} on")
+            spots.append(f"{names[key]} could not be judged from {story.moment(story.changes[-1].time)} on")
     return [f"{spot}." for spot in spots]
 
 

@@ -15,7 +15,7 @@ from edgecm.ranking.track import Key
 from edgecm.report.atoms import atoms_picture
 from edgecm.report.chronicle import Chronicle, Story
 from edgecm.report.drawing import SHADES, styled
-from edgecm.report.finding import blind_spots, channel_names, findings, main_episode, moment
+from edgecm.report.finding import blind_spots, channel_names, findings, main_episode
 from edgecm.report.trends import is_levelled, overview, trends
 from edgecm.terminal import number_text, sentence
 
@@ -28,7 +28,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(number=number_text, sentence=sentence, moment=moment, words=status_words)
+_templates.filters.update(number=number_text, sentence=sentence, words=status_words)
 
 
 def write_page(chronicle: Chronicle, fleet: FleetSettings, file: TextIO) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from edgecm.ranking.track import Doubles, Key
 from edgecm.report.chronicle import Story
 from edgecm.report.drawing import BLUE, INK, QUIET, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
-from edgecm.report.finding import main_episode, moment
+from edgecm.report.finding import main_episode
 from edgecm.shapes import limit_lines
 from edgecm.words import STATES
 
@@ -46,13 +46,13 @@ def overview(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> str:
         shown = np.flatnonzero(np.isfinite(score))
         shown = shown[thinned(len(shown))]
         heights = 0.03 + 0.82 * np.log1p(score[shown].clip(0)) / np.log1p(max(highest, 4))
-        axes.plot(time_axis.at(story.column("time")[shown]), heights - row, color=INK, linewidth=0.7)
+        axes.plot(time_axis.at(story.column("time")[shown], story), heights - row, color=INK, linewidth=0.7)
         if episode := main_episode(key, story):
-            start, is_early = episode.first.time, time_axis.share_before(episode.first.time) < 0.27
-            axes.plot([time_axis.at(start)] * 2, [-row, 0.88 - row], color=INK, linewidth=1.6)
+            start, is_early = episode.first.time, time_axis.share_before(episode.first.time, story) < 0.27
+            axes.plot([time_axis.at(start, story)] * 2, [-row, 0.88 - row], color=INK, linewidth=1.6)
             axes.annotate(
-                f"warns: {moment(start)}",
-                (float(time_axis.at(start)), 0.62 - row),
+                f"warns: {story.moment(start)}",
+                (float(time_axis.at(start, story)), 0.62 - row),
                 (5 if is_early else -5, 0),
                 textcoords="offset points",
                 ha="left" if is_early else "right",
@@ -93,7 +93,12 @@ def trends(story: Story) -> str | None:
             if f"{name}_{side}" in lines
         }
         own["value"] = values[name]
-        _draw(axes, time_axis.at(values["time"]), _levelled(own, name) if is_levelled(story) else own, name)
+        _draw(
+            axes,
+            time_axis.at(values["time"], story),
+            _levelled(own, name) if is_levelled(story) else own,
+            name,
+        )
         for health, spells in time_axis.spells(story).items():
             if health != "ok":
                 across = axes.get_xaxis_transform()

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecm.archive.formats.header import COMMENT, Line
 from edgecm.archive.formats.layout import Layout
-from edgecm.archive.problems import FileError, damaged
+from edgecm.archive.problems import FileError, UnsettledError, damaged
 from edgecm.archive.samples import Samples, Spool
 from edgecm.archive.take import Request
 
@@ -59,9 +59,9 @@ class Body:
             elif not (COMMENT.match(line) or line in self._headings):
                 try:
                     row = self._layout.row(number, line)
+                except UnsettledError:
+                    raise
                 except FileError as error:
-                    if "--date-order" in error.cause:
-                        raise
                     if re.match(r'[\s"*=-]*([^\W\d]{2}[^\d]*)?$', line) and len(self._footer) < 20:
                         self._footer.append(error)
                     else:

@@ -20,6 +20,7 @@ Kind = Literal["number", "date", "day", "text"]
 
 _MISSING = re.compile(r"|#?n/?a|null|none|-{1,3}", re.IGNORECASE)
 _WORD = re.compile(r"(?<![\d.,])[^\W\d][^\s,;|\"]*(?: +[^\W\d][^\s,;|\"]*)*")
+_LIKE_NUMBER = re.compile(r"[-+(]?\d+[.,' ]\d")
 _CHARACTERS_SNIFFED = 2000
 
 
@@ -68,7 +69,8 @@ class Layout:
             try:
                 values.append(self.number(field) if kind == "number" else self._other(field, kind))
             except FileError as error:
-                raise FileError(error.cause, f"line {number}") from None
+                error.place = f"line {number}"
+                raise
             except ValueError:
                 cause = f"{field[:40]!r} is not a {'number' if kind == 'number' else 'time'}"
                 raise damaged(cause, f"line {number}, column {column}") from None
@@ -138,6 +140,12 @@ def sniff(rows: Sequence[str], above: str, settings: ArchiveSettings) -> Layout:
         lasts = [layout.split(row)[-1] for row in rows]
         if not any(last and layout.kind(last) == "number" for last in lasts):
             kinds = (*kinds[:-1], "text")
+    # A number that is written oddly must be told, and not be left out with its column as words.
+    fields = next(cells for cells in map(layout.split, rows) if len(cells) == len(kinds))
+    kinds = tuple(
+        "number" if kind == "text" and _LIKE_NUMBER.match(field) else kind
+        for kind, field in zip(kinds, fields, strict=True)
+    )
     return replace(layout, kinds=kinds, date_order=settings.date_order)
 
 

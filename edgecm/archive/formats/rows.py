@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.dates import Stamp, unix_factor
 from edgecm.archive.facts import Facts, topic
-from edgecm.archive.problems import FileError
+from edgecm.archive.problems import FileError, damaged
 from edgecm.archive.scales import IN_SECONDS, name_and_unit
 from edgecm.archive.take import Column, Request, Take
 from edgecm.terminal import UNDATED_S
@@ -65,9 +65,13 @@ def takes_of_rows(
         take.is_row, take.done = True, row.done
         if at_rpm is not None and abs(row.values[at_rpm]) <= 1e7:
             take.rpm = float(row.values[at_rpm])
-        if at_time is not None and abs(seconds := float(row.values[at_time]) * factor) < 1e11:
+        if at_time is None:
+            yield take
+        elif abs(seconds := float(row.values[at_time]) * factor) < 1e11:
             take.stamp = Stamp(seconds, "day" if is_day else "date" if seconds > UNDATED_S else "own")
-        yield take
+            yield take
+        else:
+            yield damaged("the time is missing, or out of range", row.place)
 
 
 def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[str]) -> list[str]:
@@ -88,8 +92,9 @@ def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[st
             fields.append("large" if is_large else None)
     least = max((at for at, field in enumerate(fields, 1) if field), default=0)
     counts = (count for count in range(least, _MOST_FIELDS) if _is_round(n_columns - count))
-    steps = np.diff(table[:, 0])
-    rises = (steps > 0).sum() >= max(len(steps) - 1, 1) and table[:, 0].min() >= 0
+    firsts = table[np.isfinite(table[:, 0]), 0]
+    steps = np.diff(firsts)
+    rises = (steps > 0).sum() >= max(len(steps) - 1, 1) and firsts.min() >= 0
     del fields[next(counts, max(least, int(rises and len(steps) >= 8))) :]
     may_be_time = rises or (not len(steps) and len(fields) > 1)
     if may_be_time and fields and fields[0] in (None, "large") and "time" not in fields:

@@ -4,18 +4,20 @@ import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyuff
 
 from edgecm.archive.dates import Stamp
 from edgecm.archive.facts import Facts, plain
+from edgecm.archive.formats.lines import line_chunks
 from edgecm.archive.problems import FileError, NoRecordingError, damaged, some
 from edgecm.archive.rates import rate_of
 from edgecm.archive.samples import Spool
 from edgecm.archive.scales import IN_SECONDS, name_and_unit, stated_unit
 from edgecm.archive.take import Column, Request, Take
+from edgecm.files import encoding_of
 
 _LARGEST_SET = 2**27
 _HEADER_LINES = 12
@@ -95,7 +97,7 @@ def _functions(request: Request) -> Iterator[tuple[int, dict[str, Any], float]]:
     """pyuff reads a file whole, and trips over padding and code pages. So it gets one tidy set at a time."""
     scratch = Path(request.file.cleanup.enter_context(tempfile.TemporaryDirectory()), "set.uff")
     per_metre = 1.0
-    for number, (kind, content) in enumerate(_sets(request.file.stream), 1):
+    for number, (kind, content) in enumerate(_sets(request), 1):
         if kind not in (58, 164):
             continue
         scratch.write_bytes(b"    -1\n" + content + b"    -1\n")
@@ -111,8 +113,11 @@ def _functions(request: Request) -> Iterator[tuple[int, dict[str, Any], float]]:
         yield number, found | {"data": found["data"][:n_samples], "x": found["x"][:n_samples]}, per_metre
 
 
-def _sets(stream: IO[bytes]) -> Iterator[tuple[int, bytes]]:
-    lines = iter(lambda: stream.readline(4096), b"")
+def _sets(request: Request) -> Iterator[tuple[int, bytes]]:
+    stream, start = request.file.stream, request.file.start
+    lines: Iterator[bytes] = iter(lambda: stream.readline(4096), b"")
+    if b"\n" not in start or encoding_of(start) != "utf-8-sig":  # an editor has saved it, so it is not binary
+        lines = (f"{line}\n".encode() for _, chunk in line_chunks(request) for line in chunk)
     for line in lines:
         if line.strip(b" \r\n\xef\xbb\xbf") != b"-1":
             continue
