@@ -27,7 +27,7 @@ class Read(NamedTuple):
 
 
 def read(*paths, **settings):
-    for name in ("channel", "unit", "sensitivity", "rename"):
+    for name in ("channel", "where", "unit", "sensitivity", "rename"):
         if isinstance(settings.get(name), str):
             settings[name] = [settings[name]]
     archive = Listing(paths).joined(ArchiveSettings(**settings))

@@ -32,7 +32,18 @@ def listed(*paths, **settings):
             "2026-03-01 1200",
             "T7_20260301120000000",
         ),
-        *("01.03.2026_12.00.00", f"acc_{NOON}", f"{NOON}000", "2026/03/01/120000", "2026-03-01/acc_12-00-00"),
+        *(
+            "01.03.2026_12.00.00",
+            f"acc_{NOON}",
+            f"{NOON}000",
+            "2026/03/01/120000",
+            "2026-03-01/acc_12-00-00",
+            "2026-03-01 12-00-00 PM",
+            "01Mar2026_1200",
+            "2026-3-1_12-00-00",
+            "2026-03-01T14-00-00+0200",
+            "2026-03-01_7-00-00-0500",
+        ),
     ],
 )
 def test_a_name_gives_the_time(tmp_path, name):
@@ -92,10 +103,11 @@ def test_the_dates_in_files_give_the_order(tmp_path):
     assert [time - NOON for _, time in listed(tmp_path)] == pytest.approx([0, 0.2, 0.4], abs=1e-6)
 
 
-def test_one_file_s_wrong_date_does_not_move_it(tmp_path):
-    dated(tmp_path, [10, 20, 30, 1, 50])
+@pytest.mark.parametrize("stray", [1, 59])
+def test_one_file_s_wrong_date_does_not_move_it(tmp_path, stray):
+    dated(tmp_path, [10, 20, 30, stray, 50])
     assert listed(tmp_path) == [(str(number), NOON + 600 * number) for number in range(1, 6)]
-    assert listed(tmp_path, order="time")[0] == ("4", NOON + 60)
+    assert ("4", NOON + 60 * stray) in listed(tmp_path, order="time")
 
 
 @pytest.mark.parametrize(
@@ -163,8 +175,9 @@ def assets(*paths, by=None):
 
 
 def test_a_folder_is_an_asset_and_one_named_by_a_date_is_a_period(tmp_path):
-    save(farm := tmp_path / "farm", "T1/2025/12/1", "T1/2026/01/1", "T2/1", "T2/2", "T2/results/1")
+    save(farm := tmp_path / "farm", "T1/2025/Dec/1", "T1/2026/01/1", "T2/1", "T2/2", "T2/results/1")
     (farm / "faults.csv").write_text("asset,start\nT1,2026-03-01\n")
+    (farm / "turbines.csv").write_text("name,height\nT1,80\n")
     (farm / "loop").symlink_to(farm)
     assert assets(farm) == assets(farm / "T1", farm / "T2") == {"T1": 2, "T2": 2}
     assert assets(farm / "T2/1.npy") == {"1": 1}
@@ -209,3 +222,30 @@ def test_the_library_takes_the_flags_and_tells_its_notes(tmp_path):
     assert (first.channels["ch1"][0], first.rpm) == (noise()[0] / 1000, 900)
     with pytest.raises(edgecm.InputError, match=r"sensitivity.0 should have its units"):
         edgecm.read_archive(tmp_path, 100, sensitivity="100")
+
+
+def test_a_counter_after_the_day_is_no_time(tmp_path):
+    save(tmp_path, *(f"2026030{day}_{number:04}" for day in (1, 2) for number in range(1, 71)))
+    found = read(tmp_path, rate=100)
+    assert [each.path for each in found.recordings] == sorted(tmp_path.iterdir())
+    assert found.times == [NOON + hours * 3600 + 2 * number for hours in (-12, 12) for number in range(70)]
+
+
+def test_files_of_sensors_that_take_turns_are_not_mixed(tmp_path):
+    save(
+        tmp_path,
+        *(
+            f"turns/{name}_2026030{day}_12000{at}"
+            for day in range(1, 7)
+            for at, name in ((0, "DE"), (5, "NDE"))
+        ),
+    )
+    assert assets(tmp_path / "turns") == {"DE": 6, "NDE": 6}
+    save(
+        tmp_path,
+        *(f"speeds/2026030{day}_{rpm}rpm" for day, rpm in enumerate((900, 900, 950, 900, 950, 950), 1)),
+    )
+    assert assets(tmp_path / "speeds") == {"speeds": 6}
+    save(tmp_path, *(f"undated/T{turbine}_{number}" for turbine in "12" for number in "123"))
+    assert "several series (T1, T2)" in read(tmp_path / "undated", rate=100).notes
+    assert assets(tmp_path / "undated", by="name") == {"T1": 3, "T2": 3}

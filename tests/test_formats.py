@@ -362,3 +362,68 @@ def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setattr("edgecm.extras.find_spec", lambda _: None)
     with pytest.raises(RuntimeError, match="`formats` extra, and nptdms is not installed"):
         read(tmp_path / "a.tdms")
+
+
+def test_sensors_that_share_a_file_are_not_mixed(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for number in (1, 2):
+            file[f"DE/rec{number}"], file[f"NDE/rec{number}"] = number * A, number * B
+    assert_channels(read(tmp_path / "a.h5", rate=100).recordings[1], {"DE": 2 * A, "NDE": 2 * B})
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file["T1/20260301_1200/acc"], file["T2/20260301_1205/acc"], file["T1/20260301_1210/acc"] = A, B, A
+    assert [list(each.channels) for each in read(tmp_path / "b.h5", rate=100).recordings] == [
+        ["T1"],
+        ["T2"],
+        ["T1"],
+    ]
+    assert read(tmp_path / "b.h5", rate=100, channel="T1").times == [NOON, NOON + 600]
+    sensors = np.array([("DE", A), ("NDE", B)], [("name", object), ("data", object)])
+    scipy.io.savemat(tmp_path / "a.mat", {"Channel": sensors})
+    assert_channels(read(tmp_path / "a.mat", rate=100).only, {"DE": A, "NDE": B})
+    pq.write_table(pa.table({"sensor": ["DE", "NDE"], "samples": [A, B]}), path := tmp_path / "a.parquet")
+    with pytest.raises(edgecm.InputError, match="row 2: column sensor has both"):
+        read(path, rate=100)
+    assert_channels(read(path, rate=100, where="sensor=NDE").only, {"samples": B})
+
+
+def test_facts_for_one_array_in_a_group_aside_and_of_a_stored_scale(tmp_path):
+    meta = {"fs": 12800, "rpm": 900, "start": NOON / 86400 + 719529}
+    scipy.io.savemat(
+        tmp_path / "a.mat", {"x": A * G, "y": 1000 * B, "x_unit": "m/s2", "y_unit": "mg", "meta": meta}
+    )
+    assert_channels(recording := read(tmp_path / "a.mat").only, {"x": A, "y": B}, 12800)
+    assert (recording.rpm, recording.time) == (900, pytest.approx(NOON, abs=1e-4))
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", data=(1000 * A).round().astype("i2")).attrs.update(
+            scale_factor=0.001, units="g"
+        )
+    assert_channels(read(tmp_path / "a.h5", rate=100).only, {"a": A})
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"ch1": [A, -A], "ch2": [B, -B], "time": [NOON, NOON + 600]},
+        {
+            "ch1": np.transpose([A, -A]),
+            "ch2": np.transpose([B, -B]),
+            "timestamps": ["2026-03-01T12:00", "2026-03-01T12:10"],
+        },
+        {"data": [[A, B], [-A, -B]], "time": np.array([NOON, NOON + 600]) / 86400 + 719529},
+    ],
+)
+def test_tables_of_snapshots(tmp_path, arrays):
+    np.savez(tmp_path / "a.npz", **arrays, rpm=[900, 950])
+    found = read(tmp_path / "a.npz", rate=100)
+    assert_channels(found.recordings[1], {"ch1": -A, "ch2": -B})
+    assert (found.times, found.recordings[1].rpm) == (pytest.approx([NOON, NOON + 600], abs=1e-4), 950)
+
+
+def test_snapshots_that_were_appended_to_a_tdms_channel(tmp_path):
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        for values, start in ((A, 0), (A, 1), (B, 3600)):
+            about = {"wf_increment": 1e-3, "wf_start_time": DATE + start}
+            writer.write_segment([nptdms.ChannelObject("G", "a", values, about)])
+    found = read(tmp_path / "a.tdms")
+    assert (found.times, found.recordings[0].n_samples) == ([NOON, NOON + 3600], 2000)
+    assert_channels(found.recordings[1], {"a": B})

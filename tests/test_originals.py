@@ -77,7 +77,7 @@ REFUSED = {
     "cwru/3001.mat": "does not state its sample rate. Pass --rate",
     "femto_comma/temp_00001.csv": "has 10 samples a second, so it is a trend",
     "femto_semicolon/temp_00001.csv": "has 10 samples a second, so it is a trend",
-    "uff/Sample_UFF58b_bin.uff": "is in Pa, which is no unit of acceleration",
+    "uff/Sample_UFF58b_bin.uff": "is in Pa, which is no known unit of acceleration",
     "uff/non_ascii_header.uff": "data set 1: holds a spectrum",
     "uff/sample_dataset58_psd.uff": "data set 1: holds a spectrum",
     "tdms/raw1.tdms": "is in V. Pass its --sensitivity",

@@ -175,6 +175,7 @@ def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path, browser):
     assert [(row["state"], row["health"]) for row in rows[-8::4]] == [("idle", "alarm")] * 2
     assert not any(row["sensor_fault"] for row in rows)
     assert f"(block {failing})" in summary
+    assert f"ch1 first warned in {sorted(ims.iterdir())[failing].name}." in summary
     assert summary.index(f"ch1 warned because {rows[4 * failing]['reason']}") < summary.index("ch4 warned")
 
     page = browser.new_page(viewport={"width": 1280, "height": 720})

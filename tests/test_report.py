@@ -138,14 +138,22 @@ def told(start=NOON, **healths):
 
 
 def test_the_finding_names_the_first_of_the_channels_that_warn_together():
-    first, second = findings(
-        told(T1a="uowoooow", T2a="uooooaaa", T2b="uooowwww", T2c="uwoooooo", T2d="uooooooo")
+    t2 = {
+        "T2a": "uooooaaa",
+        "T2b": "uooowwaa",
+        "T2c": "uwoooooo",
+        "T2d": "uooooooo",
+        "T2e": "uowwwwww",
+        "T2f": "uoxxxxxx",
+    }
+    first, second = findings(told(T1a="uowoooow", **t2))
+    assert (first.status, first.headline) == (
+        "alarm",
+        "Channel b of T2 has shown signs of a fault since 1 Mar 2026, 16:00 UTC",
     )
-    assert first.headline == "Channel b of T2 has shown signs of a fault since 1 Mar 2026, 16:00 UTC"
     assert "gained sharp impacts" in dict(first.points)["Why"]
-    assert re.fullmatch(
-        r"Look at T2 b first.*\(T2 a after 60.0 minutes\).*T2 d never warned\.", dict(first.points)["Where"]
-    )
+    where = r"T2 e warned earlier.*Look at T2 b first.*\(T2 a 60.0 minutes later\).*\. T2 d never warned\."
+    assert re.fullmatch(where, dict(first.points)["Where"])
     assert "It warned once more, at 1 Mar 2026, 14:00 UTC" in dict(second.points)["When"]
 
 
@@ -154,6 +162,7 @@ def test_a_fault_that_was_repaired_is_still_the_finding():
     assert found.headline.endswith(
         "showed signs of a fault from 1 Mar 2026, 14:00 UTC to 1 Mar 2026, 17:00 UTC"
     )
+    assert "A later warning, of 1 Mar 2026, 21:00 UTC, still stands" in dict(found.points)["When"]
 
 
 def test_a_time_of_day_is_not_taken_for_time_in_the_archive():
@@ -162,9 +171,15 @@ def test_a_time_of_day_is_not_taken_for_time_in_the_archive():
 
 def test_what_was_not_judged_is_not_called_healthy():
     assert findings(told(T1a="uuu"))[0].headline == "Nothing was judged"
-    stories = told(T1a="uooo", T1b="uuuu", T1c="uoxx")
-    assert findings(stories)[0].headline == "No fault was found"
-    assert blind_spots(stories) == ["b was never judged.", "c had a sensor fault in 50% of its blocks."]
+    assert findings(told(T1a="uooo"))[0].headline == "No fault was found"
+    stories = told(T1a="uooo", T1b="uuuu", T1c="uoxx", T1d="uo")
+    (found,) = findings(stories)
+    assert (found.status, dict(found.points)["What"].split(" gave")[0]) == ("unjudged", "a")
+    assert blind_spots(stories) == [
+        "b was never judged.",
+        "c was not judged after 1 Mar 2026, 13:00 UTC, and had a sensor fault in 50% of its readings.",
+        "d was not judged after 1 Mar 2026, 13:00 UTC.",
+    ]
 
 
 def test_a_long_story_is_thinned_but_keeps_its_changes_and_its_end(monkeypatch):

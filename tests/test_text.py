@@ -127,7 +127,7 @@ def test_a_doubtful_comma_is_asked_about(tmp_path):
         ("hello\n", "no row of numbers"),
         ("1,2\nwords\n" + PLAIN, "line 2"),
         ("a,a\n" + PLAIN, "names must differ"),
-        ("a [mm/s],b [mm/s]\n" + PLAIN, "a: is in mm/s, which is no unit of acceleration"),
+        ("a [mm/s],b [mm/s]\n" + PLAIN, "a: is in mm/s, which is no known unit of acceleration"),
         ("Title\nmV,mV\na,b\n" + PLAIN, "is in mV. Pass its --sensitivity"),
         ("f [Hz],a\n" + "".join(f"{n / 2},0.{n}\n" for n in range(30)), "spectrum.*--waveform"),
         ("".join(f"{x}\n" for x in abs(noise(500)) ** 2), "spectrum.*--waveform"),
@@ -200,6 +200,7 @@ SECONDS = N / 12800
         ("when,a\n", [f"01.03.2026 12:00:{s:06.3f}" for s in SECONDS], NOON),
         ("date,time,a\n", [f"2026/03/01,12:00:{s:09.6f}" for s in SECONDS], NOON),
         ("", [f"12:00:{s:09.6f}" for s in SECONDS], 43200),
+        (",a\n", [f"0 days 00:00:{s:09.6f}" for s in SECONDS], 0),
         ("", [f"12,0,{s:.6f}" for s in SECONDS], 43200),
         (
             "",
@@ -345,3 +346,113 @@ def test_a_ragged_row_costs_only_its_own_recording(tmp_path):
     read = archives.read(path, rate=12800, skip_bad=True)
     assert [recording.rpm for recording in read.recordings] == [705.5, 0, 1000]
     assert f"Skipped {path}, line 3: expected 514" in read.notes
+
+
+@pytest.mark.parametrize("label", ["a [m/s2] X", "a [m/s^2 pk]", "a (m/s² RMS)", "a in m/s2"])
+def test_a_unit_among_other_words(tmp_path, label):
+    first, _ = read(tmp_path, f"{label},b (milli-g)\n" + PLAIN).values()
+    assert first[0] == pytest.approx(0.5 / G)
+
+
+def test_other_quantities_and_counters_are_no_channels(tmp_path):
+    kept = ["Wind turbine DE", "Power end bearing"]
+    others = ["vel (mm/s RMS)", "velocity", "displacement_um", "current (A)", "mic_Pa", "seq", "battery"]
+    header = ",".join([*kept, *others, "fs", "GenSpeed", "uptime"]) + "\n"
+    columns = [*[noise(3000)] * 7, N % 256, [3.7] * 3000, [12800] * 3000, [900] * 3000, 5 + N / 7]
+    recording = archives.read(write_rows(tmp_path / "a.csv", *columns, header=header)).only
+    assert (list(recording.channels), recording.rate_hz, recording.rpm) == (kept, 12800, 900)
+
+
+def test_a_header_s_sensitivity_and_rate_in_thousands(tmp_path):
+    header = "Scan Rate [kS/s]: 12.8\nSensitivity: 100 mV/g\nAmplitude unit: V\n"
+    assert_channels(
+        archives.read(write_rows(tmp_path / "a.csv", noise(), header=header)).only,
+        {"ch1": 10 * noise()},
+        12800,
+    )
+
+
+@pytest.mark.parametrize(
+    "times",
+    [NOON + 2_082_844_800 + SECONDS, (NOON + SECONDS) / 86400 + 25569, (NOON + SECONDS) / 86400 + 719529],
+)
+def test_the_epochs_of_labview_spreadsheets_and_matlab(tmp_path, times):
+    recording = archives.read(write_rows(tmp_path / "a.csv", noise(3000), times)).only
+    assert (recording.time, recording.rate_hz, recording.n_samples) == (
+        pytest.approx(NOON, abs=1e-4),
+        12800,
+        3000,
+    )
+
+
+def test_a_time_column_for_each_channel(tmp_path):
+    path = write_rows(
+        tmp_path / "a.csv", SECONDS, noise(3000), 2 * SECONDS, noise(3000), header="Time,a,Time.1,b\n"
+    )
+    with pytest.raises(edgecm.InputError, match=r"time columns that differ. Choose with --channel"):
+        archives.read(path)
+    assert [archives.read(path, channel=name).only.rate_hz for name in "ab"] == [12800, 6400]
+
+
+def test_an_index_that_skips_and_empty_lines_in_one_column_are_gaps(tmp_path):
+    kept = (N < 1000) | (N >= 1500)
+    expected = {"ch1": np.where(kept, noise(3000), np.nan)}
+    path = write_rows(tmp_path / "a.csv", N[kept], noise(3000)[kept])
+    assert_channels(archives.read(path, rate=12800).only, expected)
+    assert_channels(
+        archives.read(write_rows(path, np.where(kept, noise(3000).astype(str), "")), rate=12800).only,
+        expected,
+    )
+    assert_channels(
+        archives.read(write_rows(path, N % 2048, noise(3000)), rate=12800).only, {"ch1": noise(3000)}
+    )
+
+
+def test_sensors_that_share_a_table_are_not_mixed(tmp_path):
+    columns = np.repeat(SECONDS, 2), ["DE", "NDE"] * 3000, noise(6000)
+    path = write_rows(tmp_path / "a.csv", *columns, header="time,sensor,value\n")
+    with pytest.raises(
+        edgecm.InputError, match=r"line 3: column sensor has both 'DE' and 'NDE'.*--where 'sensor=DE'"
+    ):
+        archives.read(path, skip_bad=True)
+    assert_channels(archives.read(path, where="sensor=NDE").only, {"value": noise(6000)[1::2]}, 12800)
+    with pytest.raises(edgecm.InputError, match="has no row for --where"):
+        archives.read(path, where="sensor=X")
+    path.write_text(rows_of([(NOON + 600 * n, f"T{n % 2}", 900 + n) for n in range(6)]))
+    with pytest.raises(edgecm.InputError, match="--where '2=T0'"):
+        archives.read(path, rate=12800)
+    assert [each.rpm for each in archives.read(path, rate=12800, where="2=T1").recordings] == [901, 903, 905]
+
+
+HOURS = [NOON + 3600 * n for n in range(8)]
+
+
+def test_rows_that_are_newest_first_are_sorted(tmp_path):
+    (path := tmp_path / "a.csv").write_text(rows_of((time, 900 + n) for n, time in enumerate(HOURS[::-1])))
+    read = archives.read(path, rate=12800)
+    assert (read.times, read.recordings[0].rpm, "were sorted" in read.notes) == (HOURS, 907, True)
+    assert archives.read(path, rate=12800, order="name").recordings[0].rpm == 900
+    late = [NOON + 3600 * n for n in [*range(20, 40), *range(19, 0, -1)]]
+    path.write_text(rows_of((time, 900) for time in late))
+    with pytest.raises(edgecm.InputError, match=r"keep going back in time. Pass --order time"):
+        archives.read(path, rate=12800)
+    assert archives.read(path, rate=12800, order="time").times == sorted(late)
+
+
+@pytest.mark.parametrize("row", [0, 3, 6])
+@pytest.mark.parametrize("stray", [0, NOON + 10**8])
+def test_one_row_s_stray_time_moves_no_other(tmp_path, row, stray):
+    (path := tmp_path / "a.csv").write_text(
+        rows_of((stray if n == row else time, 900) for n, time in enumerate(HOURS))
+    )
+    read = archives.read(path, rate=12800)
+    assert (read.times, "jumps out of line" in read.notes) == (HOURS, True)
+
+
+def test_rows_under_a_header_with_an_index_and_a_rate(tmp_path):
+    header = ",time,fs,rpm," + ",".join(f"s{n}" for n in range(512)) + "\n"
+    (path := tmp_path / "a.csv").write_text(
+        header + rows_of((n, time, 6400, 900) for n, time in enumerate(HOURS))
+    )
+    read = archives.read(path)
+    assert (read.times, read.recordings[0].rate_hz, read.recordings[0].n_samples) == (HOURS, 6400, 512)

@@ -1,13 +1,13 @@
 """The columns that are no channels, because they count the samples or tell their times."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.archive.dates import DAY_S, Clock, unix_factor
+from edgecm.archive.dates import DAY_S, Clock, Epoch, epoch_of
 from edgecm.archive.facts import topic
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import IN_SECONDS, known_unit
@@ -16,7 +16,7 @@ from edgecm.terminal import UNDATED_S
 
 _TIME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|abs(?:olute)?|unix)[ _]?)?"
-    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|x_value|seconds)(?:[ _](\w+))?",
+    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|x_value|seconds)(?:[ _](\w+))?(?:\.\d+)?",
     re.IGNORECASE,
 )
 _INDEX = re.compile(
@@ -33,6 +33,10 @@ class Axis:
     seconds: Samples
     clock: Clock
     is_sure: bool
+    is_index: bool = False
+    """Whether it only counts the samples."""
+    n_before: int = 0
+    """The channels that stand before it."""
 
 
 @dataclass(frozen=True)
@@ -56,22 +60,26 @@ def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[
     axes, rest = _marked(columns)
     if not axes:
         axes, rest = _split_clock(rest)
-    others: list[Column] = []
+    others, counts = list[Column](), list[Axis]()
     for number, column in enumerate(rest, 1):
         is_time, is_index = is_time_name(column.name), bool(_INDEX.fullmatch(column.name))
-        may_be_axis = (
+        is_likely = (
             is_time or is_index or is_loose or not (others or column.rate_hz) or column.unit in IN_SECONDS
         )
         is_speed = column.unit == "rpm" or topic(column.name) == "rpm"  # it rises in a run-up
         is_last_hope = number == len(rest) and not others
-        start = _start(column) if may_be_axis and not (is_last_hope or is_speed) else None
+        start = None if is_last_hope or is_speed or (column.rate_hz and not is_likely) else _start(column)
         if start is None or not _rises(start, is_time or is_index):
             others.append(column)
         elif _FREQUENCY.fullmatch(column.name) or column.unit in ("Hz", "kHz"):
             request.check_spectrum(f"its axis is {column.name or column.unit}")
-        elif is_time or column.unit in IN_SECONDS or not (is_index or np.median(np.diff(start)) == 1):
-            axes.append(_timed(column, start, request))
-    return axes, others
+        elif not (is_time or column.unit in IN_SECONDS) and (is_index or np.median(np.diff(start)) == 1):
+            counts.append(Axis(column.values, "own", False, is_index=True))
+        elif is_likely or not column.name:
+            axes.append(replace(_timed(column, start, request), n_before=len(others)))
+        else:
+            request.note(f"left out {column.name}, which only rises.")
+    return axes + counts, others
 
 
 def _start(column: Column) -> NDArray[np.float64]:
@@ -95,11 +103,14 @@ def _unit_in(name: str) -> str | None:
 
 def _timed(column: Column, start: NDArray[np.float64], request: Request) -> Axis:
     unit = request.settings.time_unit or (column.unit if column.unit in IN_SECONDS else _unit_in(column.name))
-    factor = IN_SECONDS[unit or "s"]
-    if not unit and start[0] > UNDATED_S:
-        factor = unix_factor(float(start[0]))
-    is_dated = UNDATED_S < start[0] * factor < 1e10
-    return Axis(Scaled(column.values, factor), "date" if is_dated else "own", bool(unit) or is_dated)
+    # Days would step by less than any sample interval in seconds.
+    step = float(np.ptp(start)) / len(start)
+    epoch = epoch_of(float(start[0]), unit, 0 if step < 1e-7 else 60) or Epoch(IN_SECONDS[unit or "s"])
+    if epoch.words:
+        request.note(f"the time was taken to be{epoch.words}.")
+    is_dated = UNDATED_S < start[0] * epoch.factor + epoch.offset_s < 1e10
+    seconds = Scaled(column.values, epoch.factor, epoch.offset_s)
+    return Axis(seconds, "date" if is_dated else "own", bool(unit) or is_dated)
 
 
 def _marked(columns: list[Column]) -> tuple[list[Axis], list[Column]]:

@@ -11,15 +11,18 @@ import numpy as np
 from edgecm.archive import scales
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.facts import topic
-from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
+from edgecm.archive.problems import FileError, NoRecordingError, NoSuchChannelError, UnsettledError, some
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
 from edgecm.archive.settings import MAX_CHANNELS
 from edgecm.archive.take import Column, Request
 
+# Some words may as well say where an accelerometer sits, and count only at the end of a name.
 _OTHER_QUANTITY = re.compile(
-    r"(?!.*(?:acc|vib))(?:.*[^a-z])?(?:temp|temperature|power|torque|wind|label|status|tacho?)(?:[^a-z].*)?",
-    re.I,
+    r"(?!.*acc)(?:.*[^a-z])?(?:"
+    r"(?:temp|temperature|humidity|pressure|vel|velocity|disp|displacement|mic|tacho?|battery)(?:[^a-z].*)?"
+    r"|(?:wind|power|torque|current|force|label|status|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
+    re.IGNORECASE,
 )
 # In `X099_DE_time`, but not in `sensor_099`.
 RECORD_NUMBER = re.compile(r"(?<=[A-Za-z])\d{3,}(?=_\D)")
@@ -105,7 +108,7 @@ def _asked_for(columns: list[Column], patterns: Sequence[str]) -> list[Column]:
     chosen: dict[int, Column] = {}
     for pattern in patterns:
         if not (found := {id(column): column for column in columns if _matches(column, pattern)}):
-            raise FileError(f"has only {_names(columns)}, and nothing for --channel {pattern}.")
+            raise NoSuchChannelError(f"has only {_names(columns)}, and nothing for --channel {pattern}.")
         chosen |= found
     return list(chosen.values())
 
@@ -150,8 +153,14 @@ def _usable(columns: list[Column], request: Request) -> list[Channel]:
 
 def _why_no_acceleration(column: Column, unit: str | None) -> str:
     if unit:
-        return "" if unit in IN_G or unit in ELECTRICAL else f"is in {unit}, which is no unit of acceleration"
-    is_other = _OTHER_QUANTITY.fullmatch(column.name) or is_time_name(column.name)
+        return (
+            ""
+            if unit in IN_G or unit in ELECTRICAL
+            else f"is in {unit}, which is no known unit of acceleration"
+        )
+    is_other = (
+        _OTHER_QUANTITY.fullmatch(column.name) or is_time_name(column.name) or topic(column.name) == "rate"
+    )
     return "is no acceleration, by its name" if is_other else ""
 
 
@@ -159,7 +168,9 @@ def _no_acceleration(column: Column, unit: str | None, request: Request) -> File
     if unit and scales.is_spectral(unit):
         request.check_spectrum(f"its unit is {unit}", column.name)
     why = _why_no_acceleration(column, unit)
-    return NoRecordingError(f"{why}. If that is wrong, pass --unit '{column.name}=g'.", column.name)
+    return NoRecordingError(
+        f"{why}. If it is acceleration, give its true unit: --unit '{column.name}=UNIT'.", column.name
+    )
 
 
 def _rule(rules: Sequence[str], column: Column, *, named: bool = False) -> str | None:
@@ -179,7 +190,8 @@ def _in_g(column: Column, request: Request) -> Channel:
         return Channel(column, Scaled(column.values, IN_G[unit]), unit)
     if unit and unit not in ELECTRICAL:
         raise _no_acceleration(column, unit, request)
-    if sensitivity := scales.sensitivity(given) if given else column.sensitivity:
+    own = column.sensitivity if unit else None  # with no unit, the samples are as likely to be in g already
+    if sensitivity := scales.sensitivity(given) if given else own:
         words = given or f"{sensitivity[0]:.6g}{sensitivity[1]}/g by the file"
         factor = _in_terms_of(sensitivity[1], unit, column) / sensitivity[0]
         return Channel(column, Scaled(column.values, factor), f"{unit or sensitivity[1]}, at {words}")

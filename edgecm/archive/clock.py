@@ -100,6 +100,8 @@ class Timing:
             row, lost_s = at, after_s - before_s - 1 / rate_hz
             # Snapshots that were joined each count from the same zero.
             is_restart = lost_s < 0 and self._axis.clock == "own" and after_s == self._first_s
+            if self._axis.is_index and lost_s < 0:
+                continue  # a counter wraps
             if is_restart:
                 restarted_s, behind_s = restarted_s + behind_s - lost_s, 0
             elif lost_s < 0:

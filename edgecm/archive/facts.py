@@ -2,28 +2,35 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from itertools import takewhile
 from operator import eq
 from typing import Any
 
 import numpy as np
 
-from edgecm.archive.dates import DateOrder, Stamp, parse_stamp, unix_factor
+from edgecm.archive.dates import DateOrder, Stamp, epoch_of, parse_stamp
 from edgecm.archive.problems import FileError
 from edgecm.archive.rates import rate_of
-from edgecm.archive.scales import IN_RPM, IN_SECONDS, known_unit, name_and_unit, stated_unit
+from edgecm.archive.scales import IN_RPM, IN_SECONDS, known_unit, name_and_unit, sensitivity, stated_unit
 from edgecm.terminal import UNDATED_S
 
 _KEYS = {
-    "rate": r"(fs|sr|fsamp(le)?|sampl(e|ing)(rate|freq(uency)?)|samplespersecond|abtastrate)(hz)?|ratehz",
+    "rate": r"(fs|sr|fsamp(le)?|(sampl(e|ing)|scan|acquisition)(rate|freq(uency)?)"
+    r"|samplespersecond|abtastrate)(hz)?|ratehz",
     "plain rate": r"rate",
     "interval": r"dt|delta[tx]|(sampl(e|ing)|time)(interval|period|step)|(wf|x)?increment",
-    "rpm": r".*rpm|(shaft|rotor|generator|rotation(al)?)?speed|drehzahl",
-    "time": r"(wf|acquisition|recording|trigger|measurement)?(start)?(date|time|datetime|timestamp)(utc)?"
+    "rpm": r".*rpm|(shaft|rotor|gen(erator)?|hss|rotation(al)?)?speed|drehzahl",
+    "time": r"(wf|acquisition|recording|trigger|measurement)?(start)?(date|time|datetime|timestamp)s?(utc)?"
     r"|start|t0|recorded(at)?|datum|zeit",
-    "unit": r"(y|engineering)?units?(string|label)?|einheit",
+    "unit": r"(y|engineering|amplitude|data|signal|acc(eleration)?)?units?(string|label)?|einheit",
+    "label": r"(sensor|channel|turbine)(name|id)?|name|label",
+    "scale": r"scal(e|ing)(factor)?",
+    "offset": r"addoffset",
+    "sensitivity": r"(sensor)?sensitivity",
     "names": r"(channel|column)(s|names)|names",
 }
+_IN_BRACKETS = r"[\[(](.*)[\])]"
 _NUMBER = re.compile(r"([-+]?\d[\d.,]*(?:e[-+]?\d+)?)\s*(\S*)", re.IGNORECASE)
 # No shaft that carries an accelerometer's signal turns faster, and no such signal is sampled slower.
 _FASTEST_SHAFT_HZ = 500
@@ -94,8 +101,8 @@ class Facts:
         """Only one with both a date and a time of day, which may stand apart."""
         values = list(self._values("time").values())
         for value in values:
-            if isinstance(value, int | float) and UNDATED_S < value < 1e19:
-                return Stamp(value * unix_factor(value), "date")
+            if isinstance(value, int | float) and (epoch := epoch_of(value, None, 0 if value > 7e5 else 60)):
+                return epoch.stamp(value)
         texts = sorted((value.strip() for value in values if isinstance(value, str)), key=lambda t: ":" in t)
         for text in (*texts, " ".join(texts)):
             try:
@@ -113,6 +120,23 @@ class Facts:
         value = next(iter(self._values("unit").values()), None)
         units = value if isinstance(value, list) else [value] * n_columns
         return [stated_unit(unit) for unit in units] if len(units) == n_columns else [None] * n_columns
+
+    def label(self) -> str | None:
+        return next((value for value in self._values("label").values() if isinstance(value, str)), None)
+
+    def scale(self) -> tuple[float, float] | None:
+        """What stored numbers are multiplied by, and what is then added."""
+        for key, factor, _ in self._numbers("scale"):
+            if factor not in (0, 1):
+                self._note(f"the samples were multiplied by `{key}`.")
+                return factor, next((offset for _, offset, _ in self._numbers("offset")), 0)
+        return None
+
+    def sensitivity(self) -> tuple[float, str] | None:
+        for key, value in self._values("sensitivity").items():
+            with suppress(ValueError):
+                return sensitivity(f"{value}{''.join(re.findall(_IN_BRACKETS, key))}")
+        return None
 
     def names(self, n_columns: int) -> list[str] | None:
         for value in self._values("names").values():
@@ -140,7 +164,7 @@ def _number(value: Any) -> tuple[float, str | None] | None:
         return (float(value), None) if abs(value) < 1e30 else None
     if not (isinstance(value, str) and (match := _NUMBER.fullmatch(value.strip()))):
         return None
-    digits, unit = match[1], "kHz" if match[2] in ("kS/s", "k") else known_unit(match[2])
+    digits, unit = match[1], "kHz" if match[2] == "k" else known_unit(match[2])
     is_grouped = unit != "kHz" and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", digits)
     try:
         number = float(digits.replace(",", "" if is_grouped else "."))

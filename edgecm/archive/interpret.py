@@ -11,10 +11,11 @@ from edgecm.archive.axes import Axis, find_axes
 from edgecm.archive.channels import Channel, choose, named, split_speed, tidied
 from edgecm.archive.clock import Timing
 from edgecm.archive.dates import Stamp
+from edgecm.archive.facts import topic
 from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
 from edgecm.archive.rates import SLOWEST_HZ
 from edgecm.archive.recording import OpenRecording
-from edgecm.archive.samples import Samples, Spliced
+from edgecm.archive.samples import Samples, Scaled, Spliced
 from edgecm.archive.take import Request, Take
 from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
@@ -29,7 +30,7 @@ class Snapshot(NamedTuple):
 def glimpse(take: Take, request: Request) -> tuple[Stamp | None, int]:
     """A take's time, and about how many channels it has. No flag need be settled for that."""
     axes, columns = find_axes([tidied(column) for column in take.columns], request, take.is_loose)
-    times = axes[0].seconds[:256] if axes else np.empty(0)
+    times = axes[0].seconds[:256] if axes and not axes[0].is_index else np.empty(0)
     times = times[np.isfinite(times)]
     return _stamp(take, axes[0], float(times[0]), float(times[0])) if len(times) else take.stamp, len(columns)
 
@@ -37,13 +38,16 @@ def glimpse(take: Take, request: Request) -> tuple[Stamp | None, int]:
 def snapshots(take: Take, request: Request) -> Iterator[Snapshot]:
     settings = request.settings
     axes, columns = find_axes([tidied(column) for column in take.columns], request, take.is_loose)
-    speeds, columns = split_speed(named(columns, request), request)
+    every_column = named(columns, request)
+    speeds, columns = split_speed(every_column, request)
+    rates = (float(each.values[:1][0]) for each in columns if topic(each.name) == "rate" and len(each.values))
+    stated_hz = take.rate_hz or next((rate_hz for rate_hz in rates if rate_hz > 0), None)
     speed = speeds or (take.rpm if settings.rpm is None else settings.rpm)
     if settings.rpm_from and speed is None:
         raise FileError(f"has nothing for --rpm-from {settings.rpm_from}.")
     groups: dict[tuple[float | None, int], list[Channel]] = defaultdict(list)
     for channel in choose(columns, request, take.is_loose):
-        groups[channel.column.rate_hz or take.rate_hz, len(channel.in_g)].append(channel)
+        groups[channel.column.rate_hz or stated_hz, len(channel.in_g)].append(channel)
     if any(length == 0 for _, length in groups):
         raise FileError("holds no samples. Pass --skip-bad to go on without it.", take.place)
     fastest_hz = max(rate_hz or 0 for rate_hz, _ in groups)
@@ -52,22 +56,41 @@ def snapshots(take: Take, request: Request) -> Iterator[Snapshot]:
             names = some([channel.column.name for channel in groups.pop(key)])
             request.note(f"left out {names}, a slow trend. To read it, pass --waveform.")
 
-    axis = next((axis for axis in axes if [len(axis.seconds)] == [length for _, length in groups]), None)
-    timing = Timing(axis) if axis else None
+    axes = [axis for axis in axes if [len(axis.seconds)] == [length for _, length in groups]]
+    chosen = [id(channel.column) for channels in groups.values() for channel in channels]
+    axis = _axis_of([at for at, column in enumerate(every_column) if id(column) in chosen], axes)
+    timing = Timing(axis) if axis and not axis.is_index else None
     recordings = [
         OpenRecording(
-            _rate_hz(stated_hz, timing, axis, request),
+            _rate_hz(own_hz, timing, axis, request),
             {channel.column.name: channel.in_g for channel in channels},
             speed,
             {channel.column.name: channel.unit for channel in channels},
             take.place,
         )
-        for (stated_hz, _), channels in groups.items()
+        for (own_hz, _), channels in groups.items()
     ]
+    if axis and axis.is_index:
+        axis = replace(axis, seconds=Scaled(axis.seconds, 1 / recordings[0].rate_hz))
+        timing = Timing(axis)
     if axis and timing:
         yield from _cut(recordings[0], take, axis, timing, request)
     else:
         yield Snapshot(take.stamp, recordings)
+
+
+def _axis_of(places: list[int], axes: list[Axis]) -> Axis | None:
+    """Where each channel has a time column before it, those of the chosen channels must agree."""
+    times = [axis for axis in axes if not axis.is_index]
+    if len({axis.n_before for axis in times}) < 2:
+        return next(iter(axes), None)
+    own = [max(times, key=lambda axis: axis.n_before if axis.n_before <= at else -1) for at in places]
+    starts = [axis.seconds[:1000] for axis in own]
+    if not all(
+        np.allclose(each - each[0], starts[0] - starts[0][0], 1e-3, equal_nan=True) for each in starts
+    ):
+        raise FileError("its channels have time columns that differ. Choose with --channel.")
+    return own[0]
 
 
 def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, request: Request) -> float:
@@ -89,7 +112,9 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
             request.note(f"--rate {settings.rate:g} was used, where the file has {own_hz:.6g} Hz.")
         return settings.rate
     if own_hz and not is_slow and MIN_RATE_HZ <= own_hz <= MAX_RATE_HZ:
-        return own_hz
+        if not is_sure and own_hz < 10 * SLOWEST_HZ:  # in milliseconds, it would be a likely rate too
+            request.note(f"its time column was taken as seconds, which gives {own_hz:g} Hz. See --time-unit.")
+        return float(own_hz)
     if own_hz and not stated_hz:
         raise UnsettledError(
             f"its time column steps by {1 / own_hz:.4g}, which is no sample interval in seconds. Pass its "
@@ -109,11 +134,11 @@ def _cut(
     whole: OpenRecording, take: Take, axis: Axis, timing: Timing, request: Request
 ) -> Iterator[Snapshot]:
     stretches = list(timing.stretches(whole.rate_hz))
-    if timing.jumps_back:
+    if timing.jumps_back and not axis.is_index:
         row = timing.jumps_back[0] + 1
         request.note(f"the clock jumps back at sample {row}. The samples were kept in their order.")
     if any(run.start is None for stretch in stretches for run in stretch.runs):
-        request.note("the time column skips, so the samples between were taken as missing.")
+        request.note("the time or index column skips, so the samples between were taken as missing.")
     # Numbers in an unknown unit do not tell one file's time from another's.
     is_seconds = axis.is_sure or bool(timing.rate_hz and abs(timing.rate_hz / whole.rate_hz - 1) < 0.02)
     for stretch in stretches:
@@ -131,4 +156,6 @@ def _cut(
             is_fragment=len(stretches) > 1,
         )
         stamp = _stamp(take, axis, stretch.start_s, stretches[0].start_s) if is_seconds else take.stamp
+        if axis.is_index and not take.stamp:
+            stamp = None
         yield Snapshot(stamp, [part])

@@ -5,28 +5,28 @@ import os
 import re
 import warnings
 import zipfile
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ValidationError
 
-from edgecm.archive.formats import SUFFIXES, is_own_table, may_be_recording
-from edgecm.archive.order import natural
+from edgecm.archive.assets import AssetBy, into_assets
+from edgecm.archive.formats import SUFFIXES, is_own_table
+from edgecm.archive.names import natural, without_dates
 from edgecm.archive.problems import FileError, blaming_the_file, some
-from edgecm.archive.reader import Archive, first_glimpse
+from edgecm.archive.reader import Archive
 from edgecm.archive.recording import Recording
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source, plain_name, zip_file
 from edgecm.errors import InputError, first_problem
 from edgecm.files import reading
 
-AssetBy = Literal["folder", "file"]
-
 _HIDDEN = re.compile(r"\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 _PAPERS = re.compile(r"readme|licen[cs]e", re.IGNORECASE)
-_YEAR = re.compile(r"(19|20)\d\d([-_. ]?(\d\d|[Ww]\d\d|Q\d))*([-_T ][\d_.:-]+)?")
+# Beside folders of recordings, so few files are more likely lists and notes.
+_MOST_STRAYS = 3
 
 
 class Listing:
@@ -42,29 +42,9 @@ class Listing:
             raise InputError("no file or folder was given.")
 
     def assets(self, settings: ArchiveSettings, by: AssetBy | None = None) -> dict[str, Archive]:
-        """By default a folder is an asset, and so is an undated file with a recording in each row."""
-        folders: dict[Path, list[Source]] = defaultdict(list)
-        for source in self.sources:
-            folders[_without_dates(source.label.absolute().parent)].append(source)
-        if (
-            not by
-            and len(folders) > 1
-            and all(len(each) == 1 and each[0].is_named for each in folders.values())
-        ):
-            folders = {Path(os.path.commonpath(list(folders))): self.sources}
-        archives: dict[Path, Archive] = {}
-        for folder, sources in folders.items():
-            first = first_glimpse(sources, settings)
-            is_lone = len(sources) == 1 and sources[0].is_named
-            if by == "file" or (not by and (is_lone or (first.has_rows and not first.date))):
-                for source in sources:
-                    name = source.label.absolute().with_name(plain_name(source.label.name))
-                    name = name if name.with_suffix("") in archives else name.with_suffix("")
-                    archives[name] = Archive([source], settings, first if is_lone else None)
-            else:
-                archives[folder] = Archive(sources, settings, first)
+        archives = into_assets(self.sources, settings, by)
         self._tell(next(iter(archives.values())))
-        return dict(zip(_short_names(list(archives)), archives.values(), strict=True))
+        return archives
 
     def joined(self, settings: ArchiveSettings) -> Archive:
         """All the files as one asset's."""
@@ -103,7 +83,7 @@ class Listing:
                 else ""
             )
             raise InputError(f"{path}: holds no file of a known kind.{others}")
-        return found
+        return self._pruned(found)
 
     def _at(self, path: Path, is_named: bool) -> list[Source]:
         if (real := path.resolve()) in self._seen:
@@ -120,19 +100,30 @@ class Listing:
     def _in_folder(self, folder: Path) -> list[Source]:
         with reading(folder):
             entries = sorted((each for each in folder.iterdir() if not _HIDDEN.match(each.name)), key=natural)
-        files = [each for each in entries if not each.is_dir() and _is_recording(each.name, ".zip")]
-        files = [each for each in files if each.is_file() or not each.exists()]  # a broken link must be told
-        found = {each: self._at(each, False) for each in files}
-        # Beside recordings, a folder that is no period's is more likely results than another turbine.
-        has_own = any(may_be_recording(source) for sources in found.values() for source in sources[:1])
+        sources = []
         for each in entries:
-            if each.is_dir() and (not has_own or _without_dates(each.absolute()) != each.absolute()):
-                found[each] = self._at(each, False)
-            elif each not in found and each.resolve() not in self._outputs and each.suffix != ".learned":
+            # A broken link must be told.
+            if each.is_dir() or (_is_recording(each.name, ".zip") and (each.is_file() or not each.exists())):
+                sources += self._at(each, False)
+            elif each.resolve() not in self._outputs and each.suffix != ".learned":
                 self._passed_over.append(each.name)
-        if not has_own and any(found.get(each) for each in entries if each.is_dir()):
-            found = {each: sources for each, sources in found.items() if each.is_dir()}
-        return [source for each in entries for source in found.get(each, ())]
+        return sources
+
+    def _pruned(self, sources: list[Source]) -> list[Source]:
+        """Where a folder has both files and folders, the lesser part is results, lists or notes."""
+        homes = [without_dates(source.label.parent) for source in sources]
+        counts, dropped = Counter(homes), set[Path]()
+        for home in sorted(counts):
+            inner = [other for other in counts if home in other.parents]
+            if inner and home not in dropped and counts[home] >= sum(counts[other] for other in inner):
+                dropped.update(inner)
+                self._passed_over += [other.name for other in inner]
+            elif inner and counts[home] <= _MOST_STRAYS:
+                dropped.add(home)
+                self._passed_over += [
+                    each.label.name for each, its in zip(sources, homes, strict=True) if its == home
+                ]
+        return [source for source, home in zip(sources, homes, strict=True) if home not in dropped]
 
     def _in_zip(self, path: Path) -> list[Source]:
         try:
@@ -156,27 +147,6 @@ def _is_recording(name: str, *further: str) -> bool:
     return not _PAPERS.match(name) and (suffix in (*SUFFIXES, *further, "") or suffix[1:].isdigit())
 
 
-def _without_dates(folder: Path) -> Path:
-    """Folders like `2026-03` or `2026/03/01` are periods of one asset, and so are such zip files."""
-    kept, in_year = [], False
-    for part in Path(os.path.normpath(folder)).parts:
-        name = re.sub(r"(?i)\.zip$", "", part)
-        in_year = bool(_YEAR.fullmatch(name) or (in_year and re.fullmatch(r"\d\d?", name)))
-        if not in_year:
-            kept.append(name)
-    return Path(*kept)
-
-
-def _short_names(paths: list[Path]) -> list[str]:
-    """Each one's last part, with as many before it as tell them apart."""
-    for n_parts in range(1, max(len(path.parts) for path in paths) + 1):
-        names = ["/".join(path.parts[1:][-n_parts:]) for path in paths]
-        names = ["".join(filter(str.isprintable, name))[-128:] or "asset" for name in names]
-        if len(set(names)) == len(names):
-            return names
-    return [f"{name[-120:]} {number}" for number, name in enumerate(names, 1)]
-
-
 def read_archive(
     paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     rate_hz: float | None = None,
@@ -195,7 +165,7 @@ def read_archive(
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     values: dict[str, Any] = settings | {"rate": rate_hz, "channel": channels, "every": every_s}
-    for name in ("channel", "rename", "unit", "sensitivity"):
+    for name in ("channel", "where", "rename", "unit", "sensitivity"):
         values[name] = [values[name]] if isinstance(values.get(name), str) else list(values.get(name, ()))
     try:
         checked = ArchiveSettings(**values)

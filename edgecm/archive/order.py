@@ -1,12 +1,12 @@
 """The order of one asset's files."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from edgecm.archive.dates import DAY_S, time_in_name
+from edgecm.archive.names import Named, dated_file, natural
 from edgecm.archive.problems import FileError, Remarks
+from edgecm.archive.sequence import stray_time
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source
 
@@ -19,12 +19,6 @@ class Order(NamedTuple):
     named_times: Mapping[Source, float]
     """Empty, unless the names give the times."""
     is_by_time: bool
-
-
-def natural(name: object) -> list[str | int]:
-    """2 comes before 10."""
-    parts = re.split(r"([0-9]+)", str(name))
-    return [int(part) if number % 2 else part.casefold() for number, part in enumerate(parts)]
 
 
 def put_in_order(
@@ -40,7 +34,13 @@ def put_in_order(
     by_name = sorted(files, key=lambda file: natural(file.label))
     files = by_name if is_numbered or settings.order == "name" else list(files)
     own_are_whole = len(set(own_times.values())) == len(files)
-    named = {} if own_are_whole else _named_times(files, settings)
+    found = {} if own_are_whole else {file: dated_file(file, settings.date_order) for file in files}
+    names = {file: name for file, name in found.items() if name}
+    if len(names) == len(files) and _are_counted(list(names.values())):
+        files = sorted(by_name, key=lambda file: names[file].day or 0)
+        firsts = {names[file].day or 0: file for file in reversed(files)}
+        return Order(files, {file: day for day, file in firsts.items()}, False)
+    named = {file: name.time for file, name in names.items()}
     if len(set(own_times.values())) == 1 < len(own_times):
         own_times = {}  # a template's date, or an export's
     uses_names = len(named) == len(files) or (bool(named) and not own_times)
@@ -60,7 +60,9 @@ def put_in_order(
             remarks.note(
                 "The files were taken in the order of their numbers. For their times', pass --order time."
             )
-            return Order(files, {}, False)
+            own = [times[file] for file in files]
+            mended = {file: stray_time(own, at) for at, file in enumerate(files)}
+            return Order(files, {file: mended[file] or times[file] for file in files}, False)
         remarks.note(
             "The files were taken in the order of their times. For their numbers', pass --order name."
         )
@@ -68,9 +70,9 @@ def put_in_order(
     for file in sorted(files, key=times.__getitem__):
         if kept and times[file] == times[kept[-1]]:
             cause = (
-                f"has the same time as {kept[-1].label.name}. If they are different sensors, give "
-                "each sensor's "
-                "files separately; if different turbines, pass --asset-by file; if copies, --skip-bad."
+                f"has the same time as {kept[-1].label.name}. If they are different sensors or "
+                "turbines, pass "
+                "--asset-by name or file; if one is a copy, --skip-bad."
             )
             refuse(file, FileError(cause))
         else:
@@ -78,19 +80,13 @@ def put_in_order(
     return Order(kept, named, True)
 
 
-def _named_times(files: Sequence[Source], settings: ArchiveSettings) -> dict[Source, float]:
-    times = {}
-    for file in files:
-        try:
-            time = time_in_name(file.label.name, settings.date_order)
-            if time is None and re.match(r"\D*\d\d[-._:h]?\d\d[-._:m]?\d\d(?!\d)", file.label.name):
-                # The folders may give the day, and the name the time.
-                parts = file.label.absolute().parts
-                day = "-".join(parts[-4:-1]) if re.fullmatch(r"\d\d", parts[-2]) else parts[-2]
-                time = time_in_name(day + "T" + re.sub(r"^\D*", "", parts[-1]), settings.date_order)
-        except FileError as error:
-            raise error.of(file.label) from None
-        if time is not None:
-            times[file] = time
-    days = [time for time in times.values() if time % DAY_S == 0]
-    return {} if len(set(days)) < len(days) == len(times) else times  # a day's files, with a counter
+def _are_counted(names: Sequence[Named]) -> bool:
+    """Whether the names have a day and a counter, which may look like a time of day."""
+    if any(name.day is None for name in names):
+        return False
+    if all(name.time == name.day for name in names):
+        return len({name.day for name in names}) < len(names)
+    numbers = sorted({name.digits for name in names if name.digits is not None})
+    if any(number % 100 >= 60 for number in numbers):
+        return True
+    return len(numbers) > 2 and numbers[0] <= 1 and numbers == [*range(numbers[0], numbers[-1] + 1)]

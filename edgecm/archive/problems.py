@@ -36,6 +36,10 @@ class NoNumbersError(FileError):
     """A note among recordings, if its name ends unlike theirs. Otherwise it is what is left of one."""
 
 
+class NoSuchChannelError(FileError):
+    """Other recordings in the same file may have it."""
+
+
 class UnsettledError(FileError):
     """A flag is missing, but with any `stand_in` settings the rest can still be shown."""
 

@@ -14,11 +14,13 @@ from edgecm.archive.channels import RECORD_NUMBER
 from edgecm.archive.dates import Stamp
 from edgecm.archive.formats import Format, format_of
 from edgecm.archive.interpret import Snapshot, glimpse, snapshots
+from edgecm.archive.names import series_of
 from edgecm.archive.order import put_in_order
 from edgecm.archive.problems import (
     FileError,
     NoNumbersError,
     NoRecordingError,
+    NoSuchChannelError,
     Remarks,
     UnsettledError,
     blaming_the_file,
@@ -26,6 +28,7 @@ from edgecm.archive.problems import (
 )
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.samples import Samples
+from edgecm.archive.sequence import in_sequence
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source
 from edgecm.archive.take import Request, Take
@@ -82,7 +85,8 @@ class Archive:
         self.remarks = Remarks()
         self._settings = settings
         self._first_refusal: FileError | None = None
-        self._has_read = False
+        self._is_new_file = True
+        self._read_files: dict[Source, None] = {}
         self._usual_suffix = Counter(source.suffix for source in sources).most_common(1)[0][0]
         first = first or first_glimpse(sources, settings)
         self.n_columns = first.n_columns
@@ -104,7 +108,7 @@ class Archive:
         is_note = isinstance(error, NoNumbersError) and source.suffix != self._usual_suffix
         if (is_note or isinstance(error, NoRecordingError)) and not source.is_named:
             self.remarks.note(f"not read, since {error.place or 'it'} {error.cause}", source.label.name)
-        elif self._settings.skip_bad and not (isinstance(error, UnsettledError) and not self._has_read):
+        elif self._settings.skip_bad and not (isinstance(error, UnsettledError) and not self._read_files):
             self.remarks.skip(error)
         else:
             raise error
@@ -116,14 +120,20 @@ class Archive:
             timeline.open_file(self._named_times.get(source))
             try:
                 for recording in self._read(source, timeline):
-                    self._has_read = True
+                    self._read_files[source] = None
                     yield recording
             except FileError as error:
                 self.refuse(source, error)
                 if not isinstance(error, NoRecordingError):
                     timeline.pass_over()
-        if not self._has_read:
+        if not self._read_files:
             raise self._first_refusal or FileError("holds no recording.").of(self.files[0].label)
+        series = series_of(list(self._read_files), self._settings.date_order)
+        if len(long := [stem for stem, files in series.items() if len(files) > 1]) > 1:
+            self.remarks.note(
+                f"Files of several series ({some(long)}) were taken as one sensor's. If they are different "
+                "sensors or turbines, pass --asset-by name."
+            )
         if timeline.is_end_to_end:
             names = some([file.label.name for file in self.files])
             self.remarks.note(
@@ -143,8 +153,8 @@ class Archive:
 
     def _read(self, source: Source, timeline: Timeline) -> Iterator[OpenRecording]:
         with _opened(source, self._settings, self.remarks) as (form, request):
-            done = 0.0
-            for take in form.read(request):
+            done, lacking, self._is_new_file = 0.0, None, True
+            for take in in_sequence(form.read(request), request):
                 try:
                     if isinstance(take, FileError):
                         raise take
@@ -156,14 +166,18 @@ class Archive:
                             each = self._guarded(each, source, form)
                             yield replace(each, path=source.label, kind=form.name, time=time, share=share)
                     done = take.done
+                except NoSuchChannelError as error:
+                    lacking = error
                 except FileError as error:
                     is_local = isinstance(take, FileError) or bool(take.place and self._names)
                     if isinstance(take, Take) and is_local and take.place != error.place:
                         error.place = f"{take.place} {error.place}".strip()
-                    if not (is_local and self._settings.skip_bad):
+                    if isinstance(error, UnsettledError) or not (is_local and self._settings.skip_bad):
                         raise
                     self.refuse(source, error)  # the file's other recordings may be sound
                     timeline.pass_over()
+            if lacking and self._is_new_file:
+                raise lacking
 
     def _snapshots(self, source: Source, take: Take, request: Request) -> Iterator[Snapshot]:
         if take.bad_rows and len(self.files) > 1 and len(take.columns[0].values) < _SNAPSHOT_SAMPLES:
@@ -180,14 +194,15 @@ class Archive:
         keys = {self._key(name, names): name for name in names}
         is_unnamed = all(name.removeprefix("ch").isdigit() for name in (*names, *known))
         if known and keys.keys() != known.keys():
-            if is_unnamed or keys.keys().isdisjoint(known):
+            if is_unnamed or (self._is_new_file and keys.keys().isdisjoint(known)):
                 raise FileError(
                     f"has the channels {some(names, most=8)}, but the files before it have "
-                    f"{some(list(known.values()), most=8)}. Choose with --channel, match them with "
-                    "--rename, or "
-                    "give the files separately."
+                    f"{some(list(known.values()), most=8)}. Choose with --channel, match them with --rename, "
+                    "or pass --asset-by name or file."
                 )
-            request.note(f"has the channels {some(names, most=8)}, unlike other files.")
+            if self._is_new_file:
+                request.note(f"has the channels {some(names, most=8)}, unlike other files.")
+        self._is_new_file = False
         for key, name in keys.items():
             if known.setdefault(key, name) != name:
                 request.note(f"the variable like {known[key]} was taken as that channel.")

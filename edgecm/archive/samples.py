@@ -141,6 +141,7 @@ class Spliced:
 class Scaled:
     samples: Samples
     factor: float
+    offset: float = 0
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -151,4 +152,8 @@ class Scaled:
             seconds = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
             return np.asarray(seconds, np.float64)
         with np.errstate(over="ignore", invalid="ignore"):  # the monitor reports what is not finite
-            return values if self.factor == 1 else values.astype(np.float64) * self.factor
+            return (
+                values
+                if (self.factor, self.offset) == (1, 0)
+                else values.astype(np.float64) * self.factor + self.offset
+            )

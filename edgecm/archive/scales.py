@@ -35,7 +35,9 @@ _SPELLINGS = {
     "days": "day",
     "years": "year yr",
     "rpm": "1/min min-1 r/min rev/min u/min cpm",
-    "Hz": "1/s rps hertz",
+    "Hz": "1/s rps hertz s/s sps",
+    "kHz": "ks/s ksps",
+    "mg": "milli-g millig",
     "N": "newton newtons",
     "°C": "degc celsius degreesc",
     "in/s": "ips in/sec",
@@ -49,7 +51,7 @@ _NO_UNIT = ("", "-", "none", "n/a", "1")
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(([^()]*)\)|\sin\s+(\S+)|\s/\s*(\S+))")
 # Unlike in brackets, a V at the end of a name is more often vertical than volts.
 _ENDING = re.compile(
-    r"[_\s.](m?g|(?:[cm]?m|in)/s.{0,3}|m_?p?s2|mv|volts?|counts|rpm|hz|degc|kw)$", re.IGNORECASE
+    r"[_\s.](m?g|(?:[cm]?m|in)/s.{0,3}|m_?p?s2|mv|volts?|counts|rpm|hz|degc|kw|um|pa)$", re.IGNORECASE
 )
 _SENSITIVITY = re.compile(r"([\d.]+(?:e[-+]?\d+)?)\s*([^\W\d]+)\s*/\s*(.+)", re.IGNORECASE)
 
@@ -58,6 +60,7 @@ _SENSITIVITY = re.compile(r"([\d.]+(?:e[-+]?\d+)?)\s*([^\W\d]+)\s*/\s*(.+)", re.
 def known_unit(text: str) -> str | None:
     """The one spelling of a unit that this module uses, or `None` if it is none that it knows."""
     word = unicodedata.normalize("NFKC", text).replace("\u03bc", "u").replace("\u2212", "-").lower()
+    word = re.sub(r"(?<=.)[\s,_]*\(?(?:pk|peak|0-pk?|p-p|rms)\)?$", "", word.strip("[] "))
     word = re.sub(r"[\s\[\]()^*·]", "", word)
     word = re.sub(r"(?<=/s)[^\x00-\x7f]+$", "2", word)  # a square sign in another code page
     return "FS" if text == "FS" else _KNOWN.get(word)
@@ -79,6 +82,9 @@ def name_and_unit(label: str) -> tuple[str, str | None]:
         inside = next(part for part in match.groups()[1:] if part is not None)
         if is_unit(inside) or is_spectral(inside):
             return match[1], stated_unit(inside)
+    for match in re.finditer(r"\s*[\[(]([^\[\]()]*)[\])]", label):
+        if known_unit(match[1]) or re.fullmatch(r"\w{1,3}/s.*", match[1]):
+            return label[: match.start()] + label[match.end() :], stated_unit(match[1])
     ending = _ENDING.search(label)
     return label, known_unit(ending[1]) if ending else None
 

@@ -17,9 +17,9 @@ Decimal = Literal["point", "comma"]
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "days", "years"]
 
 
-def _checked_renaming(text: str) -> str:
+def _checked_pair(text: str) -> str:
     if not all(text.rpartition("=")):
-        raise ValueError("should look like OLD=NEW, such as 'ch1=main bearing'")
+        raise ValueError("should have something on each side of a =")
     return text
 
 
@@ -43,8 +43,8 @@ def _checked_dtype(text: str) -> str:
 def _checked_row_fields(text: str) -> str:
     fields = text.replace(" ", "").split(",")
     known = [field for field in fields if field != "skip"]
-    if text != "none" and not (set(known) <= {"time", "rpm"} and len(set(known)) == len(known)):
-        raise ValueError("should be `none`, or a list of time, rpm and skip, such as time,rpm")
+    if text != "none" and not (set(known) <= {"time", "rpm", "rate"} and len(set(known)) == len(known)):
+        raise ValueError("should be `none`, or a list of time, rpm, rate and skip, such as time,rpm")
     return ",".join(fields)
 
 
@@ -57,7 +57,10 @@ class ArchiveSettings(BaseModel):
     channel: tuple[Annotated[str, "NAME"], ...] = Field(
         (), description="Use only this channel, or those that match a pattern like 'acc*'; repeatable."
     )
-    rename: tuple[Annotated[str, AfterValidator(_checked_renaming), "OLD=NEW"], ...] = Field(
+    where: tuple[Annotated[str, AfterValidator(_checked_pair), "COLUMN=VALUE"], ...] = Field(
+        (), description="Use only a table's rows that have this value; repeatable."
+    )
+    rename: tuple[Annotated[str, AfterValidator(_checked_pair), "OLD=NEW"], ...] = Field(
         (), description="Give a channel another name; repeatable."
     )
     unit: tuple[Annotated[str, AfterValidator(checked_unit), "[NAME=]UNIT"], ...] = Field(
@@ -75,7 +78,7 @@ class ArchiveSettings(BaseModel):
     )
     start: Moment | None = Field(None, description="The time of the first recording, such as 2026-03-01.")
     order: Literal["time", "name"] | None = Field(
-        None, description="What puts the files in order, where their times and their names disagree."
+        None, description="Order files and rows by their times, or else by their names and places."
     )
     skip_bad: bool = Field(False, description="Go on past what cannot be read, and list it.")
     waveform: bool = Field(False, description="Read even what looks like a spectrum or a slow trend.")
@@ -89,7 +92,7 @@ class ArchiveSettings(BaseModel):
     )
     skip_rows: int = Field(0, ge=0, le=10**6, description="Text: lines to pass over at the top.")
     row_fields: Annotated[str, AfterValidator(_checked_row_fields), "time,rpm"] | None = Field(
-        None, description="Each row is a recording, after these fields: time, rpm, skip, or none."
+        None, description="Each row is a recording, after these fields: time, rpm, rate, skip, or none."
     )
     dtype: Annotated[str, AfterValidator(_checked_dtype), "TYPE"] | None = Field(
         None, description="Raw binary: the type of the samples, such as float32, int16 or '>i2'."

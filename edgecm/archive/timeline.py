@@ -5,9 +5,11 @@ from collections import deque
 from collections.abc import Callable
 
 from edgecm.archive.dates import DAY_S, Stamp
-from edgecm.archive.problems import FileError
+from edgecm.archive.problems import FileError, UnsettledError
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.terminal import span_text
+
+_MOST_JUMPS = 3
 
 
 class Timeline:
@@ -17,7 +19,7 @@ class Timeline:
         self.is_end_to_end = False
         """Whether some file had no time of its own."""
         self._settings, self._sorted_by_time = settings, sorted_by_time
-        self._n_places = 0
+        self._n_places, self._n_jumps = 0, 0.0
         self._origin: float | None = None
         self._start = self._end = 0.0
         self._last: Stamp | None = None
@@ -82,6 +84,7 @@ class Timeline:
             return max(stamp.seconds + self._shift_s, self._end)
         time = stamp.seconds + self._shift_s + self._behind_s
         if time > self._start:
+            self._n_jumps = max(self._n_jumps - 0.5, 0)
             if time < self._end - 1:  # names give the time to the second
                 note("starts before the previous recording ends. Check --rate.")
             return time
@@ -90,10 +93,17 @@ class Timeline:
                 "starts before the last recording of the file before it. If each file is a turbine, pass "
                 "--asset-by file."
             )
+        self._n_jumps += step_s < 0
+        if self._n_jumps > _MOST_JUMPS and not self._settings.order:
+            raise UnsettledError(
+                "the recordings keep going back in time. Pass --order time to sort them, or --order name to "
+                "take them as they come."
+            )
         placed = max(self._start + (usual_s or 0), self._end)
         self._behind_s += placed - time
+        what = f"jumps back by {span_text(-step_s)}" if step_s < 0 else "stands still"
         note(
-            f"the clock jumps back by {span_text(-step_s)}. The order was kept, and the time goes on by the "
+            f"the clock {what}. The order was kept, and the time goes on by the "
             "usual step. To space the recordings evenly, pass --every."
         )
         return placed

@@ -6,7 +6,8 @@ from typing import Any
 import click
 from pydantic import BaseModel, Field
 
-from edgecm.archive.listing import AssetBy, Listing
+from edgecm.archive.assets import AssetBy
+from edgecm.archive.listing import Listing
 from edgecm.archive.problems import UnsettledError
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.survey import survey

@@ -22,6 +22,5 @@ def check_replaceable(path: Path | None, flag: str) -> None:
     if not (path and path.is_file() and (source := Source(path)).suffix in (*SUFFIXES, ".zip")):
         return
     start = start_of(source)
-    is_ours = is_own_table(source) or start.startswith(('{"format": "edgecm', "# HELP edgecm"))
-    if not is_ours and (any(map(str.isdigit, start)) or not start.strip().isprintable()):
+    if not is_own_table(source) and (any(map(str.isdigit, start)) or not start.strip().isprintable()):
         raise InputError(f"{path}: may be a recording, and would be replaced. Choose another {flag}.")

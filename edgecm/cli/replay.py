@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import click
 from pydantic import BaseModel, Field
 
-from edgecm.archive.listing import AssetBy, Listing
+from edgecm.archive.assets import AssetBy
+from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_distinct, check_replaceable

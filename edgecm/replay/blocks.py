@@ -26,7 +26,7 @@ class Cutting(NamedTuple):
 
 def block_groups(
     archive: Archive, cutting_for: Callable[[str, float], Cutting], on_progress: Progress
-) -> Iterator[list[tuple[str, Block]]]:
+) -> Iterator[tuple[OpenRecording, list[tuple[str, Block]]]]:
     """The blocks that each stretch of each recording completes, which may be none.
 
     `cutting_for` is asked once for each channel, with the rate of its first recording.
@@ -44,13 +44,16 @@ def block_groups(
         has_speed |= recording.speed is not None
         rates_hz = {name: cuttings[name].rate_hz for name in recording.channels if cuttings[name].wanted}
         for frames in feed.groups(recording, rates_hz):
-            yield [
-                (frame.channel, block)
-                for frame in frames
-                for block in blockers[frame.channel].feed(
-                    frame.samples, frame.time, frame.rpm, frame.remaining
-                )
-            ]
+            yield (
+                recording,
+                [
+                    (frame.channel, block)
+                    for frame in frames
+                    for block in blockers[frame.channel].feed(
+                        frame.samples, frame.time, frame.rpm, frame.remaining
+                    )
+                ],
+            )
     if is_gated and not has_speed:
         archive.remarks.note("--min-rpm gated nothing, because these files carry no speed.")
 
@@ -87,6 +90,6 @@ def gather_training(
     def cutting_for(channel: str, rate_hz: float) -> Cutting:
         return Cutting(trainers.setdefault(channel, Trainer(settings, rate_hz)).rate_hz, settings)
 
-    for group in block_groups(archive, cutting_for, on_progress):
+    for _, group in block_groups(archive, cutting_for, on_progress):
         for channel, block in group:
             trainers[channel].add(block)

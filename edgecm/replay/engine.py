@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edgecm.archive.reader import Archive
+from edgecm.archive.recording import OpenRecording
 from edgecm.daemon.deadline import deadline
 from edgecm.daemon.publish import Learned, Publisher
 from edgecm.daemon.settings import MonitoringSettings
@@ -18,6 +19,7 @@ from edgecm.replay.blocks import Cutting, block_groups
 from edgecm.replay.feed import Progress
 from edgecm.units import same_rate
 from edgecm.wire.messages import Message
+from edgecm.words import RAISED
 
 
 class Step(NamedTuple):
@@ -57,8 +59,8 @@ class Job:
 
         groups = block_groups(self.archive, cutting_for, lambda files: on_progress(files / self.n_shares))
         try:
-            for number, group in enumerate(groups):
-                steps = [channels[name].step(number, block) for name, block in group]
+            for number, (recording, group) in enumerate(groups):
+                steps = [channels[name].step(number, block, recording) for name, block in group]
                 yield from sorted(steps, key=lambda step: step.order)
         except InputError:
             if channels or not self.may_fail:
@@ -79,12 +81,15 @@ class _Channel:
         self._publisher = Publisher(
             job.asset, job.settings.publish_every, self._messages.append, job.settings.tolerance
         )
+        self._warned_in = ""
         self._n_commissioned = self._n_monitored = 0
 
-    def step(self, group: int, block: Block) -> Step:
+    def step(self, group: int, block: Block, recording: OpenRecording) -> Step:
         reading = self.monitor.update(block, deadline(self._job.settings.budget_ms))
         self._n_commissioned += reading.state == "commissioning"
         self._n_monitored += reading.state == "monitoring"
+        if reading.health in RAISED and not self._warned_in:
+            self._warned_in = f"{recording.path.name}, {recording.place}".removesuffix(", ")
         self._publisher.add(reading, Learned.of(self.monitor))
         return Step((group, reading.time, self._number), reading, self._take_messages())
 
@@ -99,6 +104,8 @@ class _Channel:
 
     def _notes(self) -> Iterator[str]:
         monitor, name = self.monitor, self.monitor.channel
+        if self._warned_in:
+            yield f"{name} first warned in {self._warned_in}."
         if self._job.baselines and not self._given:
             yield f"{name}: the baseline file has no channel of this name, so it learned its own."
         if self._given and (mismatch := self._given.mismatch(monitor.settings)):
@@ -107,7 +114,12 @@ class _Channel:
             yield f"{name}: commissioning was {note}."
         if self._n_commissioned and not self._n_monitored:
             done, total = monitor.progress or (self._n_commissioned,) * 2
+            advice = (
+                f", such as {done // 3} if that many are healthy"
+                if done >= 30
+                else ", or give more recordings"
+            )
             yield (
                 f"{name}: nothing was monitored. Commissioning takes {total} blocks, and {done} were usable. "
-                f"Pass a smaller --commission, such as {max(done // 3, 2)}, if that many are healthy."
+                f"Pass a smaller --commission{advice}."
             )

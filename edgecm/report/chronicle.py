@@ -119,11 +119,22 @@ class Story:
         return self.table[:, COLUMNS.index(name)]
 
     @cached_property
+    def judged_times(self) -> Doubles:
+        return self.column("time")[np.isfinite(self.column("score"))]
+
+    @cached_property
     def changes(self) -> list[Change]:
         """A collector's readings are sums over a minute, and its `health` messages have the very block."""
         is_summed = self.states.total() > self._n_readings and self._told
         changes = sorted(self._told if is_summed else self._seen)
         return [next(same) for _, same in groupby(changes, lambda change: change.health)]
+
+
+def asset_ends(stories: Mapping[Key, Story]) -> dict[str, float]:
+    ends: dict[str, float] = {}
+    for key, story in stories.items():
+        ends[key.asset] = max(ends.get(key.asset, story.last_time), story.last_time)
+    return ends
 
 
 class Chronicle:

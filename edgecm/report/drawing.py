@@ -91,7 +91,11 @@ class TimeAxis:
         """For each health, the start and the length of each spell of it."""
         spells: dict[str, list[tuple[float, float]]] = {health: [] for health in SHADES}
         ends = [*(change.time for change in story.changes[1:]), story.last_time]
-        for change, end in zip(story.changes, ends, strict=True):
+        changes = story.changes
+        if changes[-1].health == "ok" and len(story.judged_times):  # which says nothing of what came after
+            ends.insert(-1, last := max(float(story.judged_times[-1]), changes[-1].time))
+            changes = [*changes, changes[-1]._replace(time=last, health="unknown")]
+        for change, end in zip(changes, ends, strict=True):
             spells[change.health].append(
                 (float(self.at(change.time, story)), (end - change.time) / self._unit_s)
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from edgecm.monitor import indicators
 from edgecm.ranking.track import Key
-from edgecm.report.chronicle import Change, Story
+from edgecm.report.chronicle import Change, Story, asset_ends
 from edgecm.terminal import sentence, span_text
 from edgecm.words import RAISED, STATES
 
@@ -20,6 +20,8 @@ _PLAINLY = {
     "impacts": "gained sharp impacts",
 }
 _MOST_NAMED = 4
+# A calm at the end is no blind spot, unless it lasts this share of the time that was judged.
+_LAST_PART, _OFTEN_FAULTY = 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -80,29 +82,33 @@ def _of_asset(its: list[Episode], stories: Mapping[Key, Story], names: Mapping[K
     """A fault spreads through a machine, so of the channels that warn together, the first is the nearest."""
     gravest = max(its, key=lambda episode: episode.gravity)
     together = [each for each in its if each.first.time <= gravest.end and each.end >= gravest.first.time]
-    lead, *later = sorted(together, key=lambda episode: episode.first.time)
+    together.sort(key=lambda episode: episode.first.time)
+    lead = next(each for each in together if bool(each.alarm) == bool(gravest.alarm))
     story, name, start = stories[lead.key], f"Channel {lead.key.channel} of {lead.key.asset}", lead.first.time
     if lead.end < math.inf:
         headline = f"{name} showed signs of a fault from {story.moment(start)} to {story.moment(lead.end)}"
     else:
         headline = f"{name} has shown signs of a fault since {story.moment(start)}"
     points = [("When", " ".join(_when(lead, story))), ("Why", " ".join(_why(lead, story)))]
-    if where := " ".join(_where(lead, later, stories, names)):
+    if where := " ".join(_where(lead, together, stories, names)):
         points.append(("Where", where))
     return Finding("alarm" if lead.alarm else "warning", headline, points, lead)
 
 
 def _when(lead: Episode, story: Story) -> Iterator[str]:
     start = lead.first.time
-    until = f"{span_text(story.last_time - start)} before the readings end"
-    yield f"It warned at block {lead.first.block} of {story.states.total()}, {until}."
+    until = f"{span_text(story.last_time - start)} before the archive ends"
+    yield f"It warned {until}, after {lead.first.block} of {story.states.total()} readings."
     if lead.alarm and lead.alarm.time > start:
         yield (f"That became an alarm {span_text(lead.alarm.time - start)} later.")
     elif not lead.alarm:
         yield "It never became an alarm."
     if lead.end < math.inf:
         yield f"It cleared after {span_text(lead.end - start)}."
-    if others := [each for each in episodes(lead.key, story) if each != lead]:
+    others = [each for each in episodes(lead.key, story) if each != lead]
+    if others and others[-1].end == math.inf:
+        yield f"A later warning, of {story.moment(others.pop().first.time)}, still stands."
+    if others:
         more = "once more" if len(others) == 1 else f"{len(others)} more times"
         yield f"It warned {more}, {'first ' * (len(others) > 1)}at {story.moment(others[0].first.time)}."
 
@@ -126,76 +132,89 @@ def _why(lead: Episode, story: Story) -> Iterator[str]:
 
 
 def _where(
-    lead: Episode, later: list[Episode], stories: Mapping[Key, Story], names: Mapping[Key, str]
+    lead: Episode, together: list[Episode], stories: Mapping[Key, Story], names: Mapping[Key, str]
 ) -> Iterator[str]:
-    name = names[lead.key]
-    if later:
-        delays = [f"{names[each.key]} after {span_text(each.first.time - lead.first.time)}" for each in later]
-        if later[0].first.time > lead.first.time:
-            yield (
-                f"Look at {name} first: it warned before the others ({listed(delays)}), which may only "
-                "feel its fault."
-            )
-        else:
-            same = [name, *(names[each.key] for each in later if each.first.time == lead.first.time)]
-            yield (
-                f"{listed(same)} warned at the same time, so the order does not tell which is nearest to "
-                "the fault."
-            )
+    name, start = names[lead.key], lead.first.time
+    earlier = [names[each.key] for each in together if each.first.time < start]
+    same = [names[each.key] for each in together if each.first.time == start]
+    later = [
+        f"{names[each.key]} {span_text(each.first.time - start)} later"
+        for each in together
+        if each.first.time > start
+    ]
+    if earlier:
+        yield f"{listed(earlier)} warned earlier, but never reached an alarm."
+    if same[1:]:
+        yield (
+            f"{listed(same)} warned at the same time, so the order does not tell which is nearest to the "
+            "fault."
+        )
+    elif later:
+        yield (
+            f"Look at {name} first. Others followed ({listed(later)}), perhaps because the machine "
+            "carries the same fault to them."
+        )
+    blind = _blind(stories)
     quiet = [
         names[key]
         for key, story in stories.items()
-        if key.asset == lead.key.asset and story.states["monitoring"] and not episodes(key, story)
+        if key.asset == lead.key.asset and key not in blind and not episodes(key, story)
     ]
     if quiet:
         yield f"{listed(quiet)} never warned."
 
 
 def _of_no_warning(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> Finding:
-    judged = {key: story for key, story in stories.items() if np.isfinite(story.column("score")).any()}
+    judged = {key: story for key, story in stories.items() if len(story.judged_times)}
     if not judged:
         is_short = any(
             story.states["commissioning"] and not story.states["monitoring"] for story in stories.values()
         )
-        why = (
-            "The readings end before commissioning does, in which each channel learns what is "
-            "healthy. Replay "
-            "with a smaller --commission."
-            if is_short
-            else "No block could be compared with limits. The table below counts what became of them."
-        )
+        why = "No block could be compared with limits. The ranking below counts what became of them."
+        if is_short:
+            why = (
+                "The readings end before commissioning does, in which each channel learns what is healthy. "
+                "Replay with a smaller --commission."
+            )
         return Finding("unjudged", "Nothing was judged", [("Why", why)])
-    times = np.concatenate(
-        [story.column("time")[np.isfinite(story.column("score"))] for story in judged.values()]
-    )
-    first = next(iter(judged.values()))
-    what = (
-        f"{listed([names[key] for key in judged])} gave no warning from {first.moment(times.min())} to "
-        f"{first.moment(times.max())}."
-    )
-    limit = (
-        "Each channel is compared with its own start, so a fault that was already there is taken as healthy."
-    )
-    return Finding("ok", "No fault was found", [("What", what), ("Limit", limit)])
+    blind = _blind(stories)
+    points = [("Limit", "A fault that was there from the start is taken as healthy.")]
+    if whole := {key: story for key, story in judged.items() if key not in blind}:
+        first = min(whole.values(), key=lambda story: story.judged_times[0])
+        last = max(whole.values(), key=lambda story: story.judged_times[-1])
+        span = f"from {first.moment(first.judged_times[0])} to {last.moment(last.judged_times[-1])}"
+        points.insert(0, ("What", f"{listed([names[key] for key in whole])} gave no warning {span}."))
+    if blind:
+        return Finding("unjudged", "Nothing warned, but not all could be judged", points)
+    return Finding("ok", "No fault was found", points)
 
 
 def blind_spots(stories: Mapping[Key, Story]) -> list[str]:
     """Channels whose silence is not good news."""
-    names, spots = channel_names(stories), []
-    is_any_judged = any(np.isfinite(story.column("score")).any() for story in stories.values())
+    names = channel_names(stories)
+    is_any_judged = any(len(story.judged_times) for story in stories.values())
+    return [
+        f"{names[key]} {why}." for key, why in _blind(stories).items() if is_any_judged or "sensor" in why
+    ]
+
+
+def _blind(stories: Mapping[Key, Story]) -> dict[Key, str]:
+    ends, blind = asset_ends(stories), {}
     for key, story in stories.items():
-        is_judged, n_faulty = np.isfinite(story.column("score")), story.states["sensor_fault"]
-        if n_faulty >= 0.05 * story.states.total():
+        times, faulty, reasons = story.judged_times, story.states["sensor_fault"] / story.states.total(), []
+        if not len(times):
+            reasons.append("was never judged")
+        elif (
+            story.changes[-1].health == "unknown"
+            or ends[key.asset] - times[-1] > _LAST_PART * np.ptp(times) + 1
+        ):
+            reasons.append(f"was not judged after {story.moment(times[-1])}")
+        if faulty >= _OFTEN_FAULTY:
             kinds = f" ({', '.join(story.sensor_faults).replace('_', ' ')})" if story.sensor_faults else ""
-            spots.append(
-                f"{names[key]} had a sensor fault in {n_faulty / story.states.total():.0%} of its "
-                f"blocks{kinds}"
-            )
-        elif is_any_judged and not is_judged.any():
-            spots.append(f"{names[key]} was never judged")
-        elif is_judged.any() and story.changes[-1].health == "unknown":
-            spots.append(f"{names[key]} could not be judged from {story.moment(story.changes[-1].time)} on")
-    return [f"{spot}." for spot in spots]
+            reasons.append(f"had a sensor fault in {faulty:.0%} of its readings{kinds}")
+        if reasons:
+            blind[key] = ", and ".join(reasons)
+    return blind
 
 
 def listed(words: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ from edgecm.ranking.positions import FleetSettings
 from edgecm.ranking.timeline import rankings, step_times
 from edgecm.ranking.track import Key
 from edgecm.report.atoms import atoms_picture
-from edgecm.report.chronicle import Chronicle, Story
+from edgecm.report.chronicle import Chronicle, Story, asset_ends
 from edgecm.report.drawing import SHADES, styled
 from edgecm.report.finding import blind_spots, channel_names, findings, main_episode
 from edgecm.report.trends import is_levelled, overview, trends
@@ -75,10 +75,7 @@ def write_page(chronicle: Chronicle, fleet: FleetSettings, file: TextIO) -> list
 
 def _ranking(stories: dict[Key, Story], settings: FleetSettings) -> tuple[float, list[Row]]:
     """Each asset is taken as its own readings end, or all but the one that runs longest would be silent."""
-    ends: dict[str, float] = {}
-    for key, story in stories.items():
-        ends[key.asset] = max(ends.get(key.asset, story.last_time), story.last_time)
-    fleet = {}
+    ends, fleet = asset_ends(stories), {}
     for key, story in stories.items():
         table = story.table[:, : len(series.COLUMNS)].copy()
         table[:, 0] += max(ends.values()) - ends[key.asset]

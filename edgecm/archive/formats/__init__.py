@@ -77,16 +77,9 @@ def format_of(file: Opened, settings: ArchiveSettings) -> Format:
 
 
 def is_own_table(source: Source) -> bool:
-    """Whether it is a table that edgecm writes or takes, such as readings or fault periods."""
-    return bool(re.match(r'(.*[,;\t])?"?asset"?[,;\t]"?(channel|start)\b', start_of(source)))
-
-
-def may_be_recording(source: Source) -> bool:
-    text = start_of(source)
-    is_prose = (
-        0 < len(text) < 4000 and text.replace("\n", "").isprintable() and not re.search(r"(?m)^\W*\d", text)
-    )
-    return not (is_prose or is_own_table(source))
+    """Whether it is a file that edgecm writes or takes, such as readings or fault periods."""
+    table = r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b'
+    return bool(re.match(table + r'|# HELP edgecm|\{"format": "edgecm', start_of(source)))
 
 
 def start_of(source: Source) -> str:

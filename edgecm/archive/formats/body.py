@@ -55,7 +55,8 @@ class Body:
         for number, line in lines:
             if BLANK.match(line):
                 self._n_missing += line == '""'
-                self._n_empty += bool(line.strip(" \x1a")) and line != '""'
+                is_row = len(self._layout.kinds) == 1 or line.strip(" \x1a")  # one column has no delimiter
+                self._n_empty += bool(is_row) and line != '""'
             elif not (COMMENT.match(line) or line in self._headings):
                 try:
                     row = self._layout.row(number, line)
@@ -84,5 +85,9 @@ class Body:
         if self._footer:
             self._refuse(self._footer.pop())
         n_rows = self._n_missing + (self._n_empty if self._n_empty >= _EMPTY_ROWS_IN_A_GAP else 0)
+        if 0 < self._n_empty < _EMPTY_ROWS_IN_A_GAP:
+            self._request.note(
+                "blank rows among the samples were passed over. Write NaN for a missing sample."
+            )
         self._n_empty = self._n_missing = 0
         return [[np.nan] * len(self._layout.kinds)] * n_rows if n_rows else []

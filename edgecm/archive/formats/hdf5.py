@@ -8,7 +8,8 @@ import h5py
 import numpy as np
 
 from edgecm.archive.facts import plain, topic
-from edgecm.archive.formats.variables import Key, Variables
+from edgecm.archive.formats.series import Key
+from edgecm.archive.formats.variables import Variables
 from edgecm.archive.problems import FileError
 from edgecm.archive.take import Request, Take
 

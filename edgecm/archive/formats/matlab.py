@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from edgecm.archive.formats.variables import Key, Variables
+from edgecm.archive.formats.series import Key
+from edgecm.archive.formats.variables import Variables
 from edgecm.archive.problems import FileError
 from edgecm.archive.take import Request, Take
 

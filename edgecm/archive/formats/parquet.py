@@ -14,6 +14,7 @@ from pyarrow.parquet import ParquetFile
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.facts import Facts, plain
 from edgecm.archive.formats.rows import Row, takes_of_rows
+from edgecm.archive.formats.selection import Selection
 from edgecm.archive.problems import FileError, NoRecordingError, some
 from edgecm.archive.samples import Spool
 from edgecm.archive.settings import MAX_CHANNELS
@@ -40,8 +41,8 @@ def read(request: Request) -> Iterator[Take | FileError]:
             f"left out {some([each.name for each in schema if not _is_number(each.type)])}: no numbers."
         )
     names, facts = [field.name for field in fields], Facts(request.note, about)
-    batches = file.iter_batches(max(_VALUES_AT_A_TIME // len(names), 1), columns=names, use_threads=False)
-    tables = (np.column_stack([_numbers(column) for column in batch.columns]) for batch in batches)
+    batches = _selected(file, max(_VALUES_AT_A_TIME // len(names), 1), request)
+    tables = (np.column_stack([_numbers(batch.column(name)) for name in names]) for batch in batches)
     if request.settings.row_fields or len(names) > MAX_CHANNELS + 8:
         rows = enumerate((row for table in tables for row in table), 1)
         placed = (Row(f"row {number}", row, number / file.metadata.num_rows) for number, row in rows)
@@ -58,10 +59,25 @@ def read(request: Request) -> Iterator[Take | FileError]:
     yield Take(columns, "", facts.stamp(request.settings.date_order), facts.rpm(), facts.rate_hz())
 
 
+def _selected(file: ParquetFile, n_rows: int, request: Request) -> Iterator[pa.RecordBatch]:
+    schema, n_before = file.schema_arrow, 0
+    words = [at for at, field in enumerate(schema) if not (_is_number(field.type) or _is_list(field.type))]
+    selection = Selection(schema.names, words, 0, request)
+    for batch in file.iter_batches(n_rows, use_threads=False):
+        rows = enumerate(
+            zip(*(batch.column(at).to_pylist() for at in selection.places), strict=True), n_before + 1
+        )
+        is_kept = [selection.keeps(values, f"row {number}") for number, values in rows]
+        n_before += batch.num_rows
+        if not is_kept or any(is_kept):
+            yield batch.filter(is_kept) if is_kept else batch
+    selection.check_any()
+
+
 def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterator[Take]:
     """Each list is a channel, and the row's other values are facts about it."""
     number, fields = 0, [field for field in file.schema_arrow if _is_list(field.type)]
-    for batch in file.iter_batches(4, use_threads=False):
+    for batch in _selected(file, 4, request):
         others = {
             name: _numbers(column).tolist() if types.is_timestamp(column.type) else column.to_pylist()
             for name, column in zip(batch.schema.names, batch.columns, strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.archive.axes import is_time_name
-from edgecm.archive.dates import Stamp, unix_factor
+from edgecm.archive.dates import Epoch, Stamp, epoch_of
 from edgecm.archive.facts import Facts, topic
 from edgecm.archive.problems import FileError, damaged
 from edgecm.archive.scales import IN_SECONDS, name_and_unit
@@ -46,32 +46,31 @@ def takes_of_rows(
     fields = [] if given == "none" else given.split(",") if given else _fields(table, names, kinds)
     if len(fields) >= table.shape[1]:
         raise FileError(f"has {table.shape[1]} columns, so --row-fields {given} leaves no samples.")
-    at_time, at_rpm = (fields.index(name) if name in fields else None for name in ("time", "rpm"))
-    unit, factor = "", 1.0
-    if at_time is not None:
-        is_marked = kinds[at_time : at_time + 1] in (("date",), ("day",))
-        unit, factor = ("", 1) if is_marked else _time_unit(table[:, at_time], names[at_time:][:1], request)
-    if not given or unit:
-        words = {"time": f"the time{unit}", "rpm": "the speed in rpm", "skip": "a field that is not used"}
-        parts = ", ".join([*(words[field] for field in fields), f"{table.shape[1] - len(fields)} samples"])
+    places = {field: at for at, field in enumerate(fields)}
+    clock, kind = Epoch(1), kinds[places["time"]] if kinds and "time" in places else "number"
+    if "time" in places and kind == "number":
+        clock = row_clock(table[:, places["time"]], names[places["time"]] if names else "", request)
+    if not given or clock.words:
+        words = {"time": f"the time{clock.words}", "rpm": "the speed in rpm", "rate": "the rate in Hz"}
+        told = [words.get(field, "a field that is not used") for field in fields]
+        parts = ", ".join([*told, f"{table.shape[1] - len(fields)} samples"])
         request.note(f"each row was read as a recording: {parts}. If not, pass --row-fields or --time-unit.")
-    rate_hz, rpm, (samples_unit,) = facts.rate_hz(), facts.rpm(), facts.units(1)
-    is_day = at_time is not None and kinds[at_time : at_time + 1] == ("day",)
+    rate_hz, rpm, (unit,) = facts.rate_hz(), facts.rpm(), facts.units(1)
     for row in chain(first, rows):
         if isinstance(row, FileError):
             yield row
             continue
-        take = Take([Column("", row.values[len(fields) :], samples_unit, rate_hz)], row.place, None, rpm)
-        take.is_row, take.done = True, row.done
-        if at_rpm is not None and abs(row.values[at_rpm]) <= 1e7:
-            take.rpm = float(row.values[at_rpm])
-        if at_time is None:
-            yield take
-        elif abs(seconds := float(row.values[at_time]) * factor) < 1e11:
-            take.stamp = Stamp(seconds, "day" if is_day else "date" if seconds > UNDATED_S else "own")
-            yield take
-        else:
+        own = {field: float(row.values[at]) for field, at in places.items() if abs(row.values[at]) < 1e19}
+        stamp = clock.stamp(own.get("time", math.nan))
+        if "time" in places and not stamp:
             yield damaged("the time is missing, or out of range", row.place)
+            continue
+        column = Column(
+            "", row.values[len(fields) :], unit, own.get("rate", rate_hz), sensitivity=facts.sensitivity()
+        )
+        stamp = Stamp(stamp.seconds, "day") if stamp and kind == "day" else stamp
+        speed = own["rpm"] if abs(own.get("rpm", math.inf)) <= 1e7 else rpm
+        yield Take([column], row.place, stamp, speed, is_row=True, done=row.done)
 
 
 def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[str]) -> list[str]:
@@ -79,30 +78,31 @@ def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[st
     n_columns = table.shape[1]
     largest = np.nan_to_num(abs(table[:, _MOST_FIELDS:]), posinf=0).max(axis=1)
     fields: list[str | None] = []
-    for at, values in enumerate(np.nan_to_num(table[:, :_MOST_FIELDS].T)):
+    rising = []
+    for at, column in enumerate(table[:, :_MOST_FIELDS].T):
+        values, steps = np.nan_to_num(column), np.diff(column[np.isfinite(column)])
         name, unit = name_and_unit(names[at]) if names else ("", None)
         kind, is_large = kinds[at] if kinds else "number", (values > 3 * largest).any() and values.min() >= 0
-        if kind == "text":
+        n_one_way = max((steps > 0).sum(), (steps < 0).sum())
+        rising.append(values.min() >= 0 and (n_one_way >= max(len(steps) - 1, 1) or len(table) == 1))
+        if kind == "text" or (at == 0 and len(steps) > 1 and (steps == 1).all() and not is_time_name(name)):
             fields.append("skip")
-        elif kind != "number" or is_time_name(name) or values.min() > UNDATED_S:
+        elif kind != "number" or is_time_name(name) or np.median(values) > UNDATED_S:
             fields.append("time")
-        elif unit == "rpm" or topic(name) == "rpm":
-            fields.append("rpm")
+        elif unit == "rpm" or topic(name) in ("rpm", "rate"):
+            fields.append(topic(name) if topic(name) == "rate" else "rpm")
         else:
             fields.append("large" if is_large else None)
     least = max((at for at, field in enumerate(fields, 1) if field), default=0)
     counts = (count for count in range(least, _MOST_FIELDS) if _is_round(n_columns - count))
-    firsts = table[np.isfinite(table[:, 0]), 0]
-    steps = np.diff(firsts)
-    rises = (steps > 0).sum() >= max(len(steps) - 1, 1) and firsts.min() >= 0
-    del fields[next(counts, max(least, int(rises and len(steps) >= 8))) :]
-    may_be_time = rises or (not len(steps) and len(fields) > 1)
-    if may_be_time and fields and fields[0] in (None, "large") and "time" not in fields:
-        fields[0] = "skip" if len(steps) and (steps == 1).all() else "time"
+    del fields[next(counts, max(least, int(rising[0] and len(table) > 8))) :]
+    at = next((at for at, field in enumerate(fields) if field != "skip"), 0)
+    if "time" not in fields and fields[at:] and fields[at] in (None, "large") and rising[at]:
+        fields[at] = "time" if fields[at] is None or fields[at + 1 :] or len(table) > 8 else fields[at]
     if fields.count("large") == 1 and "rpm" not in fields:
         fields[fields.index("large")] = "rpm"
-    elif fields[:2] == ["time", None] and len(fields) == 2 and not table[:, 1].any():
-        fields[1] = "rpm"  # it stands still
+    elif fields[-2:] == ["time", None] and not np.nan_to_num(table[:, len(fields) - 1]).any():
+        fields[-1] = "rpm"  # it stands still
     for at, field in enumerate(fields):
         if field in (None, "large") or (field != "skip" and fields.count(field) > 1):
             raise FileError(
@@ -115,18 +115,17 @@ def _is_round(n_samples: int) -> bool:
     return n_samples % 128 == 0 or n_samples % 100 == 0
 
 
-def _time_unit(times: NDArray[np.float64], names: Sequence[str], request: Request) -> tuple[str, float]:
-    """Words for what was assumed, if anything was, and the seconds in one unit."""
-    stated = name_and_unit(names[0])[1] if names else None
-    if unit := request.settings.time_unit or (stated if stated in IN_SECONDS else None):
-        return "", IN_SECONDS[unit]
-    times = times[np.isfinite(times)]
-    if len(times) and times.min() > UNDATED_S:
-        return "", unix_factor(float(times.min()))
-    steps = np.diff(np.unique(times))
-    step = float(steps.min()) if len(steps) else 0 if times.max(initial=0) < 100 else math.inf
+def row_clock(times: NDArray[np.float64], name: str, request: Request) -> Epoch:
+    """From the first rows' times."""
+    stated = name_and_unit(name)[1]
+    unit = request.settings.time_unit or (stated if stated in IN_SECONDS else None)
+    times = np.unique(times[np.isfinite(times)])
+    usual = float(np.median(times)) if len(times) else 0
+    step = float(np.diff(times).min()) if len(times) > 1 else 0 if usual < 100 else math.inf
+    if epoch := epoch_of(usual, unit, step) or (unit and Epoch(IN_SECONDS[unit])):
+        return epoch
     if step < _STEP_IN_YEARS:
-        return " in years", IN_SECONDS["years"]
+        return Epoch(IN_SECONDS["years"], 0, " in years")
     if step >= _STEP_IN_SECONDS:
-        return " in seconds", 1
+        return Epoch(1, 0, " in seconds")
     raise FileError(f"the rows are {step:g} apart in time, in an unknown unit. Pass --time-unit.")

@@ -14,6 +14,7 @@ from edgecm.archive.formats.header import COMMENT, Header, Line, fact_in, read_h
 from edgecm.archive.formats.layout import Layout, sniff
 from edgecm.archive.formats.lines import Chunk, line_chunks
 from edgecm.archive.formats.rows import ROWS_LOOKED_AT, Row, takes_of_rows
+from edgecm.archive.formats.selection import Selection
 from edgecm.archive.problems import FileError, NoNumbersError, NoRecordingError, some
 from edgecm.archive.scales import name_and_unit
 from edgecm.archive.settings import MAX_CHANNELS
@@ -33,8 +34,8 @@ def read(request: Request) -> Iterator[Take | FileError]:
     chunks = line_chunks(request)
     head = _head(chunks)
     lines = [line for line in islice(_numbered(head), _LONGEST_HEADER + _ROWS_SNIFFED) if line[1].strip()]
-    if lines and re.search(r"\basset\b", lines[0][1]) and is_own_table(request.file.source):
-        raise NoRecordingError("is a table of readings or faults, and not of samples.")
+    if lines and re.search("asset|edgecm", lines[0][1]) and is_own_table(request.file.source):
+        raise NoRecordingError("holds readings, faults or a baseline, and not samples.")
     layout, start = _find_body(lines, request)
     body_start, first_rows = lines[start][0], [layout.split(line) for _, line in lines[start : start + 3]]
     n_filled = max(number for row in first_rows for number, cell in enumerate(["x", *row]) if cell)
@@ -43,6 +44,11 @@ def read(request: Request) -> Iterator[Take | FileError]:
     header = read_header(above, body_start, layout, n_filled)
     facts = Facts(request.note, header.facts)
     body = _from(body_start, chain(head, chunks))
+    words = [at for at, kind in enumerate(layout.kinds) if kind == "text"]
+    first_sample = max((at for at, kind in enumerate(layout.kinds[:n_filled]) if kind == "number"), default=0)
+    selection = Selection(header.names[: MAX_CHANNELS + 8], words, first_sample, request)
+    if selection.places:
+        body = _selected(body, layout, selection, {line for _, line in above})
     if request.settings.row_fields or n_filled > MAX_CHANNELS + 8:
         rows = _rows(body, layout, n_filled, request)
         yield from takes_of_rows(rows, request, facts, header.names, layout.kinds[:n_filled])
@@ -71,6 +77,24 @@ def _from(start: int, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     for first, lines in chunks:
         if first + len(lines) > start:
             yield max(first, start), lines[max(start - first, 0) :]
+
+
+def _selected(
+    chunks: Iterator[Chunk], layout: Layout, selection: Selection, headings: set[str]
+) -> Iterator[Chunk]:
+    """The lines that are not wanted become comments, so that the others keep their numbers."""
+    last = selection.places[-1]
+
+    def kept(number: int, line: str) -> str:
+        cells = layout.split(line[:2000] if last < 8 else line)
+        if len(cells) <= last or line in headings or BLANK.match(line) or COMMENT.match(line):
+            return line
+        return line if selection.keeps([cells[at] for at in selection.places], f"line {number}") else "#"
+
+    for first, lines in chunks:
+        if set(lines := [kept(*each) for each in enumerate(lines, first)]) != {"#"}:
+            yield first, lines
+    selection.check_any()
 
 
 def _may_be_row(line: str) -> bool:
@@ -147,7 +171,13 @@ def _table(
     ]
     units = [own or stated for own, stated in zip(header.units, facts.units(len(names)), strict=True)]
     columns = [
-        Column(name, values, unit, clock=kind if kind in ("date", "day") else None)
+        Column(
+            name,
+            values,
+            unit,
+            sensitivity=facts.sensitivity(),
+            clock=kind if kind in ("date", "day") else None,
+        )
         for name, unit, kind, values in zip(names, units, layout.kinds, body.columns(), strict=True)
         if kind != "text"
     ]

@@ -1,30 +1,25 @@
-"""Named arrays in nested groups, as in .npz, MATLAB and HDF5 files, sorted into takes."""
+"""Named arrays in nested groups, as in .npz, MATLAB, HDF5 and TDMS files, sorted into takes."""
 
-import re
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from edgecm.archive.axes import is_time_name
-from edgecm.archive.dates import Stamp, time_in_name
+from edgecm.archive.dates import parse_stamp
 from edgecm.archive.facts import Facts, plain, topic
-from edgecm.archive.formats.rows import Row, takes_of_rows
-from edgecm.archive.order import natural
+from edgecm.archive.formats.rows import ROWS_LOOKED_AT, Row, row_clock, takes_of_rows
+from edgecm.archive.formats.series import Group, Key, into_groups
 from edgecm.archive.problems import FileError, NoRecordingError, some
 from edgecm.archive.samples import Array, Line, Samples, Scaled, columns_of
 from edgecm.archive.settings import MAX_CHANNELS
 from edgecm.archive.take import Column, Request, Take
 
-Key = tuple[str, ...]
-
-_ONE_OF_A_SERIES = re.compile(
-    r"(rec(ord(ing)?)?|run|snap(shot)?|meas(urement)?|shot|capture|block|seg(ment)?|acq(uisition)?)[ _-]?\d+"
-    r"|.*\(\d+\)",
-    re.IGNORECASE,
-)
-_MOST_VALUES_IN_A_FACT = MAX_CHANNELS
+_MOST_TEXTS = 10**6
 
 
 class Variables:
@@ -33,14 +28,13 @@ class Variables:
     def __init__(
         self, request: Request, *, longer_axis_is_time: bool = False, share_a_clock: bool = False
     ) -> None:
-        self._request, self._longer_axis_is_time, self._share_a_clock = (
-            request,
-            longer_axis_is_time,
-            share_a_clock,
-        )
+        self._request = request
+        self._longer_axis_is_time = longer_axis_is_time
+        self._share_a_clock = share_a_clock
         self._arrays: dict[Key, Array] = {}
         self._facts: dict[Key, dict[str, Any]] = defaultdict(dict)
         self._unusable: list[str] = []
+        self._holders: set[Key] = set()
 
     @property
     def is_empty(self) -> bool:
@@ -50,136 +44,159 @@ class Variables:
         self._facts[key].update(attributes)
 
     def add(self, key: Key, array: Array) -> None:
-        size, kind = int(np.prod(array.shape)), array.dtype.kind
-        if kind in "SUO" or (size == 1 and kind in "fiuM"):
-            if size <= _MOST_VALUES_IN_A_FACT:
+        size, kind = math.prod(array.shape), array.dtype.kind
+        if kind in "SUO" and 1 < size <= _MOST_TEXTS and topic(key[-1]) == "time":
+            texts, order = plain(np.asarray(array[()])), self._request.settings.date_order
+            seconds = np.array([parse_stamp(str(text).strip(), order).seconds for text in texts])
+            self._arrays[key] = (1e6 * seconds).round().astype("datetime64[us]")
+        elif kind in "SUO" or (size == 1 and kind in "fiuM"):
+            if size <= MAX_CHANNELS:
                 self._facts[key[:-1]][key[-1]] = plain(np.asarray(array[()]))
-        elif size and (kind in "fiuMm" or array.dtype.names) and sum(n > 1 for n in array.shape) <= 2:
+        elif size and (kind in "fiuMm" or array.dtype.names) and _is_usable(array.shape):
             self._arrays[key] = array
         elif size:
             self._unusable.append(f"{'/'.join(key)} ({array.dtype} in shape {array.shape})".strip())
 
     def takes(self) -> Iterator[Take | FileError]:
         request = self._request
-        if not self._arrays:
+        if all(_is_field(key[-1]) for key in self._arrays) and (self._unusable or not self._arrays):
             if any("complex" in each for each in self._unusable):
                 request.check_spectrum("its numbers are complex")
             only = f", only {some(self._unusable)}" if self._unusable else ""
-            raise NoRecordingError(f"holds no array of real numbers in one or two dimensions{only}.")
+            raise NoRecordingError(f"holds no array of real samples{only}.")
         if self._unusable:
             request.note(f"left out {some(self._unusable)}.")
-        series = self._series()
-        for number, (place, (stamp, keys)) in enumerate(series.items(), 1):
-            arrays = {key: self._arrays.pop(key) for key in keys}  # so that each is let go in its turn
-            names = dict(zip(keys, _short_names(list(keys.values())), strict=True))
-            if (rows := self._rows(arrays)) is not None:
-                yield from rows
-                continue
-            is_only = sum(not (is_time_name(name) or topic(name) == "rpm") for name in names.values()) == 1
-            columns = [each for key in keys for each in self._columns(key, arrays[key], names[key], is_only)]
-            wanted = (
-                key
-                for key in keys
-                if any(names[key].startswith(c.rstrip("*")) for c in request.settings.channel)
-            )
-            key = next(wanted, next(iter(keys)))
-            facts = self._facts_of(key)
-            rpm = facts.named(request.settings.rpm_from) if request.settings.rpm_from else facts.rpm(key[-1])
-            stamp = stamp or facts.stamp(request.settings.date_order)
-            is_loose = len(keys) > 1 and not self._share_a_clock
-            yield Take(columns, place, stamp, rpm, is_loose=is_loose, done=number / len(series))
+        self._hand_out_facts()
+        groups = into_groups(list(self._arrays), self._facts_of, request.settings.date_order)
+        if strays := self._arrays.keys() - {key for group in groups for key in group.names}:
+            request.note(f"left out {some(sorted(map('/'.join, strays)))}, which is in no recording.")
+        for number, group in enumerate(groups, 1):
+            arrays = {key: self._arrays.pop(key) for key in group.names}  # so that each is let go in its turn
+            yield from self._stacked(group, arrays) or [
+                replace(self._take(group, arrays), done=number / len(groups))
+            ]
+
+    def _hand_out_facts(self) -> None:
+        """Beside an array `y`, a `y_unit` is its own, and no other's."""
+        for key in self._arrays:
+            scope = self._facts[key[:-1]]
+            if (items := key[-1].removesuffix("values") + "items") in scope:  # as pandas names its columns
+                self._facts[key]["names"] = scope[items]
+            for name in list(scope):
+                rest = name.removeprefix(f"{key[-1]}_").removesuffix(f"_{key[-1]}")
+                if rest != name and topic(rest) not in (None, "rpm"):
+                    self._facts[key][rest] = scope.pop(name)
+        self._holders = {key[:depth] for key in self._arrays for depth in range(len(key) + 1)}
+
+    @cached_property
+    def _asides(self) -> dict[Key, dict[str, Any]]:
+        """For each group, the facts of those within it that hold nothing else, such as `meta`."""
+        asides: dict[Key, dict[str, Any]] = defaultdict(dict)
+        for key, facts in self._facts.items():
+            if key and key not in self._holders:
+                asides[next(key[:n] for n in reversed(range(len(key))) if key[:n] in self._holders)] |= facts
+        return asides
 
     def _facts_of(self, key: Key) -> Facts:
-        return Facts(
-            self._request.note, *(self._facts.get(key[:depth], {}) for depth in range(len(key), -1, -1))
-        )
+        parents = [key[:depth] for depth in range(len(key), -1, -1)]
+        scopes = (table.get(parent, {}) for parent in parents for table in (self._facts, self._asides))
+        return Facts(self._request.note, *scopes)
 
-    def _series(self) -> dict[str, tuple[Stamp | None, dict[Key, Key]]]:
-        """For each recording in order, its time, and its arrays' keys with and without its own part."""
-        order = self._request.settings.date_order
-        groups: dict[Key, dict[Key, Key]] = defaultdict(dict)
-        for key in sorted(self._arrays, key=natural) if len(self._arrays) > MAX_CHANNELS else self._arrays:
-            marks = (
-                at
-                for at, part in enumerate(key, 1)
-                if _ONE_OF_A_SERIES.fullmatch(part) or time_in_name(part, order)
-            )
-            depth = max(marks, default=0)
-            groups[key[:depth]][key] = key[depth:]
-        if len(groups) == 1:  # groups that differ in nothing but their times are a series too
-            by_parent: dict[Key, dict[Key, Key]] = defaultdict(dict)
-            for key in self._arrays:
-                by_parent[key[:-1]][key] = key[-1:]
-            stamps = {self._facts_of(next(iter(keys))).stamp(order) for keys in by_parent.values()}
-            is_alike = len({frozenset(keys.values()) for keys in by_parent.values()}) == 1
-            if not (is_alike and len({round(each.seconds) for each in stamps if each}) == len(by_parent) > 1):
-                return {"": (None, {key: key for key in self._arrays})}
-            groups = by_parent
-        if shared := groups.pop((), None):
-            self._request.note(
-                f"left out {some(['/'.join(key) for key in shared])}, which is in no recording."
-            )
-        series = {}
-        for group in sorted(groups, key=natural):
-            named = time_in_name(" ".join(group), order)
-            own = self._facts_of(next(iter(groups[group]))).stamp(order)
-            series["/".join(group)] = Stamp(named, "date") if named else own, groups[group]
-        if len({stamp for stamp, _ in series.values() if stamp}) == len(series):
-            return dict(sorted(series.items(), key=lambda item: item[1][0] or ()))
-        return series
+    def _take(self, group: Group, arrays: Mapping[Key, Array]) -> Take:
+        settings, names = self._request.settings, group.names
+        signals = [key for key in arrays if not _is_field(names[key])] or list(arrays)
+        columns = [
+            each for key in arrays for each in self._columns(key, arrays[key], names[key], len(signals) == 1)
+        ]
+        wanted = (
+            key for key in signals if names[key].startswith(tuple(c.rstrip("*") for c in settings.channel))
+        )
+        facts = self._facts_of(key := next(wanted, signals[0]))
+        rpm = facts.named(settings.rpm_from) if settings.rpm_from else facts.rpm(key[-1])
+        return Take(
+            columns, group.place, group.stamp, rpm, is_loose=len(arrays) > 1 and not self._share_a_clock
+        )
 
     def _columns(self, key: Key, array: Array, name: str, is_only: bool) -> list[Column]:
         facts, shape = self._facts_of(key), array.shape
-        axis = int(np.argmax(shape))
-        zeros, parts = (0,) * (len(shape) - 1), list[tuple[str, Samples, np.dtype[Any]]]()
+        axis, zeros = int(np.argmax(shape)), (0,) * len(shape)
+        parts: list[tuple[str, Samples, np.dtype[Any]]]
         if array.dtype.names:
             fields = (field for field in array.dtype.names if array.dtype[field].kind in "fiuMm")
-            parts = [(field, Line(array, axis, (*zeros, 0), field), array.dtype[field]) for field in fields]
-        elif (n_lines := int(np.prod(shape)) // shape[axis]) == 1:
-            parts = [(name, Line(array, axis, (*zeros, 0)), array.dtype)]
+            parts = [(field, Line(array, axis, zeros, field), array.dtype[field]) for field in fields]
+        elif (n_lines := math.prod(shape) // shape[axis]) == 1:
+            parts = [(name, Line(array, axis, zeros), array.dtype)]
         else:
             names = facts.names(n_lines) or ["" if is_only else f"{name} ch{n + 1}" for n in range(n_lines)]
             parts = [(each, line, array.dtype) for each, line in zip(names, _lines(array, axis), strict=True)]
-        aliases = ("/".join(key), "/" + "/".join(key), ".".join(key), key[-1])
-        columns = []
+        own = Facts(self._request.note, self._facts.get(key, {}))
+        aliases, columns = ("/".join(key), "/" + "/".join(key), ".".join(key), key[-1]), []
         for (label, values, dtype), unit in zip(parts, facts.units(len(parts)), strict=True):
-            if is_time_name(label) or topic(label) == "rpm":  # a unit for the whole file is not theirs
-                unit = (
-                    Facts(self._request.note, self._facts.get(key, {})).units(1)[0]
-                    if len(parts) == 1
-                    else unit
-                )
-            if dtype.kind in "Mm":
-                values, unit = Scaled(values, 1), "s"
-            columns.append(
-                Column(label, values, unit, facts.rate_hz(), "date" if dtype.kind == "M" else None, aliases)
+            column = Column(
+                label, values, unit, facts.rate_hz(), aliases=aliases, sensitivity=facts.sensitivity()
             )
+            if dtype.kind in "Mm":
+                column.values, column.unit = Scaled(values, 1), "s"
+                column.clock = "date" if dtype.kind == "M" else None
+            elif _is_field(label):
+                column.unit = own.units(1)[0] if len(parts) == 1 else None  # a unit for all is not theirs
+            elif scale := (facts if dtype.kind in "iu" else own).scale():
+                column.values = Scaled(values, *scale)
+            columns.append(column)
         return columns
 
-    def _rows(self, arrays: dict[Key, Array]) -> Iterator[Take | FileError] | None:
-        """Takes, if there is one table and each of its rows is a recording."""
-        tables = [key for key, array in arrays.items() if len(array.shape) == 2 and min(array.shape) > 1]
-        if len(tables) != 1:
+    def _stacked(self, group: Group, arrays: Mapping[Key, Array]) -> Iterator[Take | FileError] | None:
+        """Takes, if the tables have a recording in each row."""
+        tables = {key: array for key, array in arrays.items() if sum(n > 1 for n in array.shape) > 1}
+        if len(shapes := {array.shape for array in tables.values()}) != 1:
             return None
-        table, facts = arrays[tables[0]], self._facts_of(tables[0])
-        is_turned = self._longer_axis_is_time and table.shape[0] > table.shape[1]
-        n_rows = table.shape[is_turned]
-        fields = {
-            "time" if is_time_name(key[-1]) else "rpm": np.ravel(Scaled(np.asarray(array[()]), 1)[:])
-            for key, array in arrays.items()
-            if np.prod(array.shape) == n_rows < table.shape[not is_turned]
-            and (is_time_name(key[-1]) or topic(key[-1]) == "rpm")
-        }
-        if not (fields or self._request.settings.row_fields or min(table.shape) > MAX_CHANNELS):
+        (shape,), facts = shapes, self._facts_of(next(iter(tables)))
+        axis = len(shape) - 1 if len(shape) == 2 and shape[0] > shape[1] and self._longer_axis_is_time else 0
+        fields = {key: array for key, array in arrays.items() if key not in tables and _is_field(key[-1])}
+        fields = {key: array for key, array in fields.items() if math.prod(array.shape) < max(shape)}
+        if sizes := {math.prod(array.shape) for array in fields.values()} & set(shape):
+            axis = shape.index(min(sizes))
+        elif len(shape) == 2 and not (self._request.settings.row_fields or min(shape) > MAX_CHANNELS):
             return None
+        elif len(shape) == 2 and len(tables) == 1:
+            (table,) = tables.values()
+            places = range(1, shape[axis] + 1)
+            rows = (Row(f"row {n}", table[(slice(None),) * axis + (n - 1,)], n / shape[axis]) for n in places)
+            return takes_of_rows(rows, self._request, facts)
+        elif len(shape) > 2:
+            axis = 0 if shape[0] < max(shape) else len(shape) - 1
+        values = {key[-1]: np.ravel(Scaled(np.asarray(array[()]), 1)[:]) for key, array in fields.items()}
+        return self._rows(
+            group, tables, axis, {name: each for name, each in values.items() if len(each) == shape[axis]}
+        )
 
-        def row(number: int) -> Row:
-            samples = table[:, number] if is_turned else table[number]
-            values = np.append([field[number] for field in fields.values()], samples) if fields else samples
-            return Row(f"row {number + 1}", values, (number + 1) / n_rows)
+    def _rows(
+        self, group: Group, tables: Mapping[Key, Array], axis: int, fields: Mapping[str, Any]
+    ) -> Iterator[Take]:
+        shape, settings = next(iter(tables.values())).shape, self._request.settings
+        time = next((name for name in fields if topic(name) == "time" or is_time_name(name)), None)
+        speed = next((name for name in fields if name == settings.rpm_from or topic(name) == "rpm"), None)
+        clock = row_clock(fields[time][:ROWS_LOOKED_AT], time, self._request) if time else None
+        self._request.note(f"an array of shape {shape} was read as {shape[axis]} recordings.")
+        if clock and clock.words:
+            self._request.note(f"{time} was taken to be{clock.words}. If not, pass --time-unit.")
+        for row in range(shape[axis]):
+            rows = {key: np.asarray(table[(slice(None),) * axis + (row,)]) for key, table in tables.items()}
+            take = self._take(group._replace(place=f"{group.place} row {row + 1}".strip(), stamp=None), rows)
+            if speed and abs(fields[speed][row]) <= 1e7:
+                take.rpm = float(fields[speed][row])
+            take.stamp = clock.stamp(fields[time][row]) if clock and time else None
+            yield replace(take, is_row=True, done=(row + 1) / shape[axis])
 
-        names = [*fields, *[""] * table.shape[not is_turned]]
-        return takes_of_rows(map(row, range(n_rows)), self._request, facts, names)
+
+def _is_field(name: str) -> bool:
+    return is_time_name(name) or topic(name) in ("rpm", "time")
+
+
+def _is_usable(shape: tuple[int, ...]) -> bool:
+    """Three dimensions are recordings, channels and samples."""
+    n_axes = sum(length > 1 for length in shape)
+    return n_axes <= 2 or (len(shape) == 3 and max(shape) > MAX_CHANNELS)
 
 
 def _lines(array: Array, axis: int) -> list[Samples]:
@@ -187,14 +204,3 @@ def _lines(array: Array, axis: int) -> list[Samples]:
         return columns_of(array)
     others = [1 if at == axis else length for at, length in enumerate(array.shape)]
     return [Line(array, axis, index) for index in np.ndindex(*others)]
-
-
-def _short_names(keys: list[Key]) -> list[str]:
-    """Without the groups that all share, or else without an ending that all share."""
-    while all(len(key) > 1 and key[0] == keys[0][0] for key in keys):
-        keys = [key[1:] for key in keys]
-    while len(keys) > 1 and all(len(key) > 1 and key[-1] == keys[0][-1] for key in keys):
-        keys = [key[:-1] for key in keys]
-    leaves = [key[-1] if key else "" for key in keys]
-    names = leaves if len(set(leaves)) == len(leaves) else ["/".join(key) for key in keys]
-    return ["" if name == "arr_0" and len(names) == 1 else name for name in names]

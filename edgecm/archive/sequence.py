@@ -1,0 +1,86 @@
+"""A file's rows in the order of their times, with a stray time put right."""
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice, pairwise
+
+from edgecm.archive.dates import Stamp
+from edgecm.archive.problems import FileError
+from edgecm.archive.take import Request, Take
+
+_LOOKED_AT = 12
+
+
+def stray_time(times: Sequence[float], at: int) -> float | None:
+    """A better time for one that is out of line, where its neighbours are in order."""
+    if 0 < at < len(times) - 1:
+        before, own, after = times[at - 1 : at + 2]
+        if own < before < after or (before < after < own and (at + 2 == len(times) or times[at + 2] < own)):
+            return (before + after) / 2
+    elif at == 0 and len(times) > 2 and times[1] < times[2] < times[0]:
+        return 2 * times[1] - times[2]
+    return None
+
+
+def in_sequence(takes: Iterator[Take | FileError], request: Request) -> Iterator[Take | FileError]:
+    """Only a row can be held while later ones are read."""
+    first = next(takes, None)
+    whole = chain([first] if first else [], takes)
+    if not (isinstance(first, FileError) or (first and first.is_row and first.stamp)):
+        return whole
+    head = list(islice(whole, _LOOKED_AT))
+    stamps = [
+        take.stamp for take in head if isinstance(take, Take) and take.stamp and take.stamp.clock != "day"
+    ]
+    n_back = sum(later.seconds < earlier.seconds for earlier, later in pairwise(stamps))
+    order = request.settings.order
+    if order == "time" or (not order and n_back and (n_back > 2 or n_back == len(stamps) - 1)):
+        if not order:
+            request.note("its rows are not in the order of their times, and were sorted. See --order.")
+        return _sorted(chain(head, whole), request)
+    return _mended(chain(head, whole), request)
+
+
+def _sorted(takes: Iterable[Take | FileError], request: Request) -> Iterator[Take | FileError]:
+    spool, places = request.file.cleanup.enter_context(tempfile.TemporaryFile()), []  # noqa: SIM115
+    for take in takes:
+        if isinstance(take, FileError):
+            yield take
+        else:
+            places.append((take.stamp.seconds if take.stamp else 0, spool.tell()))
+            pickle.dump(take, spool)
+    for number, (_, place) in enumerate(sorted(places), 1):
+        spool.seek(place)
+        yield replace(pickle.load(spool), done=number / len(places))
+
+
+def _mended(takes: Iterable[Take | FileError], request: Request) -> Iterator[Take | FileError]:
+    waiting: list[Take] = []
+    past: list[Stamp] = []
+
+    def release() -> Take:
+        take, stamps = waiting[0], [*past, *(each.stamp for each in waiting if each.stamp)]
+        if take.stamp and take.stamp.clock != "day":
+            times, after = [stamp.seconds for stamp in stamps], stamps[len(past) + 1 :]
+            better = stray_time(times, len(past))
+            if not past and len(after) > 1 and after[0].clock == after[1].clock != take.stamp.clock:
+                better = 2 * times[1] - times[2]
+            if better is not None:
+                request.note("a row's time jumps out of line, and was set between those of its neighbours.")
+                take.stamp = Stamp(better, after[0].clock)
+            past[:] = [take.stamp]
+        return waiting.pop(0)
+
+    for take in takes:
+        if isinstance(take, FileError):
+            while waiting:
+                yield release()
+            yield take
+        else:
+            waiting.append(take)
+            if len(waiting) > 2:
+                yield release()
+    while waiting:
+        yield release()
