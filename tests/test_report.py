@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from deploy.grafana import build
-from edgecm.report import chronicle
+from edgecm.report import chronicle, trends
 from edgecm.report.finding import blind_spots, findings
 from tests import farm
 from tests.archives import NOON
@@ -55,8 +55,10 @@ def test_the_page_opens_with_the_finding_needs_nothing_else_and_keeps_names_as_t
     assert page.locator("script").count() == 0
     failing = page.locator(".channel").first
     assert failing.locator("svg").count() == 2
-    assert failing.locator('svg path[style*="stroke: #c5221f"]').count() == 7  # fidelity has two limits
-    assert "At the warning" in failing.locator("svg").last.text_content()
+    assert (
+        failing.locator("svg").first.locator('path[style*="stroke: #c5221f"]').count() == 7
+    )  # fidelity has two limits
+    assert "Warning" in failing.locator("svg").last.text_content()
     assert page.locator("#ranking td a").all_inner_texts() == [HOSTILE, "a"]
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
@@ -94,7 +96,7 @@ def test_a_collector_s_export_gives_the_same_finding_with_atoms(replayed, proces
     processes.run("export", "--db", collector.database, "--out", tmp_path / "all.jsonl")
     said = processes.run("report", tmp_path / "all.jsonl", "--out", tmp_path / "r.html").stdout
     assert "Channel b of T01 has shown signs of a fault since 5 Mar 2026, 18:00 UTC" in said
-    assert "At the warning" in (tmp_path / "r.html").read_text()
+    assert ">Warning</text>" in (tmp_path / "r.html").read_text()
 
 
 def test_promtool_takes_the_openmetrics_and_the_dashboard_shows_them(replayed, tmp_path):
@@ -166,7 +168,7 @@ def test_a_fault_that_was_repaired_is_still_the_finding():
 
 
 def test_a_time_of_day_is_not_taken_for_time_in_the_archive():
-    assert findings(told(9 * 3600, T1a="uoow"))[0].headline.endswith("since 3.0 hours into the archive")
+    assert findings(told(9 * 3600, T1a="uoow"))[0].headline.endswith("since minute 180.0")
 
 
 def test_what_was_not_judged_is_not_called_healthy():
@@ -193,3 +195,18 @@ def test_a_long_story_is_thinned_but_keeps_its_changes_and_its_end(monkeypatch):
     ]
     assert {NOON + 3600 * hour for hour in (701, 704, 999)} <= set(story.column("time"))
     assert story.states.total() == 1000
+
+
+@pytest.mark.parametrize("name", ["rms_g", "fidelity_db"])
+def test_allowing_for_speed_keeps_each_value_on_its_side_of_the_limits(name):
+    healthy, margin, change = np.random.default_rng(0).uniform((1, 1.1, 0.4), (9, 1.6, 2), (200, 3)).T
+    lines = {
+        "healthy": healthy,
+        "upper": healthy * margin,
+        "lower": healthy / margin**2,
+        "value": healthy * change,
+    }
+    levelled = trends._levelled(lines, name)
+    for side in ("healthy", "upper", "lower"):
+        assert np.ptp(levelled[side]) == 0
+        np.testing.assert_array_equal(levelled["value"] > levelled[side], lines["value"] > lines[side])

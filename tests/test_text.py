@@ -118,7 +118,7 @@ def test_a_doubtful_comma_is_asked_about(tmp_path):
         (PLAIN + "\n1.5\n", "line 5: expected 2 columns, found 1"),
         (PLAIN + "1,x\n", "line 4, column 2: 'x'"),
         ("0.5,x\n" + PLAIN, "line 1, column 2: 'x'"),
-        ("about 0.5,1\n" + PLAIN, "line 1, column 1: 'about 0.5'"),
+        ("about 0.5,1\n" + PLAIN, "line 1, column 1: 'about 0.5'.*--skip-rows 1"),
         ("#DIV/0!,1\n" + PLAIN, "line 1, column 1"),
         (PLAIN + "#DIV/0!,1\n", "line 4, column 1"),
         ('a,rpm\n0.5,"1,200.5"\n0.1,"1,201.5"\n', "line 2, column 2: '1,200.5' is not a number"),
@@ -209,6 +209,7 @@ SECONDS = N / 12800
         ),
         (",t,a\n", [f"{n},{n / 12800}" for n in N], 0),
         ("Sample rate: 12.8 kHz\nDate: 2026-03-01\nTime: 12:00:00\nindex,a\n", N, NOON),
+        ("Gain: 2, Sample rate: 12 800 Hz; Start: 2026-03-01 12:00:00\nn,a\n", N, NOON),
         ("dt,7.8125e-05\nn,a\n", N + 1, 0),
     ],
 )

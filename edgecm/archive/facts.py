@@ -162,7 +162,10 @@ def _number(value: Any) -> tuple[float, str | None] | None:
     value = plain(value)
     if isinstance(value, int | float):
         return (float(value), None) if abs(value) < 1e30 else None
-    if not (isinstance(value, str) and (match := _NUMBER.fullmatch(value.strip()))):
+    if not (
+        isinstance(value, str)
+        and (match := _NUMBER.fullmatch(re.sub(r"(?<=\d) (?=\d{3})", "", value.strip())))
+    ):
         return None
     digits, unit = match[1], "kHz" if match[2] == "k" else known_unit(match[2])
     is_grouped = unit != "kHz" and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", digits)

@@ -105,7 +105,7 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
     ):
         raise NoRecordingError(
             f"has {own_hz:.3g} samples a second, so it is a trend, such as a temperature, and no waveform. "
-            "To read it anyway, pass --waveform."
+            f"To read it anyway, pass --waveform{', or its true --rate' if stated_hz else ''}."
         )
     if settings.rate:
         if own_hz and (is_sure or not is_slow) and not same_rate(own_hz, settings.rate):

@@ -4,15 +4,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edgecm.ranking.track import Doubles
-from edgecm.report.drawing import BLUE, ORANGE, QUIET, WIDTH, svg_of
+from edgecm.report.drawing import BLUE, ORANGE, QUIET, RED, WIDTH, svg_of
 from edgecm.shapes import gain_of_change, on_one_axis, paired_atoms
 from edgecm.wire.messages import Message
 
 _MOST_ATOMS, _RANGE_DB, _N_FFT = 16, 40, 512
 
 
-def atoms_picture(baseline: Message, moments: dict[str, Message]) -> str:
-    """The atoms of the last of `moments` are drawn. The change in the spectra is drawn for each."""
+def atoms_picture(baseline: Message, moments: dict[str, Message], usual_change: object) -> str:
+    """The atoms of the last of `moments` are drawn. The change in the spectra is drawn for each.
+
+    It is divided by the `usual_change` of the limits, or a gear mesh that follows the wind would hide it.
+    """
     pairs = paired_atoms(baseline, next(reversed(moments.values()), None))
     pairs = sorted(pairs, key=lambda pair: -(pair["angle_deg"] or 0))[:_MOST_ATOMS]
     pairs.sort(key=lambda pair: pair["centre_frequency_hz"])
@@ -49,15 +52,28 @@ def atoms_picture(baseline: Message, moments: dict[str, Message]) -> str:
     waves.set(title=f"Atoms{enlarged}", xlabel="Milliseconds", ylim=(0.4 - len(pairs), 0.6))
     spectra.set(title=f"Their spectra, over {_RANGE_DB} dB", xlabel="Hz", yticks=[], ylim=waves.get_ylim())
     change.set(title="Where the spectra changed", xlabel="Hz", yticks=[], ylim=(0, 1.25))
-    for (label, atoms), colour in zip(reversed(moments.items()), (BLUE, ORANGE), strict=False):
+    for (label, atoms), colour in zip(
+        reversed(moments.items()), (BLUE, RED, ORANGE)[:: 1 if len(moments) > 2 else 2], strict=False
+    ):
         each_pair = [on_one_axis(pair) for pair in paired_atoms(baseline, atoms)]
         power = np.sum([(_spectrum(lines[-1]) - _spectrum(lines[0])) ** 2 for lines in each_pair], axis=0)
-        smooth = np.sqrt(np.convolve(power, np.hanning(9), "same"))
+        smooth = np.sqrt(np.convolve(power, np.hanning(9), "same") / _usual(usual_change, len(power)))
         change.plot(frequencies, smooth / (smooth.max() or 1), color=colour, linewidth=1.1, label=label)
-    change.legend(frameon=False, loc="upper center", ncols=2) if moments else change.set_visible(False)
+    change.legend(
+        frameon=False, loc="upper center", ncols=3, columnspacing=1, handlelength=1.2
+    ) if moments else change.set_visible(False)
     return svg_of(figure)
 
 
 def _spectrum(atom: Doubles) -> Doubles:
     n_times = -(-len(atom) // _N_FFT)
     return np.asarray(abs(np.fft.rfft(atom, n_times * _N_FFT))[::n_times])
+
+
+def _usual(bands: object, n_bins: int) -> Doubles:
+    if not (
+        isinstance(bands, list) and all(type(each) is float and each >= 0 for each in bands) and any(bands)
+    ):
+        return np.ones(n_bins)
+    usual = np.interp(np.linspace(0, 1, n_bins), (np.arange(len(bands)) + 0.5) / len(bands), bands)
+    return np.asarray(usual + usual.mean() / 10)

@@ -13,7 +13,7 @@ import numpy as np
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
 from edgecm.ranking.track import Doubles, Key
-from edgecm.terminal import UNDATED_S, span_text
+from edgecm.terminal import UNDATED_S
 from edgecm.wire.messages import Message
 from edgecm.words import RAISED
 
@@ -21,6 +21,12 @@ _FURTHER = ("adaptation_rate_deg", "rpm")
 COLUMNS = (*series.COLUMNS, *_FURTHER)
 MOST_READINGS = 50_000
 _MOST_KEPT_ATOMS = 64
+
+
+def unit_for(span_s: float) -> tuple[str, int]:
+    """That in which an undated archive's times are given."""
+    units = ("day", 86400), ("hour", 3600), ("minute", 60)
+    return next((unit for unit in units if span_s >= 5 * unit[1]), ("second", 1))
 
 
 class Change(NamedTuple):
@@ -105,7 +111,8 @@ class Story:
         if time >= UNDATED_S:
             date = datetime.fromtimestamp(time, UTC)
             return f"{date.day} {date:%b %Y, %H:%M} UTC"
-        return f"{span_text(time - self.origin)} into the archive" if time > self.origin else "the start"
+        unit, length_s = unit_for(self.last_time - self.origin)
+        return f"{unit} {(time - self.origin) / length_s:.1f}"
 
     @cached_property
     def table(self) -> Doubles:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from edgecm.ranking.track import Doubles
-from edgecm.report.chronicle import Story
+from edgecm.report.chronicle import Story, unit_for
 from edgecm.terminal import UNDATED_S
 
 INK, QUIET, BLUE, ORANGE, RED = "#1b2630", "#a9b4bf", "#1563a8", "#e07000", "#c5221f"
@@ -34,7 +34,6 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "timezone": "UTC",
 }
-_UNITS = (("Years", 365.25 * 86400), ("Days", 86400), ("Hours", 3600), ("Minutes", 60), ("Seconds", 1))
 
 
 @contextmanager
@@ -65,7 +64,7 @@ class TimeAxis:
         self._start = min(float(story.table[0, 0]) - story.origin for story in stories)
         self._end = max(self._start + 1, *(story.last_time - story.origin for story in stories))
         self._is_dated = self._start >= UNDATED_S
-        self._unit, length_s = next((unit for unit in _UNITS if self._end >= 2 * unit[1]), _UNITS[-1])
+        self._unit, length_s = unit_for(self._end)
         self._unit_s = 86400 if self._is_dated else length_s  # Matplotlib's dates are days since 1970
 
     def at(self, time: Any, story: Story) -> Doubles:
@@ -85,7 +84,7 @@ class TimeAxis:
             formatter = dates.ConciseDateFormatter(locator, None, formats, offsets, zeros, is_labelled)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_formatter(formatter)
         elif is_labelled:
-            axes.set_xlabel(f"{self._unit} into the archive")
+            axes.set_xlabel(f"{self._unit.capitalize()} of the archive")
 
     def spells(self, story: Story) -> dict[str, list[tuple[float, float]]]:
         """For each health, the start and the length of each spell of it."""

@@ -110,14 +110,16 @@ def _when(lead: Episode, story: Story) -> Iterator[str]:
         yield f"A later warning, of {story.moment(others.pop().first.time)}, still stands."
     if others:
         more = "once more" if len(others) == 1 else f"{len(others)} more times"
-        yield f"It warned {more}, {'first ' * (len(others) > 1)}at {story.moment(others[0].first.time)}."
+        first = story.moment(others[0].first.time)
+        graver = ", and reached an alarm" if any(each.alarm for each in others) else ""
+        yield f"It warned {more}, {'first ' * (len(others) > 1)}at {first}{graver}."
 
 
 def _why(lead: Episode, story: Story) -> Iterator[str]:
     reason = lead.first.reason
     families = dict.fromkeys(each.family for each in indicators.INDICATORS.values() if each.words in reason)
     if families:
-        band = re.search(r"most at (\d+) to (\d+) Hz", reason)
+        band = re.search(r"most at (\d+) to (\d+) Hz", (lead.alarm or lead.first).reason)  # the surer one
         where = f" (most at {band[1]} to {band[2]} Hz)" if band else ""
         changes = listed([_PLAINLY[family] + where * (family == "dictionary") for family in families])
         yield f"Compared with its own healthy start, the vibration {changes}."

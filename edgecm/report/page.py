@@ -86,8 +86,9 @@ def _ranking(stories: dict[Key, Story], settings: FleetSettings) -> tuple[float,
 def _channel(key: Key, story: Story) -> dict[str, Any]:
     episode, baseline = main_episode(key, story), story.baseline
     moments = {
-        "At the warning": episode and story.atoms_at.get(episode.first.time),
-        "At the end": story.last_atoms,
+        "Warning": episode and story.atoms_at.get(episode.first.time),
+        "Alarm": episode and episode.alarm and story.atoms_at.get(episode.alarm.time),
+        "End": story.last_atoms,
     }
     # After a rebaseline, earlier atoms followed another baseline.
     known = {
@@ -100,5 +101,7 @@ def _channel(key: Key, story: Story) -> dict[str, Any]:
         "story": story,
         "trends": trends(story),
         "is_levelled": is_levelled(story),
-        "atoms": atoms_picture(baseline, known) if baseline else None,
+        "atoms": atoms_picture(baseline, known, story.limits and story.limits[-1].get("usual_change"))
+        if baseline
+        else None,
     }

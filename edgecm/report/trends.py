@@ -46,7 +46,11 @@ def overview(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> str:
         shown = np.flatnonzero(np.isfinite(score))
         shown = shown[thinned(len(shown))]
         heights = 0.03 + 0.82 * np.log1p(score[shown].clip(0)) / np.log1p(max(highest, 4))
-        axes.plot(time_axis.at(story.column("time")[shown], story), heights - row, color=INK, linewidth=0.7)
+        axes.plot(
+            *_broken(time_axis.at(story.column("time")[shown], story), heights - row),
+            color=INK,
+            linewidth=0.7,
+        )
         if episode := main_episode(key, story):
             start, is_early = episode.first.time, time_axis.share_before(episode.first.time, story) < 0.27
             axes.plot([time_axis.at(start, story)] * 2, [-row, 0.88 - row], color=INK, linewidth=1.6)
@@ -57,6 +61,7 @@ def overview(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> str:
                 textcoords="offset points",
                 ha="left" if is_early else "right",
                 va="center",
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5},
                 fontweight="bold" if row == 0 else None,
             )
     axes.set_yticks(0.44 - np.arange(len(labels)), labels, fontsize=11.5)
@@ -110,14 +115,21 @@ def trends(story: Story) -> str | None:
 
 
 def _levelled(lines: dict[str, Doubles], name: str) -> dict[str, Doubles]:
-    """As each value would be at the usual speed."""
-    if "healthy" not in lines or not np.isfinite(healthy := lines["healthy"]).any():
+    """As each value would be at the usual speed: as far towards its limit as it was at its own."""
+    if "healthy" not in lines or not np.isfinite(lines["healthy"]).any():
         return lines
-    usual = np.nanmedian(healthy)
-    return {
-        side: line - healthy + usual if name == "fidelity_db" else line / healthy * usual
-        for side, line in lines.items()
+    is_db = name == "fidelity_db"
+    levels = {side: line if is_db else np.log(line.clip(1e-12)) for side, line in lines.items()}
+    usual = {side: np.nanmedian(levels[side]) for side in levels.keys() - {"value"}}
+    healthy, value = levels["healthy"], levels["value"]
+    scales = {
+        side: (usual[side] - usual["healthy"]) / (levels[side] - healthy)
+        for side in usual.keys() - {"healthy"}
     }
+    scale = np.where(value < healthy, scales.get("lower", scales["upper"]), scales["upper"])
+    levels = {side: 0 * healthy + level for side, level in sorted(usual.items())}
+    levels["value"] = usual["healthy"] + scale * (value - healthy)
+    return levels if is_db else {side: np.exp(level) for side, level in levels.items()}
 
 
 def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], name: str) -> None:
@@ -126,13 +138,8 @@ def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], name: str) ->
         if (is_known := np.isfinite(line)).any():
             colour = {"value": BLUE, "healthy": QUIET}.get(side, RED)
             marker = "." if side == "value" and is_known.sum() < 30 else ""
-            axes.plot(
-                time[is_known],
-                line[is_known],
-                marker=marker,
-                color=colour,
-                linewidth=0.8 if side == "value" else 1,
-            )
+            width = 0.8 if side == "value" else 1
+            axes.plot(*_broken(time[is_known], line[is_known]), marker=marker, color=colour, linewidth=width)
     values = lines["value"][np.isfinite(lines["value"])]
     if (
         name not in ("fidelity_db", "rpm")
@@ -145,3 +152,12 @@ def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], name: str) ->
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.minorticks_off()
+
+
+def _broken(time: Doubles, line: Doubles) -> tuple[Doubles, Doubles]:
+    """No line is drawn across a gap that is wide enough to see, and far longer than the usual step."""
+    if len(time) < 2:
+        return time, line
+    steps = np.diff(time)
+    gaps = 1 + np.flatnonzero(steps > max(10 * np.median(steps), np.ptp(time) / 100))
+    return np.insert(time, gaps, np.nan), np.insert(line, gaps, np.nan)

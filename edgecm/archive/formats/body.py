@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecm.archive.formats.header import COMMENT, Line
 from edgecm.archive.formats.layout import Layout
-from edgecm.archive.problems import FileError, UnsettledError, damaged
+from edgecm.archive.problems import REPAIR, FileError, UnsettledError, damaged
 from edgecm.archive.samples import Samples, Spool
 from edgecm.archive.take import Request
 
@@ -65,8 +65,11 @@ class Body:
                 except FileError as error:
                     if re.match(r'[\s"*=-]*([^\W\d]{2}[^\d]*)?$', line) and len(self._footer) < 20:
                         self._footer.append(error)
-                    else:
+                    elif rows or self.n_rows or self._request.settings.skip_bad:
                         self._refuse(error)
+                    else:
+                        hint = f"If the line is a title, pass --skip-rows {number}. {REPAIR}"
+                        raise FileError(error.cause.replace(REPAIR, hint), error.place) from None
                 else:
                     rows += [*self._gap(), row]
         self._spool.append(np.array(rows, np.float64).reshape(-1, len(self._layout.kinds)))

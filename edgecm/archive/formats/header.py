@@ -12,6 +12,7 @@ Line = tuple[int, str]
 
 COMMENT = re.compile(r"\s*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))")  # #DIV/0! is no comment
 _FACT = re.compile(r'[\s"#%/]*([^\W\d][^:=,;\t"]*?)"?\s*[:=,;\t]+[\s"]*(\S.*?)[\s",;]*')
+_BETWEEN_FACTS = re.compile(r"[,;|\t]\s*(?=[^\W\d][^:=,;\d]*[:=])")
 _SPACED_FACT = re.compile(r"[\s#%/]*([^\W\d][^\d]*?)\s+(\d.*?)\s*")
 _UNIT_IN_PROSE = re.compile(
     r"(?<![\w/])(?<!\d )(?:[cm]?m|in)/s(?:ec)?(?:\^?2|/s)?"
@@ -57,8 +58,8 @@ def read_header(lines: Sequence[Line], body_start: int, layout: Layout, n_filled
         row = layout.split(line)
         if len(row) == n_columns > 1 and all(map(known_unit, row[1:])) and not any(header.units):
             header.units = [known_unit(cell) for cell in row]
-        elif fact := fact_in(line):
-            header.facts[fact[0]] = fact[1]
+        elif facts := [fact for part in _BETWEEN_FACTS.split(line[:2000]) if (fact := fact_in(part))]:
+            header.facts.update(facts)
         elif not re.search(r"(?i)sensitiv|range|wind", line) and (unit := _UNIT_IN_PROSE.search(line)):
             header.unit_in_title = known_unit(unit[0])
     return header

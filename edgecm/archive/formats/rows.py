@@ -18,8 +18,8 @@ from edgecm.terminal import UNDATED_S
 
 ROWS_LOOKED_AT = 12
 _MOST_FIELDS = 6
-# Between snapshots. In any smaller unit than years, a step this short would be a matter of minutes at most.
-_STEP_IN_YEARS, _STEP_IN_SECONDS = 0.02, 60
+# Between snapshots. Steps between these may as well be days, hours or minutes.
+_STEP_IN_YEARS, _STEP_IN_SECONDS = 0.25, 60
 _ASK = "Name the fields before the samples with --row-fields, such as time,rpm or skip,time or none."
 
 
