@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from itertools import takewhile
 from operator import eq
 from typing import Any
@@ -36,6 +37,7 @@ _NUMBER = re.compile(r"([-+]?\d[\d.,]*(?:e[-+]?\d+)?)\s*(\S*)", re.IGNORECASE)
 _FASTEST_SHAFT_HZ = 500
 
 
+@lru_cache(4096)
 def topic(key: str) -> str | None:
     word = re.sub(r"[^a-z0-9]", "", re.sub(r"[\[(].*", "", key.lower()))
     return next((name for name, pattern in _KEYS.items() if re.fullmatch(pattern, word)), None)

@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -79,10 +80,11 @@ def dated(name: str, order: DateOrder | None) -> Named | None:
 
 def dated_file(file: Source, order: DateOrder | None) -> Named | None:
     """The folders may give the day, and the name the time."""
-    *folders, name = file.label.absolute().parts
+    name = file.label.name
     try:
         if (named := dated(name, order)) or not re.match(r"\D*\d\d[-._:h]?\d\d[-._:m]?\d\d(?!\d)", name):
             return named
+        folders = file.label.absolute().parts[:-1]
         day = "-".join(folders[-3:]) if re.fullmatch(r"\d\d", folders[-1]) else folders[-1]
         named = dated(day + "T" + re.sub(r"^\D*", "", name), order)
     except FileError as error:
@@ -92,8 +94,13 @@ def dated_file(file: Source, order: DateOrder | None) -> Named | None:
 
 def without_dates(folder: Path, keeps_them: bool = False) -> Path:
     """Folders like `2026-03` or `2026/03/01` are periods of one asset, and so are such zip files."""
+    return _without_dates(os.path.abspath(folder), keeps_them)  # noqa: PTH100 (links stay as they are named)
+
+
+@lru_cache(1024)
+def _without_dates(folder: str, keeps_them: bool) -> Path:
     kept, in_year = [], False
-    for part in Path(os.path.normpath(folder.absolute())).parts:
+    for part in Path(folder).parts:
         name = re.sub(r"(?i)\.zip$", "", part)
         in_year = bool(_YEAR.fullmatch(name) or (in_year and _WITHIN_YEAR.fullmatch(name)))
         if keeps_them or not in_year:

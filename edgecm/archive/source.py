@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -46,7 +46,7 @@ class Source:
     member: str | None = None
     is_named: bool = False
 
-    @property
+    @cached_property
     def label(self) -> Path:
         """For messages. Nothing is ever opened or written by a member's name."""
         parts = PurePosixPath((self.member or "").replace("\\", "/")).parts

@@ -51,7 +51,7 @@ class Body:
         return self._spool.columns()
 
     def _add_slowly(self, lines: Iterable[Line]) -> None:
-        rows = []
+        rows: list[list[float]] = []
         for number, line in lines:
             if BLANK.match(line):
                 self._n_missing += line == '""'
