@@ -13,6 +13,8 @@ from typing import Any, TextIO
 
 from edgecm.errors import InputError
 
+LEARNED = ".learned"
+"""What `replay --out` adds to the name of the file that it writes beside the readings."""
 FORMULA_STARTS = ("=", "+", "-", "@")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -65,7 +65,9 @@ def test_the_page_opens_with_the_finding_needs_nothing_else_and_keeps_names_as_t
 
 def test_report_makes_the_same_files_from_the_readings(replayed, processes, tmp_path):
     outputs = ("--out", tmp_path / "r.html", "--openmetrics", tmp_path / "r.om")
-    assert "since 5 Mar 2026, 18:00 UTC" in processes.run("report", replayed / "r.jsonl", *outputs).stdout
+    assert (
+        "since 5 Mar 2026, 18:00 UTC" in processes.run("report", *replayed.glob("r.jsonl*"), *outputs).stdout
+    )
     for name in ("r.html", "r.om"):
         assert (tmp_path / name).read_bytes() == (replayed / name).read_bytes()
 

@@ -21,7 +21,7 @@ from edgecm.archive.recording import Recording
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source, plain_name, zip_file
 from edgecm.errors import InputError, first_problem
-from edgecm.files import reading
+from edgecm.files import LEARNED, reading
 
 _HIDDEN = re.compile(r"\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 _PAPERS = re.compile(r"readme|licen[cs]e", re.IGNORECASE)
@@ -105,7 +105,7 @@ class Listing:
             # A broken link must be told.
             if each.is_dir() or (_is_recording(each.name, ".zip") and (each.is_file() or not each.exists())):
                 sources += self._at(each, False)
-            elif each.resolve() not in self._outputs and each.suffix != ".learned":
+            elif each.resolve() not in self._outputs and each.suffix != LEARNED:
                 self._passed_over.append(each.name)
         return sources
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from edgecm.errors import InputError
+from edgecm.files import LEARNED
 from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, Series
 from edgecm.ranking.track import FEATURES, Doubles, Key
@@ -26,7 +27,7 @@ _DAY_S = 86400
 def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Key, Series]:
     """With `from_start`, each asset's time counts from its own first reading."""
     parts: dict[Key, list[tuple[Path, Doubles]]] = defaultdict(list)
-    for path in paths:
+    for path in readings_among(paths):
         for key, table in _tables(path).items():
             for other_path, other in parts[key]:
                 if _disagree(table, other):
@@ -54,6 +55,11 @@ def _tables(path: Path) -> dict[Key, Doubles]:
     if not values:
         raise InputError(f"{path}: holds no reading.")
     return {key: np.frombuffer(flat).reshape(-1, len(COLUMNS)) for key, flat in values.items()}
+
+
+def readings_among(paths: Sequence[Path]) -> list[Path]:
+    """A shell's `results/*` also names the files that lie beside the readings."""
+    return [path for path in paths if path.suffix != LEARNED] or list(paths)
 
 
 def rows_of(path: Path) -> Iterator[Row]:

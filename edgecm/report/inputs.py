@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgecm.errors import InputError
-from edgecm.ranking.inputs import kind_of, reading_in, rows_of
+from edgecm.ranking.inputs import kind_of, reading_in, readings_among, rows_of
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Chronicle
 from edgecm.report.learned import learned_path, read_learned
@@ -16,7 +16,7 @@ _Span = tuple[float, float]
 
 def read_chronicle(paths: Sequence[Path]) -> Chronicle:
     chronicle, earlier = Chronicle(), list[tuple[Path, dict[Key, _Span]]]()
-    for path in {path.resolve(): path for path in paths}.values():
+    for path in {path.resolve(): path for path in readings_among(paths)}.values():
         spans = _read(path, chronicle)
         for other, its_spans in earlier:
             for key in spans.keys() & its_spans.keys():

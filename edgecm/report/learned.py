@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from edgecm.errors import InputError, VersionError
-from edgecm.files import read_text
+from edgecm.files import LEARNED, read_text
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Chronicle
 from edgecm.wire.fields import VERSION
@@ -16,7 +16,7 @@ _MAX_BYTES = 2**30
 
 
 def learned_path(readings: Path) -> Path:
-    return readings.with_name(readings.name + ".learned")
+    return readings.with_name(readings.name + LEARNED)
 
 
 def write_learned(chronicle: Chronicle, file: TextIO) -> None:
