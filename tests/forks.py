@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,21 +12,49 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["tests.loaded"])
 
 
-def run(arguments):
-    arguments = [*map(str, arguments)]
+class Forked:
+    """As much of `subprocess.Popen` as the tests use."""
+
+    def __init__(self, arguments, stdout, stderr):
+        self._arguments = [*map(str, arguments)]
+        self._process = _CONTEXT.Process(
+            target=_main, args=(self._arguments, dict(os.environ), stdout, stderr)
+        )
+        self._process.start()
+        self.pid = self._process.pid
+
+    def poll(self):
+        return self._process.exitcode
+
+    def wait(self, timeout=None):
+        self._process.join(timeout)
+        if self.poll() is None:
+            raise subprocess.TimeoutExpired(self._arguments, timeout)
+        return self.poll()
+
+    def send_signal(self, number):
+        if self.poll() is None:
+            os.kill(self.pid, number)
+
+    def terminate(self):
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self):
+        self._process.kill()
+
+
+def run(arguments, timeout):
     with tempfile.TemporaryDirectory() as scratch:
         streams = Path(scratch, "out"), Path(scratch, "err")
-        process = _CONTEXT.Process(target=_main, args=(arguments, dict(os.environ), streams))
-        process.start()
-        process.join(200)
-        process.kill()
-        process.join()
-        return subprocess.CompletedProcess(
-            arguments, process.exitcode, *(path.read_text() for path in streams)
-        )
+        process = Forked(arguments, *streams)
+        try:
+            status = process.wait(timeout)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(arguments, status, *(path.read_text() for path in streams))
 
 
-def _main(arguments, environment, streams):
+def _main(arguments, environment, *streams):
     from edgecm.cli.main import main
 
     os.environ.clear()

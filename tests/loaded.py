@@ -7,7 +7,7 @@ from importlib import import_module
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 for name in (
-    *("edgecm.cli.replay", "edgecm.cli.run", "edgecm.daemon.service", "edgecm.collector.storage.migrations"),
+    *("edgecm.cli.replay", "edgecm.cli.run", "edgecm.daemon.service", "edgecm.collector.service"),
     *("edgecm.report.page", "sklearn.ensemble", "sklearn.metrics"),
 ):
     import_module(name)

@@ -52,11 +52,8 @@ def command(*arguments):
 
 
 class Service:
-    def __init__(self, arguments, endpoint, log_path, launcher, environment):
-        self.endpoint, self._log_path, self.headers = endpoint, log_path, {}
-        line = [*map(str, [*launcher, *arguments]), "--log-format", "json"]
-        with log_path.open("w") as log:
-            self.process = subprocess.Popen(line, stderr=log, env=os.environ | environment)
+    def __init__(self, process, endpoint, log_path):
+        self.process, self.endpoint, self._log_path, self.headers = process, endpoint, log_path, {}
 
     def log(self, event=None):
         records = [json.loads(line) for line in self._log_path.read_text().split("\n")[:-1]]
@@ -133,18 +130,18 @@ class Producer:
 class Processes:
     """Starts commands with their files in `folder`, and ends those that still run on the way out.
 
-    A service is started by `launcher`, with the variables in `environment` added. With `forks`, a command
-    that ends by itself and is given no options is forked from a process that has the libraries loaded.
+    A service is started by `launcher`, with the variables in `environment` added. With `forks`, and neither
+    of those nor any option, a command is forked from a process that has the libraries loaded.
     """
 
     def __init__(self, folder, *, forks=False):
-        self.folder, self._forks = folder, forks
+        self.folder, self.forks = folder, forks
         self.launcher, self.environment = command(), {}
         self._services = []
 
     def run(self, *arguments, status=0, **options):
-        if self._forks and not options:
-            result = forks.run(arguments)
+        if self.forks and not options:
+            result = forks.run(arguments, timeout=200)
         else:
             result = subprocess.run(
                 command(*arguments), capture_output=True, text=True, timeout=200, **options
@@ -155,7 +152,14 @@ class Processes:
 
     def start(self, arguments, endpoint, wait=True):
         log_path = self.folder / f"{len(self._services)}.log"
-        self._services.append(Service(arguments, endpoint, log_path, self.launcher, self.environment))
+        arguments = [*arguments, "--log-format", "json"]
+        with log_path.open("w") as log:
+            if self.forks and (self.launcher, self.environment) == (command(), {}):
+                process = forks.Forked(arguments, os.devnull, log_path)
+            else:
+                line = [*map(str, [*self.launcher, *arguments])]
+                process = subprocess.Popen(line, stderr=log, env=os.environ | self.environment)
+        self._services.append(Service(process, endpoint, log_path))
         if wait:
             self._services[-1].wait_until_ready()
         return self._services[-1]

@@ -123,6 +123,7 @@ def ranking_process(collector):
 
 
 def test_intake_and_the_page_never_wait_for_the_forests_whose_process_is_replaced_and_reaped(processes):
+    processes.forks = False
     collector = processes.collector("--rank-every", 0.2)
     deliver(collector.endpoint, [judged(number, distance=0.2 + number % 5 / 100) for number in range(20)])
     until(lambda: collector.json("fleet")["fitted_at"], "a fit")

@@ -287,6 +287,7 @@ def test_messages_are_msgpack_and_wait_for_a_late_collector(processes):
 
 
 def test_it_loads_none_of_the_extras_that_are_installed(processes):
+    processes.forks = False
     daemon = processes.daemon(*SMALL, "--collector", free_endpoint())
     loaded = Path(f"/proc/{daemon.process.pid}/maps").read_text()
     assert "/numba/" in loaded

@@ -254,6 +254,7 @@ def test_gaps_that_only_a_daq_s_clock_shows_do_not_excuse_its_silence(processes,
 
 
 def test_a_flood_of_ten_times_its_speed_leaves_metrics_and_memory_alone(processes):
+    processes.forks = False
     daemon = processes.daemon("--method", "omp", "--commission", 4, "--save-every", 0.5)
     process, flood = psutil.Process(daemon.process.pid), ringing(8 * 16384)
     opener, memory = urllib.request.build_opener(urllib.request.ProxyHandler({})), []

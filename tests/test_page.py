@@ -59,7 +59,7 @@ def life(asset, fault):
 
 @pytest.fixture(scope="module")
 def farm(tmp_path_factory):
-    with Processes(tmp_path_factory.mktemp("farm")) as processes:
+    with Processes(tmp_path_factory.mktemp("farm"), forks=True) as processes:
         collector = processes.collector("--token", TOKEN, "--rank-every", 0.2)
         collector.headers = {"Authorization": f"Bearer {TOKEN}"}
         collector.monitor, faulty = life("T02", 1.5)

@@ -58,7 +58,9 @@ def _snapshots(name, snapshots, rate_hz, commission, **marks):
 
 
 def _read(folder, rate_hz, channel="ch1"):
-    return np.array([recording.channels[channel] for recording in edgecm.read_archive(folder, rate_hz)])
+    return np.array(
+        [recording.channels[channel] for recording in edgecm.read_archive(folder, rate_hz, every_s=10)]
+    )
 
 
 def ims(folder, bearing):

@@ -10,6 +10,7 @@ import click
 import numpy as np
 import soxr
 from joblib import Parallel, delayed
+from tqdm import tqdm
 
 import edgecm
 from benchmarks import lulea
@@ -62,13 +63,11 @@ def main(folder, out, simulate, period, fault, foreign, min_rms, blocks, max_ato
     out.mkdir(parents=True, exist_ok=True)
     sounds = foreign_segments(*foreign) if foreign else None
 
-    with tempfile.TemporaryDirectory(dir=out) as scratch, Parallel(jobs) as parallel:
+    with tempfile.TemporaryDirectory(dir=out) as scratch, Parallel(jobs, return_as="generator") as parallel:
 
         def each(stage, calls):
-            print(f"{stage}: {len(calls)} runs", file=sys.stderr, flush=True)
-            return dict(
-                zip(calls, parallel(delayed(call)(*values) for call, *values in calls.values()), strict=True)
-            )
+            results = parallel(delayed(call)(*values) for call, *values in calls.values())
+            return dict(zip(calls, tqdm(results, stage, len(calls), disable=None), strict=True))
 
         gates = {
             name: (stages.gate, path, min_rms, Path(scratch)) for name, path in zip(names, paths, strict=True)
