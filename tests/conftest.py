@@ -11,6 +11,9 @@ os.environ["NUMBA_CACHE_DIR"] = str(
     ROOT / ".pytest_cache" / "numba" / hashlib.sha256(SOURCES).hexdigest()[:12]
 )
 
+# The collector's ranking lowers its own priority, and would starve beside other tests unless all are as low.
+os.nice(19)
+
 import hypothesis  # noqa: E402
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
