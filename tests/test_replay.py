@@ -13,7 +13,7 @@ import pytest
 import soxr
 
 import edgecm
-from tests.processes import command, read_jsonl
+from tests.processes import command, free_endpoint, read_jsonl
 from tests.signals import BLOCK, ringing, small_baseline
 
 SMALL = ("--rate", 12800, "--block", BLOCK)
@@ -135,6 +135,16 @@ def test_the_speed_in_files_reaches_the_gate_and_the_frames(processes, tmp_path)
     rows = [json.loads(line) for line in result.stdout.splitlines()]
     assert [(row["rpm"], row["state"]) for row in rows] == [(1000, "commissioning"), (500, "idle")]
     assert "gated nothing" not in result.stderr
+
+
+def test_run_refuses_a_file_at_another_rate_and_flags_for_files_on_a_socket(processes, tmp_path):
+    edgecm.save_baselines(tmp_path / "b.json", {"ch1": edgecm.Baseline(edgecm.Dictionary([[1, 2]]), 12800)})
+    np.savez(tmp_path / "a.npz", axial=ringing(1000), fs=6400)
+    run = ["run", "--state-dir", tmp_path / "state", "--asset", "T01", "--check", "--source"]
+    refusal = processes.run(*run, tmp_path / "a.npz", "--baseline", tmp_path / "b.json", status=2).stderr
+    assert "--source has 6400 Hz" in refusal
+    refusal = processes.run(*run, free_endpoint(), "--sensitivity", "100mV/g", status=2).stderr
+    assert "--sensitivity is for files" in refusal
 
 
 def test_skip_bad_goes_past_a_short_file_and_a_bad_asset(processes, archive, tmp_path):

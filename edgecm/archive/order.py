@@ -71,8 +71,7 @@ def put_in_order(
         if kept and times[file] == times[kept[-1]]:
             cause = (
                 f"has the same time as {kept[-1].label.name}. If they are different sensors or "
-                "turbines, pass "
-                "--asset-by name or file; if one is a copy, --skip-bad."
+                "turbines, pass --asset-by name or file; if one is a copy, --skip-bad."
             )
             refuse(file, FileError(cause))
         else:

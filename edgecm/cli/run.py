@@ -60,7 +60,8 @@ def _run(settings: RunSettings, check: bool) -> None:
             raise InputError(f"--{name.replace('_', '-')} is for files, and --source is an endpoint.")
     else:
         played = _played(Listing([Path(settings.source)]).one_asset(settings))
-        frames = chain([next(played)], played)  # a bad first file is refused at once
+        first = next(played)  # a bad first file is refused at once
+        frames, rate_hz = chain([first], played), first.rate_hz
         settings = settings.model_copy(update={"channel": ()})  # the archive has chosen, perhaps by a pattern
 
     load_numba_without_scipy()
@@ -71,9 +72,8 @@ def _run(settings: RunSettings, check: bool) -> None:
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
     if rate_hz and baselines and not any(same_rate(rate_hz, b.rate_hz) for b in baselines.values()):
         learned_hz = next(iter(baselines.values())).rate_hz
-        raise InputError(
-            f"--rate {rate_hz:g}: {settings.baseline} is for {learned_hz:g} Hz. Only replay resamples."
-        )
+        given = f"--rate {rate_hz:g}" if settings.rate else f"--source has {rate_hz:g} Hz"
+        raise InputError(f"{given}: {settings.baseline} is for {learned_hz:g} Hz. Only replay resamples.")
     for baseline in baselines.values():
         settings.inheriting(baseline.settings)  # raises now, and not at the first frame
     if check:

@@ -75,8 +75,7 @@ def _can_be_cut(recording: OpenRecording, cutting: Cutting, archive: Archive) ->
     else:
         cause = (
             f"gives {n_samples} samples at {rate_hz:g} Hz, and a block needs {shortest}, twice the "
-            "longest atom. "
-            "Pass --skip-bad to go on without it."
+            "longest atom. Pass --skip-bad to go on without it."
         )
     archive.refuse(Source(recording.path, is_named=True), FileError(cause, recording.place))
     return False

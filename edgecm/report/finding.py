@@ -100,7 +100,7 @@ def _when(lead: Episode, story: Story) -> Iterator[str]:
     until = f"{span_text(story.last_time - start)} before the archive ends"
     yield f"It warned {until}, after {lead.first.block} of {story.states.total()} readings."
     if lead.alarm and lead.alarm.time > start:
-        yield (f"That became an alarm {span_text(lead.alarm.time - start)} later.")
+        yield f"That became an alarm {span_text(lead.alarm.time - start)} later."
     elif not lead.alarm:
         yield "It never became an alarm."
     if lead.end < math.inf:

@@ -23,8 +23,7 @@ def read_chronicle(paths: Sequence[Path]) -> Chronicle:
                 if max(spans[key][0], its_spans[key][0]) < min(spans[key][1], its_spans[key][1]):
                     raise InputError(
                         f"{other} and {path} both have {key.asset} {key.channel} for the same times. "
-                        "If they are "
-                        "two turbines, replay each with its own --asset."
+                        "If they are two turbines, replay each with its own --asset."
                     )
         earlier.append((path, spans))
         if learned_path(path).exists():

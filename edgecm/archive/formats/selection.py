@@ -60,8 +60,8 @@ class Selection:
                 label = self._labels[at]
                 raise UnsettledError(
                     f"column {label} has both {seen!r:.40} and {cells[at]!r:.40}, so the table may "
-                    "mix several "
-                    f"sensors. Choose with --where '{label}={seen:.40}', or take all with '{label}=*'.",
+                    f"mix several sensors. Choose with --where '{label}={seen:.40}', or take all with "
+                    f"'{label}=*'.",
                     place,
                 )
         self.n_kept += 1
