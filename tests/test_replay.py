@@ -161,6 +161,13 @@ def test_skip_bad_goes_past_a_short_file_and_a_bad_asset(processes, archive, tmp
     )
 
 
+def test_skip_bad_does_not_drop_an_asset_that_only_lacks_a_flag(processes, archive, tmp_path):
+    (tmp_path / "T06").mkdir()
+    np.savez(tmp_path / "T06/1.npz", axial=ringing(BLOCK), fs=12800)
+    refusal = processes.run("replay", archive, tmp_path / "T06", "--skip-bad", status=2).stderr
+    assert "T05/0.npy: does not state its sample rate" in refusal
+
+
 def test_an_earlier_result_in_the_archive_is_not_read_and_no_recording_is_replaced(
     processes, archive, tmp_path
 ):

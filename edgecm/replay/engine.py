@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from edgecm.archive.problems import UnsettledError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
 from edgecm.daemon.deadline import deadline
@@ -62,6 +63,8 @@ class Job:
             for number, (recording, group) in enumerate(groups):
                 steps = [channels[name].step(number, block, recording) for name, block in group]
                 yield from sorted(steps, key=lambda step: step.order)
+        except UnsettledError:
+            raise  # a missing flag is not listed as skipped, so the asset would vanish
         except InputError:
             if channels or not self.may_fail:
                 raise
