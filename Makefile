@@ -31,6 +31,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.daemon
 	$(BIN)/python -m benchmarks.ims
 	$(BIN)/python -m benchmarks.alarms
+	$(BIN)/python -m benchmarks.diagnosis
 	$(BIN)/python -m benchmarks.archive
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector

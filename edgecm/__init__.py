@@ -10,6 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edgecm.archive.listing import read_archive as read_archive
     from edgecm.archive.recording import Recording as Recording
+    from edgecm.diagnosis.machine import Machine as Machine
+    from edgecm.diagnosis.machine_file import load_machine as load_machine
+    from edgecm.diagnosis.verdict import Diagnosis as Diagnosis
+    from edgecm.diagnosis.verdict import diagnose as diagnose
     from edgecm.errors import InputError as InputError
     from edgecm.monitor.baseline import Baseline as Baseline
     from edgecm.monitor.blocks import Block as Block
@@ -32,29 +36,37 @@ _HOMES = {
     "Block": "monitor.blocks",
     "Blocker": "monitor.blocks",
     "Code": "sparse.pursuit",
+    "Diagnosis": "diagnosis.verdict",
     "Dictionary": "sparse.dictionary",
     "InputError": "errors",
     "Limits": "monitor.limits",
+    "Machine": "diagnosis.machine",
     "Monitor": "monitor.channel",
     "MonitorSettings": "monitor.settings",
     "Reading": "monitor.reading",
     "Recording": "archive.recording",
     "StreamCoder": "sparse.carry",
+    "diagnose": "diagnosis.verdict",
     "distance": "sparse.dictionary",
     "encode": "sparse.pursuit",
     "load_baselines": "replay.baseline_file",
+    "load_machine": "diagnosis.machine_file",
     "read_archive": "archive.listing",
     "save_baselines": "replay.baseline_file",
     "train": "monitor.training",
 }
 
+_NEED_SCIPY = ("Diagnosis", "diagnose")
+
 if not TYPE_CHECKING:
-    __all__ = list(_HOMES)
+    __all__ = [name for name in _HOMES if name not in _NEED_SCIPY]  # `import *` works without the extra
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'edgecm' has no attribute {name!r}")
+    if name in _NEED_SCIPY:
+        import_module("edgecm.extras").require("diagnosis")
     globals()[name] = getattr(import_module(f"edgecm.{_HOMES[name]}"), name)
     return globals()[name]
 

@@ -8,9 +8,10 @@ from importlib.util import find_spec
 from edgecm.errors import OperationError
 
 _MODULES = {
-    "collector": ("sqlalchemy", "starlette", "uvicorn", "jinja2", "sklearn"),
+    "collector": ("sqlalchemy", "starlette", "uvicorn", "jinja2", "scipy", "sklearn"),
     "postgres": ("psycopg",),
     "rank": ("sklearn",),
+    "diagnosis": ("scipy", "sklearn"),
     "plots": ("matplotlib",),
     "report": ("matplotlib", "jinja2", "sklearn"),
     "formats": ("h5py", "nptdms", "pyarrow", "pyuff", "scipy", "soundfile"),

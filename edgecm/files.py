@@ -5,6 +5,7 @@ import csv
 import json
 import os
 import sys
+import tomllib
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from edgecm.errors import InputError
 LEARNED = ".learned"
 """What `replay --out` adds to the name of the file that it writes beside the readings."""
 FORMULA_STARTS = ("=", "+", "-", "@")
+_MAX_TOML_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -59,6 +61,13 @@ def read_text(path: Path, max_bytes: int, kind: str) -> str:
         raise InputError(
             f"{path}, line {line}: is not UTF-8 text. If it is {kind}, save it as UTF-8."
         ) from None
+
+
+def read_toml(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, _MAX_TOML_BYTES, kind))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.") from None
 
 
 def check_writable(folder: Path, setting: str) -> None:

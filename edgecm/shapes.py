@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.units import Doubles
+
 Message = dict[str, Any]
-Doubles = NDArray[np.float64]
 
 _LIMITED = ("baseline_distance_deg", "fidelity_db", "adaptation_rate_deg", "rms_g", "kurtosis")
 _LINES = (*product(_LIMITED, ("healthy", "upper")), ("fidelity_db", "lower"))

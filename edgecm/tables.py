@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -24,6 +25,14 @@ class Row:
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._path}, line {self._line}: {cause}.")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this row's place before an `InputError` about what it names."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error).removesuffix(".")) from None
 
     def text(self, name: str, default: str | None = None) -> str:
         if (value := self.cells.get(name)) not in (None, ""):

@@ -18,6 +18,10 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def counted(number: int, thing: str) -> str:
+    return f"{number} {thing}{('es' if thing.endswith('ch') else 's') * (number != 1)}"
+
+
 def sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}." if text else ""
 

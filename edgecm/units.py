@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1, 1e7
 
 RateHz = Annotated[float, Field(ge=MIN_RATE_HZ, le=MAX_RATE_HZ), "HZ"]
 Seconds = Annotated[float, "SECONDS"]
+Doubles = NDArray[np.float64]
 
 
 def same_rate(rate_hz: float, other_hz: float) -> bool:

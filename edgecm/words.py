@@ -13,3 +13,7 @@ RAISED = ("warning", "alarm")
 
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 """What no asset's or channel's name may hold."""
+
+
+def has_worsened(before: Health, now: Health) -> bool:
+    return now in RAISED and HEALTHS.index(now) > HEALTHS.index(before)

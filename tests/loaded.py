@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 for name in (
     *("edgecm.cli.replay", "edgecm.cli.run", "edgecm.daemon.service", "edgecm.collector.service"),
     *("edgecm.report.page", "sklearn.ensemble", "sklearn.metrics"),
+    *("edgecm.study.training", "edgecm.study.tally", "edgecm.report.novelty", "edgecm.report.envelope"),
 ):
     import_module(name)
 

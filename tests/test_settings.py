@@ -122,6 +122,7 @@ def test_a_turbine_needs_no_extra():
     script = (
         "import sys, edgecm.daemon.service, edgecm.replay.delivery; from edgecm.cli.main import cli;"
         "[cli.get_command(None, name) for name in cli.list_commands(None)];"
-        "assert not {'jinja2', 'matplotlib', 'sklearn', 'sqlalchemy', 'starlette'} & set(sys.modules)"
+        "assert not {'jinja2', 'matplotlib', 'scipy.signal', 'sklearn', 'sqlalchemy', 'starlette'}"
+        " & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

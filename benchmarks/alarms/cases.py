@@ -11,6 +11,7 @@ from edgecm.simulator.turbine import RATE_HZ, Fault, Turbine
 RAISED = ("warning", "alarm")
 YEAR = 2 * 365  # in snapshots
 HALF_DAY_S = 43200
+GEARBOX_LOADS = (0, 20, 40, 60, 80, 90)
 ONSET, REPAIR = 2 * YEAR, 3 * YEAR
 
 
@@ -96,8 +97,8 @@ def femto_controls(folder, n_shuffles):
     return [_snapshots("", snapshots[order], datasets.FEMTO_RATE_HZ, fifth).first() for order in orders]
 
 
-def gearbox(loads=(0, 20, 40, 60, 80, 90)):
-    """Commission on these healthy loads, and go on to the other healthy ones and the broken tooth."""
+def gearbox_snapshots(loads=GEARBOX_LOADS):
+    """Those of these healthy loads, of the other healthy ones, and of the broken tooth."""
 
     def cut(kind, chosen):
         recordings = (np.load(datasets.GEARBOX / f"{kind}_load{load:02}.npy").ravel() for load in chosen)
@@ -105,7 +106,13 @@ def gearbox(loads=(0, 20, 40, 60, 80, 90)):
 
     every = range(0, 100, 10)
     known, others = cut("healthy", loads), cut("healthy", [load for load in every if load not in loads])
-    snapshots = known + others + cut("broken", every)
+    return known, others, cut("broken", every)
+
+
+def gearbox(loads=GEARBOX_LOADS):
+    """Commission on these healthy loads, and go on to the rest."""
+    known, others, broken = gearbox_snapshots(loads)
+    snapshots = known + others + broken
     return _snapshots("Gearbox", snapshots, datasets.GEARBOX_RATE_HZ, len(known), broken=len(known + others))
 
 

@@ -142,7 +142,7 @@ class Facts:
 
     def names(self, n_columns: int) -> list[str] | None:
         for value in self._values("names").values():
-            names = value.split(",") if isinstance(value, str) else value
+            names = value.split(",", -1 if n_columns > 1 else 0) if isinstance(value, str) else value
             if isinstance(names, list) and len(names) == n_columns:
                 return [str(name).strip() for name in names]
         return None

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from edgecm.archive.assets import AssetBy, into_assets
 from edgecm.archive.formats import SUFFIXES, is_own_table
 from edgecm.archive.names import natural, without_dates
-from edgecm.archive.problems import FileError, blaming_the_file, some
+from edgecm.archive.problems import FileError, Remarks, blaming_the_file, some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import Recording
 from edgecm.archive.settings import ArchiveSettings
@@ -57,6 +57,13 @@ class Listing:
         if len(assets := self.assets(settings)) > 1:
             raise InputError(f"{self._paths[0]}: holds several assets ({some(list(assets))}). Name one.")
         return next(iter(assets.values()))
+
+    def one_by_one(self, settings: ArchiveSettings, remarks: Remarks) -> Iterator[Archive]:
+        """An archive for each file, so that they may differ in anything."""
+        for number, source in enumerate(self.sources):
+            start = {"start": (settings.start or 0) + number * settings.every} if settings.every else {}
+            archive = Archive([source], settings.model_copy(update=start), remarks=remarks)
+            yield archive if number else self._tell(archive)
 
     def _tell(self, archive: Archive) -> Archive:
         if self._passed_over:

@@ -77,12 +77,19 @@ def first_glimpse(sources: Sequence[Source], settings: ArchiveSettings) -> Glimp
 
 
 class Archive:
-    """Iterate once, for the recordings in order. That raises `InputError`, and fills `remarks`."""
+    """Iterate once, for the recordings in order. That raises `InputError`, and fills `remarks`.
+
+    One that is given the `remarks` of a larger whole may turn out to have no recording.
+    """
 
     def __init__(
-        self, sources: Sequence[Source], settings: ArchiveSettings, first: Glimpse | None = None
+        self,
+        sources: Sequence[Source],
+        settings: ArchiveSettings,
+        first: Glimpse | None = None,
+        remarks: Remarks | None = None,
     ) -> None:
-        self.remarks = Remarks()
+        self.remarks, self._may_be_empty = remarks or Remarks(), remarks is not None
         self._settings = settings
         self._first_refusal: FileError | None = None
         self._is_new_file = True
@@ -97,7 +104,7 @@ class Archive:
         self.files, self._named_times, self._is_by_time = put_in_order(
             sources, dates, settings, self.remarks, self.refuse
         )
-        if self._first_refusal and not self.files:
+        if self._first_refusal and not (self.files or self._may_be_empty):
             raise self._first_refusal
         self._names: dict[str, str] = {}
         self._renamed: dict[str, str] = {}
@@ -126,7 +133,7 @@ class Archive:
                 self.refuse(source, error)
                 if not isinstance(error, NoRecordingError):
                     timeline.pass_over()
-        if not self._read_files:
+        if not (self._read_files or self._may_be_empty):
             raise self._first_refusal or FileError("holds no recording.").of(self.files[0].label)
         series = series_of(list(self._read_files), self._settings.date_order)
         if len(long := [stem for stem, files in series.items() if len(files) > 1]) > 1:

@@ -24,6 +24,7 @@ def collect(settings: CollectorSettings, check: bool) -> None:
         from edgecm.collector.storage.migrations import preview
 
         settings.read_keys()
+        settings.read_machines()
         click.echo(f"{preview(settings.db)}\nThe settings are good.")
         return
     with suppress(KeyboardInterrupt):  # a signal that comes before it listens

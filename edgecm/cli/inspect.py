@@ -14,7 +14,7 @@ from edgecm.archive.survey import survey
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.progress import progress
 from edgecm.errors import InputError
-from edgecm.terminal import table, time_text
+from edgecm.terminal import counted, table, time_text
 
 # What each missing flag leaves unknown.
 _UNKNOWN = {"rate": ("rate_hz", "start", "end"), "unit": ("rms_g", "unit")}
@@ -96,7 +96,7 @@ def _in_words(answer: dict[str, Any]) -> Iterator[str]:
             if asset["rpm"] is None
             else " to ".join(dict.fromkeys(f"{n:.0f}" for n in asset["rpm"])) + " rpm"
         )
-        extent = f"{_count(asset['recordings'], 'recording')} in {_count(asset['files'], 'file')}"
+        extent = f"{counted(asset['recordings'], 'recording')} in {counted(asset['files'], 'file')}"
         yield f"{asset['name']}: {extent} ({', '.join(asset['formats'])}){times}, with {speed}"
         names = ("name", "samples", "missing", "rate_hz", "rms_g", "unit")
         rows: list[Sequence[object]] = [(*names[:-1], "unit in the file")]
@@ -105,10 +105,6 @@ def _in_words(answer: dict[str, Any]) -> Iterator[str]:
                 rows.append([_cell(channel[name]) for name in names])
         yield table(rows) + "\n"
     yield from (*answer["notes"], *answer["skipped"])
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
 
 
 def _cell(value: object) -> object:

@@ -19,6 +19,9 @@ _COMMANDS = {
     "train": "Learn a baseline from healthy recordings.",
     "replay": "Run the monitor over an archive.",
     "report": "Turn readings into one page that says what was found.",
+    "diagnose": "Say which part of a bearing or gear knocks.",
+    "novelty": "Score recordings against healthy ones, for a second opinion.",
+    "classify": "Learn faults from labelled recordings, and name them in others.",
     "run": "Monitor a live stream.",
     "status": "Say how each channel of a daemon is doing.",
     "rebaseline": "Commission a daemon's channels again after a repair.",
@@ -56,7 +59,7 @@ def _fail(message: object, status: int) -> NoReturn:
 
 
 def main() -> None:
-    # Nothing here uses BLAS, and its pool of threads costs memory. It reads this when NumPy loads.
+    # Nothing here gives BLAS much work, and its pool of threads costs memory. It reads this when NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale

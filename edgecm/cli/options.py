@@ -3,7 +3,6 @@
 import difflib
 import functools
 import os
-import tomllib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
@@ -13,12 +12,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from edgecm.errors import InputError, first_problem
-from edgecm.files import read_text
+from edgecm.files import read_toml
 from edgecm.terminal import table
 
 _Command = Callable[..., None]
 _Model = TypeVar("_Model", bound=BaseModel)
-_MAX_CONFIG_BYTES = 2**20
 
 paths_argument = click.argument("paths", nargs=-1, required=True, type=Path, metavar="PATH...")
 
@@ -127,10 +125,7 @@ def _option(name: str, field: FieldInfo) -> Callable[[_Command], _Command]:
 
 
 def _from_file(model: type[BaseModel], path: Path) -> dict[str, tuple[Any, str]]:
-    try:
-        document = tomllib.loads(read_text(path, _MAX_CONFIG_BYTES, "a configuration file"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}.") from None
+    document = read_toml(path, "a configuration file")
     given: dict[str, tuple[Any, str]] = {}
     for key, value in document.items():
         name, place = key.replace("-", "_"), f"{path}: `{key}`"

@@ -6,6 +6,8 @@ from pathlib import Path
 from edgecm.archive.formats import SUFFIXES, is_own_table, start_of
 from edgecm.archive.source import Source
 from edgecm.errors import InputError
+from edgecm.extras import require
+from edgecm.files import check_writable
 
 
 def check_distinct(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
@@ -15,6 +17,25 @@ def check_distinct(outputs: Mapping[str, Path | None], inputs: Iterable[Path | N
         if path and path.resolve() in taken:
             raise InputError(f"{flag} {path}: is also given as another file. Choose a new name.")
         taken |= {path.resolve()} if path else set()
+
+
+def check_picture(path: Path | None, flag: str) -> None:
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{flag} {path}: the name must end in .png, .svg or .pdf.")
+    if path:
+        require("plots")
+
+
+def check_results(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
+    """Before the work, and not after it."""
+    check_distinct(outputs, inputs)
+    check_picture(outputs.get("--plot"), "--plot")
+    for flag, path in outputs.items():
+        check_replaceable(path, flag)
+        if path and path.is_dir():
+            raise InputError(f"{flag} {path}: is a folder. Give the name of a file.")
+        if path and str(path) != "-":
+            check_writable(path.parent, f"{flag} {path}")
 
 
 def check_replaceable(path: Path | None, flag: str) -> None:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 from sqlalchemy.exc import SQLAlchemyError
 
+from edgecm.collector.examiner import Examiner
 from edgecm.collector.intake import Intake
 from edgecm.collector.metrics import FleetMetrics
 from edgecm.collector.ranker import Ranker
@@ -28,7 +29,7 @@ _DAY_S = 86400
 def collect(settings: CollectorSettings) -> None:
     """Store messages and serve the fleet until SIGTERM or SIGINT."""
     curve, allowed = settings.read_keys()
-    heartbeat = Heartbeat()
+    heartbeat, examiner = Heartbeat(), Examiner(settings.read_machines())
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
@@ -39,7 +40,7 @@ def collect(settings: CollectorSettings) -> None:
             signal.signal(number, lambda *_: stopped.set())
         intake = stack.enter_context(Intake(database, allowed, registry).listening(settings, curve))
         ranker = stack.enter_context(Ranker(database, settings))
-        site = Site(database, ranker, settings, registry, allowed, heartbeat)
+        site = Site(database, ranker, examiner, settings, registry, allowed, heartbeat)
         registry.register(FleetMetrics(site.fleet))
         url, is_serving = stack.enter_context(serving(site.app, settings.http))
         heartbeat.describe(f"Serving {url}")

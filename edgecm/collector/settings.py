@@ -6,6 +6,8 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 from edgecm.condition import FLEET_SILENT_AFTER_S
+from edgecm.diagnosis.machine import Machine
+from edgecm.diagnosis.machine_file import load_machine
 from edgecm.errors import InputError
 from edgecm.log import LogSettings
 from edgecm.ranking.positions import FleetSettings
@@ -37,6 +39,9 @@ class _Serving(DatabaseSettings):
         "127.0.0.1:9481", description="Where the page, its JSON and the metrics are served."
     )
     title: Name = Field("fleet", description="The farm's name, for the top of the page.")
+    machine: tuple[Annotated[Path, "FILE.toml"], ...] = Field(
+        (), description="The turbines' geometry, to diagnose their evidence; repeatable for several types."
+    )
     token: str | None = Field(
         None, repr=False, description="The password for --http. Set it as EDGECM_TOKEN, which `ps` hides."
     )
@@ -71,6 +76,10 @@ class CollectorSettings(LogSettings, FleetSettings, _Serving):
             raise InputError(f"--token needs {_SHORTEST_TOKEN} ASCII characters or more.")
         if self.keep_days and self.keep_days < self.keep_raw_days:
             raise InputError(f"--keep-days is less than --keep-raw-days, which is {self.keep_raw_days:g}.")
+
+    def read_machines(self) -> list[Machine]:
+        """Raises `InputError`."""
+        return [load_machine(path) for path in self.machine]
 
     def read_keys(self) -> tuple[Curve | None, AllowedKeys | None]:
         """Raises `InputError`."""

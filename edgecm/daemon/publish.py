@@ -2,20 +2,23 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.daemon.evidence import facts_of
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.reading import Reading
+from edgecm.wire.evidence import MOST_SENT, packed_samples
 from edgecm.wire.messages import AVERAGED, Message
-from edgecm.words import Health, State
+from edgecm.words import Health, State, has_worsened
 
 _ATOMS_EVERY_S = 6 * 3600
+_EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
 _ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
 
 
@@ -78,6 +81,7 @@ class _Told:
     time: float | None = None
     """That of the last block."""
     atoms_time: float | None = None
+    evidence_times: dict[Health, float] = field(default_factory=dict)
 
 
 class Publisher:
@@ -89,7 +93,13 @@ class Publisher:
         self._asset, self._every_s, self._send, self._tolerance = asset, every_s, send, tolerance
         self._channels: dict[str, _Told] = defaultdict(_Told)
 
-    def add(self, reading: Reading, learned: Learned = Learned()) -> None:  # noqa: B008 (it is a tuple)
+    def add(
+        self,
+        reading: Reading,
+        learned: Learned = Learned(),  # noqa: B008 (it is a tuple)
+        samples: NDArray[np.float32] | None = None,
+    ) -> None:
+        """The block's `samples`, if given, are sent as evidence when health worsens."""
         channel, time = reading.channel, reading.time
         told = self._channels[channel]
         if told.summary and abs(time - told.summary.first.time) >= self._every_s:
@@ -100,7 +110,7 @@ class Publisher:
         before, told.learned, told.time = told.learned, learned, time
         baseline = None if learned.baseline is before.baseline else learned.baseline
         limits = None if learned.limits is before.limits else learned.limits
-        new_health = reading.health != told.health
+        new_health, is_worse = reading.health != told.health, has_worsened(told.health, reading.health)
         span_s = max(time + reading.duration_s - summary.first.time, summary.signal_s)
         if span_s >= self._every_s or new_health or (limits and reading.state == "commissioning"):
             self.flush(channel)
@@ -114,12 +124,14 @@ class Publisher:
             self._tell_health(channel, time, reading.health, reading.reason)
         if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:
             self._tell_atoms(channel)
+        if is_worse and samples is not None and reading.state == "monitoring":
+            self._tell_evidence(reading, samples)
 
     def renew(self, channel: str, now: float, health: Health, reason: str) -> None:
         """Tell of a rebaseline. It is dated by the signal's clock, if a block has shown that."""
         self.flush(channel)
         told = self._channels[channel]
-        told.learned = Learned()
+        told.learned, told.evidence_times = Learned(), {}
         self._tell_health(channel, now if told.time is None else told.time, health, reason)
 
     def flush(self, channel: str) -> None:
@@ -164,6 +176,13 @@ class Publisher:
             told.atoms_time = told.time
             atoms = [np.rint(atom / _ATOM_SCALE).astype(int).tolist() for atom in told.learned.atoms]
             self._tell("atoms", channel, told.time, {"scale": _ATOM_SCALE, "atoms": atoms})
+
+    def _tell_evidence(self, reading: Reading, samples: NDArray[np.float32]) -> None:
+        times = self._channels[reading.channel].evidence_times
+        if abs(reading.time - times.get(reading.health, -np.inf)) >= _EVIDENCE_EVERY_S:
+            times[reading.health] = reading.time
+            fields = facts_of(reading, len(samples)) | {"samples": packed_samples(samples[:MOST_SENT])}
+            self._tell("evidence", reading.channel, reading.time, fields)
 
     def _tell(self, kind: str, channel: str, time: float, fields: Message) -> None:
         self._send(self._message(kind, channel, time, fields))

@@ -35,6 +35,9 @@ class MonitoringSettings(MonitorSettings):
     publish_every: Seconds = Field(
         60, ge=0, description="Signal time that one message sums up; 0 sends every block."
     )
+    send_evidence: bool = Field(
+        True, description="When health worsens, send that block's samples to the collector; on by default."
+    )
     key: KeyFile | None = Field(None, description="This asset's secret key, from `edgecm keygen`.")
     collector_key: PublicKey | None = Field(
         None, description="The collector's public key; encrypts the link."
@@ -81,6 +84,9 @@ class _Source(BaseModel):
     )
     outbox_mb: Megabytes = Field(
         256, ge=0.001, le=2**20, description="Room on disk for messages that wait for the collector."
+    )
+    evidence_mb: Megabytes = Field(
+        32, ge=0, le=2**20, description="Room on disk for the blocks that made health worse; 0 keeps none."
     )
     save_every: Seconds = Field(
         60, gt=0, description="Time between saves of state and messages; unset, a shorter --publish-every."

@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from edgecm.daemon import outbox
+from edgecm.daemon.evidence import FOLDER
 from edgecm.daemon.state_file import (
     MAIN,
     READ_ERRORS,
@@ -28,7 +29,7 @@ from edgecm.monitor.limits import Limits
 
 Filed = dict[str, tuple[Baseline, Limits | None]]
 
-_OWN_FILES = ("state*.db", "spare*.db", "baseline*.json", "lock")
+_OWN_FILES = ("state*.db", "spare*.db", "baseline*.json", "lock", FOLDER, f"{FOLDER}/*", f"{FOLDER}/*/*.npz")
 _DAMAGED_FILES_KEPT = 5  # a dying disk must not fill itself with them
 
 
@@ -63,7 +64,10 @@ class StateFolder:
         with suppress(OSError):
             if os.geteuid() == 0 != (owner := self._folder.stat()).st_uid:
                 for path in (path for pattern in _OWN_FILES for path in self._folder.glob(pattern)):
-                    if path.lstat().st_nlink == 1:
+                    is_inside = path.parent.resolve() == self._folder.resolve() / path.parent.relative_to(
+                        self._folder
+                    )
+                    if is_inside and (path.is_dir() or path.lstat().st_nlink == 1):
                         os.lchown(path, owner.st_uid, owner.st_gid)
         self._lock.close()
 

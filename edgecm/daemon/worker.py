@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.deadline import deadline
+from edgecm.daemon.evidence import Keeper
 from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.post import Post
 from edgecm.daemon.publish import Learned
@@ -29,7 +30,7 @@ _TICK_S = 0.25
 _DRAIN_S = 5
 _RETRY_S = 10
 
-_Outcome = tuple[Monitor, Reading | Exception, Learned, float]
+_Outcome = tuple[Monitor, Block, Reading | Exception, Learned, float]
 
 
 class Worker:
@@ -47,6 +48,7 @@ class Worker:
         self._settings, self._roster, self._backlog = settings, roster, backlog
         self._metrics, self._post, self._heartbeat = metrics, post, heartbeat
         self._throttle = Throttle()
+        self._evidence = Keeper(settings.state_dir, int(settings.evidence_mb * 2**20))
         self._last_block_at: dict[str, float] = {}
         self._save_at = self._saving_since = 0.0
         self._saving: asyncio.Task[None] | None = None
@@ -118,11 +120,11 @@ class Worker:
                 result = monitor.update(block, deadline(self._settings.budget_ms))
             except Exception as error:  # a defect met on one channel must not stop the others
                 result = error
-            results.append((monitor, result, Learned.of(monitor), time.perf_counter() - start))
+            results.append((monitor, block, result, Learned.of(monitor), time.perf_counter() - start))
         return results
 
     def _record(
-        self, monitor: Monitor, result: Reading | Exception, learned: Learned, seconds: float
+        self, monitor: Monitor, block: Block, result: Reading | Exception, learned: Learned, seconds: float
     ) -> None:
         name = monitor.channel
         if isinstance(result, Exception):
@@ -140,9 +142,11 @@ class Worker:
         before = self._roster.standings[name]
         if self._roster.record(monitor, result):
             self._save_at = 0
+        if self._evidence.add(before.health, result, block.samples):
+            self._save_at = 0
         _log_changes(before, self._roster.standings[name])
         if self._post:
-            self._post.publisher.add(result, learned)
+            self._post.publisher.add(result, learned, block.samples if self._settings.send_evidence else None)
             if self._post.is_piling_up:
                 self._save_at = 0
             # The next block is due after this one's length, so silence counts from then.
@@ -162,6 +166,7 @@ class Worker:
         self._save_at = self._saving_since + self._settings.save_interval_s
         write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None, last=last)
         awaiting, self._awaiting_save = self._awaiting_save, []
+        keep_evidence = self._evidence.prepare_save()
 
         async def save() -> None:
             try:
@@ -176,6 +181,11 @@ class Worker:
                 self._throttle.warn("cannot save the state", cause=str(error))
             for saved in awaiting:
                 saved.set()
+            try:
+                if keep_evidence:
+                    await asyncio.to_thread(keep_evidence)
+            except OSError as error:
+                self._throttle.warn("cannot keep the evidence", cause=str(error))
 
         self._saving = asyncio.create_task(save())
         return self._saving

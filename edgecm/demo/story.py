@@ -10,7 +10,7 @@ from typing import Any
 
 from edgecm.demo.farm import Farm, free_endpoint
 from edgecm.errors import OperationError
-from edgecm.simulator.turbine import Fault, Turbine
+from edgecm.simulator.turbine import MACHINE_FILE, Fault, Turbine
 from edgecm.terminal import table
 from edgecm.wire.sender import Sender
 from edgecm.words import RAISED
@@ -53,7 +53,8 @@ def tell(folder: Path, seconds: float, say: Callable[[str], None], linger: bool)
 def _start(farm: Farm, folder: Path) -> tuple[str, list[str]]:
     collector = free_endpoint()
     serving = ["--listen", collector, "--http", "127.0.0.1:0", "--rank-every", 1, "--title", "SIMULATED farm"]
-    farm.start("collector", ["collect", *serving, "--db", folder / "fleet.db"])
+    (machine := folder / "machine.toml").write_text(MACHINE_FILE)
+    farm.start("collector", ["collect", *serving, "--machine", machine, "--db", folder / "fleet.db"])
     page = farm.wait_until_ready("collector")["page"]
     sources = []
     for asset in _ASSETS:
@@ -140,10 +141,14 @@ def _conclusion(page: str, fleet: _Json, start: float) -> str:
     for asset in fleet["assets"]:
         name, (channel,) = asset["asset"], asset["channels"]
         ranks.append((asset["rank"], name, asset["status"], f"{channel['pooled_distance_fidelity']:+.3f}"))
-        history = _get(f"{page}api/channel?asset={name}&channel={channel['channel']}")["health_history"]
-        if raised := [change for change in history if change["health"] in RAISED]:
+        details = _get(f"{page}api/channel?asset={name}&channel={channel['channel']}")
+        if raised := [change for change in details["health_history"] if change["health"] in RAISED]:
             day = (raised[-1]["time"] - start) / _DAY_S
             lines.append(f"{name} warned on day {day:.0f}. Now {asset['reason']}.")
+            for found in (each["diagnosis"] for each in details["evidence"][:1]):
+                lines.append(
+                    f"The verdict on the samples that it sent is {found['verdict']}. {found['reason']}"
+                )
         else:
             quiet.append(name)
     lines += [f"Never warned: {', '.join(sorted(quiet))}."] if quiet else []

@@ -15,9 +15,10 @@ from edgecm.errors import InputError
 from edgecm.files import LEARNED
 from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, Series
-from edgecm.ranking.track import FEATURES, Doubles, Key
+from edgecm.ranking.track import FEATURES, Key
 from edgecm.tables import Row, read_rows
 from edgecm.terminal import UNDATED_S
+from edgecm.units import Doubles
 from edgecm.words import HEALTHS, STATES, UNPRINTABLE
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])

@@ -7,7 +7,8 @@ import numpy as np
 
 from edgecm.ranking.forests import SCORES
 from edgecm.ranking.order import Row
-from edgecm.ranking.track import Doubles, Key
+from edgecm.ranking.track import Key
+from edgecm.units import Doubles
 
 # Each indicator, with the sign that makes a higher value the more faulty.
 INDICATORS = {

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from edgecm.condition import Condition, is_silent
 from edgecm.ranking.order import N_GAPS
-from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Doubles, Track, in_view, weighted_means
+from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Track, in_view, weighted_means
+from edgecm.units import Doubles
 from edgecm.words import HEALTHS, STATES
 
 # `state` and `health` are places in `STATES` and `HEALTHS`.

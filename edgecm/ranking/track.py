@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.units import Doubles
+
 FEATURES = ("baseline_distance_deg", "fidelity_db", "rms_g", "kurtosis", "crest_factor")
 HOUR_S = 3600
 # A point is an hour's mean once that many hours have readings. Until then it is one reading.
@@ -15,8 +17,6 @@ LEAST_HOURS = 48
 FIRST_POINTS, LAST_POINTS = 240, 480
 LEAST_POINTS = 8
 _PRESENT_POINTS, _SLOPE_POINTS = 5, 48
-
-Doubles = NDArray[np.float64]
 
 
 class Key(NamedTuple):

@@ -93,7 +93,8 @@ class _Channel:
         self._n_monitored += reading.state == "monitoring"
         if reading.health in RAISED and not self._warned_in:
             self._warned_in = f"{recording.path.name}, {recording.place}".removesuffix(", ")
-        self._publisher.add(reading, Learned.of(self.monitor))
+        is_sent = self._job.settings.collector and self._job.settings.send_evidence
+        self._publisher.add(reading, Learned.of(self.monitor), block.samples if is_sent else None)
         return Step((group, reading.time, self._number), reading, self._take_messages())
 
     def last_step(self) -> Step:

@@ -12,8 +12,9 @@ import numpy as np
 
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
-from edgecm.ranking.track import Doubles, Key
+from edgecm.ranking.track import Key
 from edgecm.terminal import UNDATED_S
+from edgecm.units import Doubles
 from edgecm.wire.messages import Message
 from edgecm.words import RAISED
 

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,9 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from edgecm.ranking.track import Doubles
+from edgecm.files import replacing
 from edgecm.report.chronicle import Story, unit_for
 from edgecm.terminal import UNDATED_S
+from edgecm.units import Doubles
 
 INK, QUIET, BLUE, ORANGE, RED = "#1b2630", "#a9b4bf", "#1563a8", "#e07000", "#c5221f"
 SHADES = {"unknown": "#e6e9ed", "ok": "#dff1e5", "warning": "#fde3a7", "alarm": "#f6bcb9"}
@@ -43,6 +45,15 @@ def styled() -> Iterator[None]:
             "ignore", "Glyph .* missing|Matplotlib currently does not"
         )  # the browser has the fonts
         yield
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    """In the format that the name ends in."""
+    kind, picture = path.suffix.lower()[1:], io.BytesIO()
+    dates: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    figure.savefig(picture, format=kind, dpi=110, metadata=dates.get(kind))
+    with replacing(path) as file:
+        file.buffer.write(picture.getvalue())
 
 
 def svg_of(figure: Figure) -> str:

@@ -6,9 +6,10 @@ from typing import TextIO
 import numpy as np
 
 from edgecm.daemon.metrics import INDICATOR_METRICS
-from edgecm.ranking.track import Doubles, Key
+from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Story
 from edgecm.terminal import UNDATED_S
+from edgecm.units import Doubles
 from edgecm.words import HEALTHS, STATES
 
 _WORDS = {

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from edgecm.files import replacing
 from edgecm.ranking.roc import Curve
+from edgecm.report.drawing import save_picture
 
 
 def draw_curves(curves: Sequence[Curve], path: Path) -> None:
@@ -18,5 +18,4 @@ def draw_curves(curves: Sequence[Curve], path: Path) -> None:
     axes.plot([0, 1], [0, 1], color="0.8", linewidth=0.8, zorder=0)
     axes.set(xlabel="Share of healthy readings flagged", ylabel="Share of faulty readings flagged", aspect=1)
     figure.legend(title="Area under the curve", loc="outside right center", frameon=False)
-    with replacing(path) as file:
-        figure.savefig(file, format="svg", metadata={"Date": None})
+    save_picture(figure, path)

@@ -19,6 +19,14 @@ FRAME_SAMPLES = 16384
 MESH_TEETH = 35
 # Impacts in one turn of the shaft.
 FAULT_ORDERS: dict[FaultKind, float] = {"outer": 3.58, "inner": 5.42, "gear": 1.0}
+MACHINE_FILE = f"""\
+[[shaft]]
+teeth = {MESH_TEETH}
+
+[[shaft.bearing]]
+bpfi = {FAULT_ORDERS["inner"]}
+bpfo = {FAULT_ORDERS["outer"]}
+"""
 
 _MESH_HARMONICS = np.array([1.0, 0.55, 0.3])
 _HOUSING_HZ, _BEARING_HZ = np.array([280.0, 930.0, 1490.0, 2600.0]), 3900.0

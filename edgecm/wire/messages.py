@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import msgpack
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from edgecm.units import RateHz
+from edgecm.wire.evidence import checked_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
 from edgecm.words import Health
 
@@ -98,6 +100,14 @@ class _Limits(_Envelope):
     notes: list[Text] = []
 
 
+class _Evidence(_Envelope):
+    health: Health
+    reason: Text = ""
+    rate_hz: RateHz
+    rpm: _Number | None = None
+    samples: Annotated[str, AfterValidator(checked_samples)]
+
+
 # What the collector relies on in each kind. Other keys and other kinds are kept as they come.
 _KINDS: dict[str, type[_Envelope]] = {
     "reading": _Reading,
@@ -105,6 +115,7 @@ _KINDS: dict[str, type[_Envelope]] = {
     "baseline": _Baseline,
     "atoms": _PresentAtoms,
     "limits": _Limits,
+    "evidence": _Evidence,
 }
 
 

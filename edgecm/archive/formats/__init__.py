@@ -79,7 +79,8 @@ def format_of(file: Opened, settings: ArchiveSettings) -> Format:
 def is_own_table(source: Source) -> bool:
     """Whether it is a file that edgecm writes or takes, such as readings or fault periods."""
     table = r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b'
-    return bool(re.match(table + r'|# HELP edgecm|\{"format": "edgecm', start_of(source)))
+    results = r"|path,(verdict|indicator|label,confidence),"
+    return bool(re.match(table + results + r'|# HELP edgecm|\{"format": "edgecm', start_of(source)))
 
 
 def start_of(source: Source) -> str:

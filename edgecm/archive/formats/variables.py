@@ -125,7 +125,8 @@ class Variables:
             fields = (field for field in array.dtype.names if array.dtype[field].kind in "fiuMm")
             parts = [(field, Line(array, axis, zeros, field), array.dtype[field]) for field in fields]
         elif (n_lines := math.prod(shape) // shape[axis]) == 1:
-            parts = [(name, Line(array, axis, zeros), array.dtype)]
+            (label,) = (facts.names(1) if is_only and not _is_field(name) else None) or [name]
+            parts = [(label or name, Line(array, axis, zeros), array.dtype)]
         else:
             names = facts.names(n_lines) or ["" if is_only else f"{name} ch{n + 1}" for n in range(n_lines)]
             parts = [(each, line, array.dtype) for each, line in zip(names, _lines(array, axis), strict=True)]

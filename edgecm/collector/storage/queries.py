@@ -13,6 +13,9 @@ from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LE
 from edgecm.wire.messages import Message
 from edgecm.words import HEALTHS, RAISED
 
+LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
+EVIDENCE_KEPT = 6
+
 
 class Channel(NamedTuple):
     id: int
@@ -54,7 +57,7 @@ def health_changes(connection: Connection, channel: Channel, limit: int) -> list
     query = select(messages.c.received, messages.c.body).where(
         messages.c.channel_id == channel.id, messages.c.kind == "health"
     )
-    rows = connection.execute(query.order_by(messages.c.received.desc(), messages.c.time.desc()).limit(limit))
+    rows = connection.execute(query.order_by(*LATEST_FIRST).limit(limit))
     found = [(received, json.loads(body)) for received, body in rows]
     found.sort(
         key=lambda each: (1, each[0], each[1]["order"]) if each[1].get("order") else (0, each[1]["time"], [])
@@ -75,6 +78,22 @@ def baseline(connection: Connection, channel: Channel, digest: str | None) -> Me
     if digest is None:
         return latest_message(connection, channel, "baseline")
     found = digest.isalnum() and bodies(connection, channel, "baseline", messages.c.digest == digest, limit=1)
+    return found[0] if found else None
+
+
+def evidence_ids(connection: Connection, channel: Channel) -> list[str]:
+    """The last to arrive comes first, whatever the turbine's clock did."""
+    query = select(messages.c.digest).where(
+        messages.c.channel_id == channel.id, messages.c.kind == "evidence"
+    )
+    found = connection.execute(query.order_by(*LATEST_FIRST).limit(EVIDENCE_KEPT)).scalars()
+    return list(dict.fromkeys(found))
+
+
+def evidence(connection: Connection, channel: Channel, digest: str | None) -> Message | None:
+    """The one with that id in `evidence_ids`, or else the latest."""
+    digest = next(iter(evidence_ids(connection, channel)), "") if digest is None else digest
+    found = digest.isalnum() and bodies(connection, channel, "evidence", messages.c.digest == digest, limit=1)
     return found[0] if found else None
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from sqlalchemy import Connection, select
 
 from edgecm.collector.storage.database import Database
+from edgecm.collector.storage.queries import EVIDENCE_KEPT, LATEST_FIRST
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.tables import channels, hours, messages, readings
 from edgecm.collector.storage.writing import id_hash
@@ -83,6 +84,12 @@ def _delete(
             messages.c.id != standing.latest.get("atoms", {}).get("id", ""),
         )
     )
+    is_evidence = messages.c.channel_id == channel_id, messages.c.kind == "evidence"
+    latest = select(messages.c.id).where(*is_evidence).order_by(*LATEST_FIRST).limit(EVIDENCE_KEPT)
+    kept = connection.execute(latest).scalars().all()
+    if len(kept) == EVIDENCE_KEPT:
+        is_old = messages.c.received < raw_before
+        connection.execute(messages.delete().where(*is_evidence, is_old, messages.c.id.not_in(kept)))
     if all_before is not None:
         connection.execute(
             hours.delete().where(

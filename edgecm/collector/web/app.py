@@ -16,6 +16,7 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from edgecm.collector.examiner import Examiner
 from edgecm.collector.fleet import fleet_view
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
@@ -28,6 +29,7 @@ from edgecm.collector.web.pages import render
 from edgecm.collector.web.trend import trend
 from edgecm.heartbeat import Heartbeat
 from edgecm.log import Throttle
+from edgecm.wire.evidence import as_file, samples_of
 from edgecm.wire.keys import AllowedKeys
 
 
@@ -36,13 +38,14 @@ class Site:
         self,
         database: Database,
         ranker: Ranker,
+        examiner: Examiner,
         settings: CollectorSettings,
         registry: CollectorRegistry,
         allowed: AllowedKeys | None,
         heartbeat: Heartbeat,
     ) -> None:
         self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
-        self._allowed, self._throttle = allowed, Throttle()
+        self._examiner, self._allowed, self._throttle = examiner, allowed, Throttle()
         routes = [
             Route("/", lambda _: self._page("fleet.html", self.fleet())),
             Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
@@ -50,6 +53,7 @@ class Site:
             Route("/api/channel", lambda request: JSONResponse(self._channel(request))),
             Route("/api/trend", self._trend),
             Route("/api/baseline", self._baseline),
+            Route("/api/evidence", self._evidence),
             Route("/metrics", self._metrics),
             Route(OPEN_PATH, lambda _: _verdict(heartbeat.trouble)),
             Mount("/static", StaticFiles(packages=[(__package__ or "", "static")])),
@@ -81,6 +85,7 @@ class Site:
                             "channel": row,
                             **around,
                             **details(connection, channel),
+                            "evidence": self._examiner.evidence(connection, channel),
                         }
         raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
 
@@ -100,9 +105,17 @@ class Site:
             }
         if not (baselines := {name: each for name, each in found.items() if each}):
             raise HTTPException(404, "No such baseline has been stored.")
-        stem = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(["baseline", *(asked[name] for name in names)]))
-        disposition = f'attachment; filename="{stem[:100].rstrip("-")}.json"'
-        return JSONResponse(baseline_file(baselines), headers={"Content-Disposition": disposition})
+        headers = _attachment(["baseline", *(asked[name] for name in names)], "json")
+        return JSONResponse(baseline_file(baselines), headers=headers)
+
+    def _evidence(self, request: Request) -> Response:
+        with self._database.reading() as connection:
+            (channel,) = _named(connection, request, "asset", "channel")
+            message = queries.evidence(connection, channel, request.query_params.get("id"))
+        if not message:
+            raise HTTPException(404, "No such evidence has been stored.")
+        headers = _attachment(["evidence", message["health"], *channel.key], "npz")
+        return Response(as_file(message, samples_of(message["samples"])), 200, headers, "application/zip")
 
     def _metrics(self, request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
@@ -115,6 +128,11 @@ class Site:
         if request.url.path.startswith("/api/"):
             return JSONResponse({"error": error.detail}, error.status_code, error.headers)
         return self._page("error.html", {"text": error.detail}, error.status_code)
+
+
+def _attachment(words: list[str], suffix: str) -> dict[str, str]:
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(words))[:100].rstrip("-")
+    return {"Content-Disposition": f'attachment; filename="{stem}.{suffix}"'}
 
 
 def _verdict(trouble: str | None) -> Response:

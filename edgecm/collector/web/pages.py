@@ -8,9 +8,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from edgecm.condition import status_words
-from edgecm.ranking.track import Doubles
 from edgecm.shapes import gain_of_change, on_one_axis
 from edgecm.terminal import number_text, sentence, span_text, time_text
+from edgecm.units import Doubles
 from edgecm.wire.messages import Message
 
 _WIDTH, _HEIGHT = 300, 100
@@ -40,6 +40,21 @@ def _drawings(atoms: Sequence[Message]) -> dict[str, Any]:
     return {"gain": gain, "atoms": drawn}
 
 
+def _spectrum(spectrum: Message) -> dict[str, Any]:
+    """In percent of the drawing's width and height, so that its labels keep their size."""
+    frequencies_hz, depths = np.array(spectrum["frequencies_hz"]), np.array(spectrum["depths"])
+    per_hz, per_depth = 100 / frequencies_hz[-1], 80 / max(depths.max(), 1e-9)
+    step_hz = next(step for step in np.outer(10.0 ** np.arange(-4, 8), [1, 2, 5]).flat if step * per_hz > 12)
+    return {
+        "points": " ".join(
+            f"{x:.2f},{y:.1f}" for x, y in zip(frequencies_hz * per_hz, 100 - depths * per_depth, strict=True)
+        ),
+        "ticks_hz": np.arange(step_hz, 96 / per_hz, step_hz),
+        "across": lambda hz: f"{hz * per_hz:.2f}%",
+        "down": lambda depth: f"{100 - depth * per_depth:.1f}%",
+    }
+
+
 _templates = Environment(
     loader=PackageLoader(__package__ or ""),
     autoescape=True,
@@ -54,7 +69,7 @@ _templates.filters.update(
     span=lambda seconds: span_text(max(seconds, 0)),
     words=status_words,
 )
-_templates.globals.update(link=_link, drawings=_drawings)
+_templates.globals.update(link=_link, drawings=_drawings, spectrum=_spectrum)
 
 
 def render(template: str, **values: Any) -> str:

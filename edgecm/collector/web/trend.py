@@ -9,8 +9,9 @@ from sqlalchemy import Connection, case, func, select
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import Channel
 from edgecm.collector.storage.tables import hour_means, hours, readings
-from edgecm.ranking.track import HOUR_S, Doubles, weighted_means
+from edgecm.ranking.track import HOUR_S, weighted_means
 from edgecm.shapes import limit_lines
+from edgecm.units import Doubles
 from edgecm.wire.messages import AVERAGED
 from edgecm.words import HEALTHS
 

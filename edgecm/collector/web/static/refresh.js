@@ -5,6 +5,7 @@ const REFRESH_MS = 5000;
 
 // Only what differs is replaced, so a selection, the focus and a scrolled list stay as they are.
 function patch(old, fresh) {
+  if (old instanceof HTMLDetailsElement && fresh instanceof HTMLDetailsElement) fresh.open = old.open;
   if (old.isEqualNode(fresh)) return;
   const isAlike = old.cloneNode().isEqualNode(fresh.cloneNode()) && old.childNodes.length === fresh.childNodes.length;
   if (!isAlike) return old.replaceWith(fresh);

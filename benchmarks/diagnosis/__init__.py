@@ -1,0 +1,1 @@
+"""The figures of `diagnose`, `novelty` and `classify`."""

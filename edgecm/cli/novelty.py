@@ -1,0 +1,233 @@
+import json
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import click
+from pydantic import BaseModel, Field
+
+from edgecm.archive.assets import AssetBy
+from edgecm.archive.listing import Listing
+from edgecm.archive.recording import OpenRecording
+from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.options import part_of, settings_options
+from edgecm.cli.outputs import check_results
+from edgecm.cli.progress import progress
+from edgecm.diagnosis.machine_file import MachineFlags
+from edgecm.errors import InputError
+from edgecm.extras import require
+from edgecm.files import row_writer
+from edgecm.study.windows import Cut, Gates
+from edgecm.terminal import counted, table
+from edgecm.units import Seconds
+
+if TYPE_CHECKING:
+    from edgecm.diagnosis.novelty.layout import Layout
+    from edgecm.diagnosis.novelty.model import NoveltyModel
+    from edgecm.study.measuring import Measuring
+    from edgecm.study.opinion import Scored
+
+_WINDOW_S = 1
+_MOST_CHANNELS = 32
+_FITTING = ("window", "false_alarms", "trend_hz", "save", *MachineFlags.model_fields)
+
+
+class _Options(BaseModel):
+    healthy: tuple[Annotated[Path, "PATH"], ...] = Field((), description="Recordings to fit on; repeatable.")
+    commission: Annotated[int, "WINDOWS"] | None = Field(
+        None, ge=1, description="Or fit on the first so many usable windows, and score the rest."
+    )
+    model: Annotated[Path, "FILE"] | None = Field(None, description="Or use a model that --save wrote.")
+    save: Annotated[Path, "FILE"] | None = Field(None, description="Write the fitted model.")
+    plot: Annotated[Path, "FILE.png|.svg|.pdf"] | None = Field(
+        None, description="Draw the indicators and the principal components."
+    )
+    out: Annotated[Path, "FILE.jsonl|.csv"] | None = Field(
+        None, description="Write each window's indicators."
+    )
+    window: Seconds | None = Field(
+        None,
+        gt=0,
+        le=1e5,
+        description=f"A window's length; by default {_WINDOW_S}, or the first recording's if less.",
+    )
+    false_alarms: Annotated[float, "SHARE"] = Field(
+        0.05, ge=0.001, le=0.25, description="Of healthy windows, over the SOM's and the GMM's thresholds."
+    )
+    trend_hz: Annotated[float, "HZ"] = Field(
+        500, ge=0.01, description="The Mahalanobis index takes what lies below this for a trend."
+    )
+    asset_by: AssetBy | None = Field(None, description="What makes one turbine; by default, a folder.")
+
+
+class _Settings(ArchiveSettings, Gates, MachineFlags, _Options):
+    pass
+
+
+@click.command()
+@click.argument("paths", nargs=-1, type=Path, metavar="PATH...")
+@click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
+@settings_options(_Settings)
+def novelty(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None:
+    """Score recordings against healthy ones, by a SOM, a Gaussian mixture and a Mahalanobis index.
+
+    It needs no geometry, but has more features with it.
+
+    \b
+    Examples:
+      edgecm novelty suspect/ --healthy healthy/ --rate 12800 --plot novelty.png
+      edgecm novelty archive/ --commission 300 --machine turbine.toml --rate 12800 --out scores.csv
+    """
+    require("diagnosis")
+    _check(paths, settings)
+    outputs = {"--out": settings.out, "--plot": settings.plot, "--save": settings.save}
+    listings = [Listing(each, outputs.values()) if each else None for each in (settings.healthy, paths)]
+    check_results(outputs, [settings.machine, settings.model])
+
+    from edgecm.diagnosis.novelty.model import NoveltyModel
+    from edgecm.study.measuring import Measuring
+    from edgecm.study.opinion import COLUMNS, described
+
+    given = NoveltyModel.load(settings.model) if settings.model else None
+    measuring = Measuring((lambda _: given.layout) if given else _layout_maker(settings), settings)
+    n_healthy, notes = _measure(measuring, *listings, settings=settings)
+    model, groups = _scored(given, measuring, n_healthy, settings.false_alarms)
+    if settings.out:
+        with row_writer(settings.out, COLUMNS) as write:
+            for row in (row for group in groups for row in group.rows()):
+                write(row)
+    if settings.save:
+        model.save(settings.save)
+    if settings.plot:
+        from edgecm.report.novelty import draw_novelty
+
+        draw_novelty(model, groups, settings.plot)
+    answer = {
+        "rate_hz": model.layout.rate_hz,
+        "window_s": model.layout.n_samples / model.layout.rate_hz,
+        "sets": described(model),
+        "healthy": next((group.as_dict(model) for group in groups if group.is_healthy), None),
+        "assets": [group.as_dict(model) for group in groups if not group.is_healthy],
+        "notes": [*(model.layout.machine.notes() if model.layout.machine else ()), *notes],
+    }
+    wrote = [f"Wrote {path}." for path in outputs.values() if path and str(path) != "-"]
+    text = (
+        json.dumps(answer, allow_nan=False) if as_json else "\n".join([*_in_words(answer), *wrote]).rstrip()
+    )
+    click.echo(text, err=str(settings.out) == "-")
+
+
+def _check(paths: Sequence[Path], settings: _Settings) -> None:
+    if sum(map(bool, (settings.healthy, settings.commission, settings.model))) != 1:
+        raise InputError("say what is healthy, with one of --healthy, --commission and --model.")
+    if not (paths or (settings.healthy and settings.save)):
+        raise InputError("there is nothing to score. Give a PATH, or --save to keep the model for later.")
+    for name in (name for name in _FITTING if settings.model and name in settings.model_fields_set):
+        raise InputError(f"--{name.replace('_', '-')} is for fitting, and --model has been fitted.")
+
+
+def _layout_maker(settings: _Settings) -> "Callable[[OpenRecording], Layout]":
+    from edgecm.diagnosis.novelty.layout import Layout
+
+    machine = settings.described()
+
+    def layout_for(first: OpenRecording) -> Layout:
+        channels = list(first.channels)
+        if len(channels) > _MOST_CHANNELS:
+            raise InputError(f"{first.path}: has more than {_MOST_CHANNELS} channels. Choose with --channel.")
+        if machine and not any(map(machine.suspects, channels)):
+            raise InputError(
+                f"{settings.machine}: no shaft's `channels` match the recordings' ({', '.join(channels)})."
+            )
+        if settings.trend_hz > first.rate_hz / 4:
+            raise InputError(
+                f"--trend-hz {settings.trend_hz:g} leaves too little of {first.rate_hz:g} Hz. Lower it."
+            )
+        return Layout(
+            **Cut.of(first.rate_hz, settings.window, _WINDOW_S, first.duration_s)._asdict(),
+            channels=channels,
+            machine=machine,
+            has_speed=bool(machine) or first.speed is not None,
+            trend_hz=settings.trend_hz,
+        )
+
+    return layout_for
+
+
+def _measure(measuring: "Measuring", *listings: Listing | None, settings: _Settings) -> tuple[int, list[str]]:
+    """Returns the number of healthy windows, which come first, and the notes."""
+    of_files, notes, counts, seen = part_of(ArchiveSettings, settings), list[str](), [0], set[Path]()
+    for listing, role in zip(listings, ("healthy", "other"), strict=True):
+        archives = listing.assets(of_files, settings.asset_by) if listing else {}
+        if settings.commission and len(archives) > 1:
+            raise InputError(f"--commission is for one asset, and these are {len(archives)}. Use --healthy.")
+        if listing:
+            with progress(f"Measuring {role} files", len(listing.sources), "files") as advance:
+                for asset, archive in archives.items():
+                    measuring.add(asset, archive, seen, advance)
+                    notes += [note for note in archive.remarks.lines() if note not in notes]
+            if len(measuring.places) == counts[-1]:
+                raise InputError(" ".join([f"the {role} recordings have no usable window.", *notes[-3:]]))
+            seen = {source.label.resolve() for source in listing.sources}
+        counts.append(len(measuring.places))
+    if settings.commission and settings.commission >= counts[-1] + bool(settings.save):
+        raise InputError(
+            f"--commission {settings.commission} leaves none of the {counts[-1]} windows to score."
+        )
+    return settings.commission or counts[1], notes
+
+
+def _scored(
+    model: "NoveltyModel | None", measuring: "Measuring", n_healthy: int, false_alarms: float
+) -> "tuple[NoveltyModel, list[Scored]]":
+    from edgecm.diagnosis.novelty.model import NoveltyModel
+    from edgecm.study.opinion import Scored
+
+    assert measuring.layout
+    places, measured, groups = measuring.places, measuring.measured(), []
+    model = model or NoveltyModel.fit(measuring.layout, measured.part(slice(n_healthy)), false_alarms)
+    for asset, run in groupby(range(len(places)), lambda at: None if at < n_healthy else places[at].asset):
+        rows = list(run)
+        part = slice(rows[0], rows[-1] + 1)
+        groups.append(Scored.of(model, places[part], measured.part(part), is_healthy=asset is None))
+    return model, groups
+
+
+def _in_words(answer: dict[str, Any]) -> Iterator[str]:
+    for asset in answer["assets"]:
+        yield f"{asset['asset']}: {counted(asset['windows'], 'window')} of {answer['window_s']:.3g} s"
+        rows: list[Sequence[object]] = [
+            ("indicator", "features", "threshold", "over it", "if healthy", "five in a row from")
+        ]
+        for each in asset["indicators"]:
+            share, since = each["over"] / max(each["counted"], 1), each["since"]
+            start = since and Path(since["path"]).name + f" at {since['start_s']:.1f} s" * bool(
+                since["start_s"]
+            )
+            figures = (
+                f"{each['threshold']:.3g}",
+                f"{each['over']} ({share:.1%})",
+                f"{each['share_if_healthy']:.1%}",
+            )
+            rows.append((each["indicator"], each["features"], *figures, start or "never"))
+        yield table(rows)
+        by_channel: dict[str, dict[str, str]] = {}
+        for name, result in asset["anova"].items():
+            channel, _, feature = name.rpartition(" ")
+            by_channel.setdefault(channel, {})[feature] = f"{result['f']:.3g} ({result['p']:.1g})"
+        features = list(dict.fromkeys(feature for cells in by_channel.values() for feature in cells))
+        lines = [
+            (channel, *(cells.get(name, "-") for name in features)) for channel, cells in by_channel.items()
+        ]
+        yield f"\nANOVA against the healthy windows, F (p):\n{table([('channel', *features), *lines])}\n"
+    if answer["healthy"]:
+        yield f"Fitted on {answer['healthy']['windows']} healthy windows:"
+        rows = [("features", "number", "kept", "components", "variance", "map", "log-normal p", "Gaussians")]
+        for name, each in answer["sets"].items():
+            sizes = each["features"], len(each["kept"]), each["components"], f"{each['explained']:.0%}"
+            rows.append(
+                (name, *sizes, "{}x{}".format(*each["map"]), f"{each['log_normal_p']:.2f}", each["gaussians"])
+            )
+        yield table(rows) + "\n"
+    yield from answer["notes"]

@@ -1,0 +1,1 @@
+"""Naming a fault from labelled examples of it."""

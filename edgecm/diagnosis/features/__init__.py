@@ -1,0 +1,1 @@
+"""Numbers that describe one window of samples: each paper's set, from the same moments and spectra."""

@@ -1,0 +1,76 @@
+"""The novelty indicators against their thresholds, and the windows' principal components."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from edgecm.diagnosis.novelty.model import NoveltyModel
+from edgecm.report.drawing import BLUE, INK, ORANGE, QUIET, RED, WIDTH, save_picture, styled, thinned
+from edgecm.study.opinion import Scored
+
+_GREEN = "#1a7a43"
+_COLOURS = (BLUE, ORANGE, "#6a4fb3", INK, "#00949e", "#b0468c")
+_TITLES = {"som": "SOM distance", "gmm": "GMM indicator", "mahalanobis": "Mahalanobis index"}
+_MOST_POINTS, _MOST_NAMED = 4000, 12
+
+_Coloured = Sequence[tuple[Scored, str]]
+
+
+def draw_novelty(model: NoveltyModel, groups: Sequence[Scored], path: Path) -> None:
+    colours = cycle(_COLOURS)
+    coloured = [(each, _GREEN if each.is_healthy else next(colours)) for each in groups]
+    n_rows = len(model.pairs) + 1
+    with styled():
+        figure = Figure(figsize=(WIDTH, 2.1 * n_rows + 3.4), layout="constrained")
+        above, below = figure.subfigures(2, squeeze=False, height_ratios=[2.1 * n_rows + 0.4, 3]).flat
+        grid = above.add_gridspec(n_rows, 2)
+        for number in range(2 * n_rows - 1):
+            axes = above.add_subplot(
+                grid[number // 2, slice(None) if number == 2 * n_rows - 2 else number % 2]
+            )
+            _draw_trend(axes, coloured, number)
+        axes.set_xlabel("Window, in order")
+        if len(lines := axes.get_lines()) <= _MOST_NAMED:
+            names = [f" {line.get_label()}" for line in lines]  # Matplotlib hides one that starts with _
+            above.legend(lines, names, loc="outside upper left", ncols=6, frameon=False, markerscale=3)
+        _draw_planes(below, model, coloured)
+        save_picture(figure, path)
+
+
+def _draw_trend(axes: Axes, coloured: _Coloured, number: int) -> None:
+    start, strays = 0, [np.empty((2, 0))]
+    for group, colour in coloured:
+        scores = group.scores[number]
+        shown = thinned(len(scores.values), _MOST_POINTS)
+        points = np.array([start + shown, np.maximum(scores.values[shown], scores.threshold / 100)])
+        axes.plot(*points[:, ~scores.is_stray[shown]], ".", color=colour, markersize=3, label=group.name)
+        strays.append(points[:, scores.is_stray[shown]])
+        start += len(scores.values)
+    if (left_out := np.hstack(strays)).size:
+        axes.plot(*left_out, "x", color=QUIET, markersize=2, label="stray, and not counted")
+    axes.axhline(scores.threshold, color=RED, linewidth=1.2, label="threshold")
+    axes.set(yscale="log", title=f"{_TITLES[scores.method]}: {scores.features}")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:.0e}"[0] == "3" else "")
+
+
+def _draw_planes(figure: SubFigure, model: NoveltyModel, coloured: _Coloured) -> None:
+    clouds = [(each.table, colour) for each, colour in coloured if not each.is_healthy]
+    n_planes = int(np.clip(model.ellipsoid.whitening.shape[1] - 1, 0, 3))
+    figure.suptitle(
+        "The index's features, in the healthy windows' principal components", x=0.01, ha="left", size=11
+    )
+    for plane, axes in enumerate(figure.subplots(1, 3)[:n_planes]):
+        for table, colour in (*clouds, (model.healthy, _GREEN)):
+            points = model.ellipsoid.components(table[thinned(len(table), _MOST_POINTS)])
+            axes.plot(*points[:, plane : plane + 2].T, ".", color=colour, markersize=3, alpha=0.6)
+        axes.set(xlabel=f"Component {plane + 1}", ylabel=f"Component {plane + 2}")
+        # A failure lies so far out that the healthy cloud would shrink to a dot.
+        for set_scale, axis in ((axes.set_xscale, axes.xaxis), (axes.set_yscale, axes.yaxis)):
+            if np.ptp(axis.get_data_interval()) > 60:
+                set_scale("symlog", linthresh=10)
+                axis.set_major_formatter("{x:g}")

@@ -1,0 +1,1 @@
+"""Archives through the diagnosis: cut as each method needs them, and summed up."""
