@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+import edgecm
 from edgecm.monitor.baseline import parse_baselines
 from tests.conftest import ROOT
 from tests.processes import free_endpoint
@@ -24,6 +25,12 @@ def test_the_python_examples(tmp_path):
     script = "".join(examples("python.md", "python"))
     result = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert "0.0 unknown setting the limits" in result.stdout, result.stderr
+    assert "none " in result.stdout, result.stderr
+
+
+def test_the_example_machine(tmp_path):
+    (tmp_path / "m.toml").write_text(*examples("diagnosis.md", "toml"))
+    assert edgecm.load_machine(tmp_path / "m.toml").tone_orders == [0.25, 1, 4.75, 23]
 
 
 def test_the_example_baseline():
