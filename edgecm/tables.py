@@ -86,7 +86,7 @@ def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[Row]:
                             yield from _csv_rows(chain(head[number:], lines), path, number, names, delimiter)
                             return
         except UnicodeError:
-            raise InputError(f"{path}: is not UTF-8 text. If it is {what}, save it as UTF-8.") from None
+            raise InputError(f"{path}: is not UTF-8 text. Give {what}, saved as UTF-8.") from None
     raise InputError(f"{path}: has no header with the columns {', '.join(needed)}. Give {what}.")
 
 

@@ -48,7 +48,7 @@ def read_manifest(path: Path, flags: ArchiveSettings) -> list[Entry]:
     for row in read_rows(path, ("path", "label"), _WHAT):
         label, group, settings = row.text("label"), row.text("group", ""), _settings(row, flags)
         if len(label) > _LONGEST_LABEL or UNPRINTABLE.search(label):
-            raise row.error(f"`label` must be one line of {_LONGEST_LABEL} characters at most")
+            raise row.error(f"`label` must be one line of up to {_LONGEST_LABEL} printable characters")
         if (usual := spellings.setdefault(label.casefold(), label)) != label:
             raise row.error(f"`label` is {label!r}, and {usual!r} above. Spell it one way")
         entries += [Entry(row, source, label, group, settings) for source in _sources(row, path.parent)]

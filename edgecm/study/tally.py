@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from edgecm.diagnosis.verdict import Verdict
+from edgecm.diagnosis.decision import Verdict
 from edgecm.study.stretches import Look
 from edgecm.terminal import counted
 
