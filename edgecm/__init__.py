@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from edgecm.replay.baseline_file import save_baselines as save_baselines
     from edgecm.sparse.carry import StreamCoder as StreamCoder
     from edgecm.sparse.dictionary import Dictionary as Dictionary
-    from edgecm.sparse.dictionary import distance as distance
+    from edgecm.sparse.distance import distance as distance
     from edgecm.sparse.pursuit import Code as Code
     from edgecm.sparse.pursuit import encode as encode
 
@@ -47,7 +47,7 @@ _HOMES = {
     "Recording": "archive.recording",
     "StreamCoder": "sparse.carry",
     "diagnose": "diagnosis.verdict",
-    "distance": "sparse.dictionary",
+    "distance": "sparse.distance",
     "encode": "sparse.pursuit",
     "load_baselines": "replay.baseline_file",
     "load_machine": "diagnosis.machine_file",

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgecm
-from edgecm.sparse import pursuit, table
+from edgecm.sparse import correlation, pursuit
 from tests.signals import ringing, synthesis
 
 
@@ -171,7 +171,7 @@ def test_bad_input_is_named(signal, options, message):
 
 
 def test_kernels_release_the_gil():
-    assert all(kernel.targetoptions["nogil"] for kernel in (pursuit._pursue, table._fill_tree))
+    assert all(kernel.targetoptions["nogil"] for kernel in (pursuit._extend, correlation._correlate))
 
 
 def test_works_with_no_cache_folder_and_no_special_instructions():

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from edgecm.monitor.settings import MonitorSettings
-from edgecm.sparse.dictionary import Dictionary, distance
+from edgecm.sparse.dictionary import Dictionary
+from edgecm.sparse.distance import distance
 from edgecm.sparse.learning import adapt, grow
 from edgecm.sparse.pursuit import Code
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.sparse.pursuit import Code, Method, encode, energy, fidelity_db
-from edgecm.sparse.tiles import Doubles
+from edgecm.sparse.events import energy
+from edgecm.sparse.pursuit import Code, Method, encode, fidelity_db
+from edgecm.sparse.vectors import Doubles
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from numba.core.caching import FunctionCache
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. The other fast-math flags would make NaN tests false.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# Kernels allocate nothing, so they go without numba's runtime, which counts references at every call.
+_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -38,5 +39,5 @@ def kernel(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """Make `function` part of each kernel that calls it, so that it may take and return tiles."""
+    """Make `function` part of each kernel that calls it, so that it may take and return vectors."""
     return cast(_Function, numba.njit(inline="always")(function))

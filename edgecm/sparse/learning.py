@@ -3,9 +3,9 @@
 import numpy as np
 
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.sparse.jit import kernel
-from edgecm.sparse.pursuit import Code, energy
-from edgecm.sparse.tiles import TILE, Doubles, Floats, Indices, add_scaled, load, store
+from edgecm.sparse.events import Events, energy, padded, sum_under
+from edgecm.sparse.pursuit import Code
+from edgecm.sparse.vectors import Doubles
 
 _SEED_SAMPLES = 50
 _TAIL_SAMPLES = 10
@@ -79,11 +79,10 @@ def resting_square_deg2(dictionary: Dictionary, code: Code, step: float, anchor:
     if variance == 0:
         return 0.0
     rows, is_early = dictionary._rows, code.offset < (len(code.residual) - dictionary.longest) / 2
-    inside = np.arange(rows.shape[1]) < dictionary._lengths[:, None]
     halves = []
     for chosen in (is_early, ~is_early):
         half = Code(code.atom[chosen], code.offset[chosen], code.amplitude[chosen], code.residual)
-        move = _ascent(dictionary, half, step / variance) * inside
+        move = _ascent(dictionary, half, step / variance)
         halves.append(move - rows * (move * rows).sum(axis=1, keepdims=True))  # normalising undoes the rest
     pull = 4 * (halves[0] * halves[1]).sum() / anchor**2
     noise = ((halves[0] - halves[1]) ** 2).sum() / (1 - (1 - anchor) ** 2)
@@ -93,18 +92,9 @@ def resting_square_deg2(dictionary: Dictionary, code: Code, step: float, anchor:
 
 
 def _ascent(dictionary: Dictionary, code: Code, gain: float) -> Doubles:
-    sums = np.zeros(dictionary._rows.shape, np.float32)
-    padded = np.concatenate([code.residual, np.zeros_like(sums[0])])
-    _sum_residuals(sums, padded, code.atom, code.offset, code.amplitude)
+    sums, energies = np.zeros(dictionary._rows.shape, np.float32), np.zeros(len(dictionary), np.float32)
+    events = Events(code.atom, code.offset, code.amplitude)
+    sum_under(events, dictionary._lengths, padded(code.residual), sums, energies)
     # At a gain of 1 / energy an atom reaches its best fit to this one block. More would overshoot, which
     # the paper's rule does on a signal so clean that the residual's variance is near zero.
-    return sums * (gain / np.maximum(1, gain * code.energy_by_atom(len(dictionary))))[:, None]
-
-
-@kernel
-def _sum_residuals(sums: Floats, residual: Floats, atom: Indices, offset: Indices, amplitude: Floats) -> None:
-    width = sums.shape[1]
-    for event in range(len(atom)):
-        for k in range(0, width, TILE):
-            at = atom[event] * width + k
-            store(sums, at, add_scaled(load(sums, at), amplitude[event], load(residual, offset[event] + k)))
+    return sums * (gain / np.maximum(1, gain * energies.astype(np.float64)))[:, None]

@@ -4,16 +4,18 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgecm.sparse import orthogonal
-from edgecm.sparse.dictionary import Dictionary, overlaps
+from edgecm.sparse.dictionary import Dictionary
+from edgecm.sparse.events import Events, energy, padded, take_out
 from edgecm.sparse.jit import kernel
-from edgecm.sparse.table import Table, best, correlate, subtract
-from edgecm.sparse.tiles import Doubles, Floats, Indices
+from edgecm.sparse.orthogonal import Orthogonal
+from edgecm.sparse.table import Table, best, subtract, tabulate
+from edgecm.sparse.vectors import Doubles, Floats, Indices
 
 Method = Literal["mp", "omp"]
 
@@ -34,10 +36,6 @@ class Code:
     amplitude: Floats
     residual: Floats
     truncated: bool = False
-
-    def energy_by_atom(self, n_atoms: int) -> Doubles:
-        """The sum of each atom's squared amplitudes. Shape `(n_atoms,)`."""
-        return np.asarray(np.bincount(self.atom, self.amplitude.astype(np.float64) ** 2, n_atoms), np.float64)
 
     def use(self, n_atoms: int) -> Doubles:
         """Each atom's share of the events. Shape `(n_atoms,)`."""
@@ -67,10 +65,11 @@ def encode(
     n_events = operator.index(n_events)
     if n_events < 0:
         raise ValueError(f"n_events must be 0 or more, not {n_events}")
-    table = correlate(_checked(signal, dictionary), dictionary)
-    atom, offset, by_offset = np.empty((3, n_events), np.int64)
-    amplitude = np.empty(n_events, np.float32)
-    gram = overlaps(dictionary, dictionary) if method == "omp" else None
+    samples = _checked(signal, dictionary)
+    table, residual = tabulate(samples, dictionary), padded(samples)
+    events = Events.room(n_events)
+    orthogonal = Orthogonal(table, events) if method == "omp" else None
+    extend = orthogonal.extend if orthogonal else partial(_extend, table, events)
 
     count, truncated = 0, False
     while count < n_events:
@@ -78,16 +77,13 @@ def encode(
             truncated = True
             break
         goal = min(count + _EVENTS_BETWEEN_CHECKS, n_events) if should_stop else n_events
-        if gram is None:
-            count = _pursue(table, atom, offset, amplitude, count, goal)
-        else:
-            count = orthogonal.pursue(table, gram, atom, offset, amplitude, by_offset, count, goal)
-        if count < goal:
+        if (count := extend(count, goal)) < goal:
             break
-    if gram is not None and not truncated:
-        for _ in range(orthogonal.FINAL_REFITS):
-            orthogonal.refit(table, gram, atom, offset, amplitude, by_offset[:count])
-    return Code(atom[:count], offset[:count], amplitude[:count], table.residual[: table.n_samples], truncated)
+    events = events.chosen(slice(count))
+    take_out(events, dictionary._single, dictionary._lengths, residual)
+    if orthogonal and not truncated:
+        orthogonal.project(count, dictionary, residual)
+    return Code(*events, residual[: len(samples)], truncated)
 
 
 def fidelity_db(signal: ArrayLike, code: Code) -> float:
@@ -98,15 +94,6 @@ def fidelity_db(signal: ArrayLike, code: Code) -> float:
     return 10 * math.log10(max(approximation, floor) / max(residual, floor))
 
 
-@kernel
-def energy(values: Floats) -> float:
-    """The sum of squares, in float64. `numpy.dot` would hand this to BLAS and its threads."""
-    total = 0.0
-    for i in range(len(values)):
-        total += float(np.float64(values[i]) ** 2)
-    return total
-
-
 def _checked(signal: ArrayLike, dictionary: Dictionary) -> Floats:
     values = np.asarray(signal)
     if values.ndim != 1 or values.dtype.kind not in "fiu":
@@ -115,14 +102,17 @@ def _checked(signal: ArrayLike, dictionary: Dictionary) -> Floats:
         raise ValueError(f"the signal has {len(values)} samples, but an atom has {dictionary.longest}")
     if not -_LARGEST_SAMPLE <= float(values.min()) <= float(values.max()) <= _LARGEST_SAMPLE:
         raise ValueError(f"the signal holds NaN, infinity or a value beyond ±{_LARGEST_SAMPLE:g}")
-    return values.astype(np.float32, copy=False)
+    return np.require(
+        values, np.float32, ["C", "A", "W"]
+    )  # each other kind of array would be compiled for anew
 
 
 @kernel
-def _pursue(table: Table, atom: Indices, offset: Indices, amplitude: Floats, count: int, goal: int) -> int:
+def _extend(table: Table, events: Events, count: int, goal: int) -> int:
     for event in range(count, goal):
-        atom[event], offset[event], amplitude[event] = best(table)
-        if amplitude[event] == 0:
+        atom, offset, amplitude = best(table)
+        if amplitude == 0:
             return event
-        subtract(table, atom[event], offset[event], amplitude[event])
+        subtract(table, atom, offset, amplitude)
+        events.atom[event], events.offset[event], events.amplitude[event] = atom, offset, amplitude
     return goal

@@ -1,0 +1,137 @@
+"""The correlation of a signal with every atom at every offset, by overlap-save FFT.
+
+Each lane of a vector runs a transform of its own: eight pieces of the signal on the way in, and eight atoms
+on the way out. That needs no shuffles, and leaves the result as `[offset, atom]`, as the pursuit reads it.
+A piece is two real segments, as the real and the imaginary part. NumPy's FFT is slower than the direct sum.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from edgecm.sparse.dictionary import Dictionary
+from edgecm.sparse.jit import inline, kernel
+from edgecm.sparse.vectors import LANES, Floats, Indices, aligned, lanes, store
+
+_POINT = 2 * LANES  # the real parts of one point of eight transforms, and then the imaginary parts
+
+
+def correlate(signal: Floats, dictionary: Dictionary, out: Floats) -> None:
+    """Set `out[offset, atom]` for every offset, with zeros taken to follow the signal.
+
+    `out` has a column for each atom, rounded up to whole lanes.
+    """
+    n_points = max(1 << (3 * dictionary.longest).bit_length(), 64)
+    work = aligned((2 + out.shape[1] // LANES) * n_points * _POINT).reshape(-1, n_points * _POINT)
+    _correlate(signal, dictionary._single, dictionary.longest, out, work, *_plan(n_points))
+
+
+def end_to_end(dictionary: Dictionary, gap: int) -> Floats:
+    """The atoms as one signal, padded to the longest, with `gap` zeros before each and after the last."""
+    signal = np.zeros(len(dictionary) * (gap + dictionary.longest) + gap, np.float32)
+    signal[gap:].reshape(len(dictionary), -1)[:, : dictionary.longest] = dictionary._single[
+        :, : dictionary.longest
+    ]
+    return signal
+
+
+@functools.lru_cache(maxsize=16)
+def _plan(n_points: int) -> tuple[Floats, Indices]:
+    """The roots of unity as `[k, real or imaginary]`, and the points in the order of their reversed bits."""
+    angles, order = -2 * np.pi * np.arange(n_points) / n_points, np.zeros(1, np.int64)
+    while len(order) < n_points:
+        order = np.concatenate([2 * order, 2 * order + 1])
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32), order
+
+
+@kernel
+def _correlate(
+    signal: Floats, atoms: Floats, longest: int, out: Floats, work: Floats, roots: Floats, order: Indices
+) -> None:
+    n_atoms, (n_offsets, n_columns), n_points = len(atoms), out.shape, len(order)
+    pieces, product, spectra = work[0], work[1], work[2:]
+    for group in range(len(spectra)):
+        _clear(spectra[group])
+        for lane in range(min(LANES, n_atoms - group * LANES)):
+            for k in range(longest):
+                spectra[group, order[k] * _POINT + lane] = atoms[group * LANES + lane, k] / n_points
+        _transform(spectra[group], roots)
+
+    hop = n_points - longest + 1
+    for first in range(0, n_offsets, _POINT * hop):
+        # The signal goes in backwards, so that the forward transform also serves as the inverse.
+        _clear(pieces)
+        for segment in range(_POINT):
+            start, place = first + segment * hop, segment // 2 + segment % 2 * LANES
+            for k in range(min(n_points, len(signal) - start)):
+                at = order[np.uint64(-k & (n_points - 1))] * _POINT + place
+                pieces[np.uint64(at)] = signal[np.uint64(start + k)]
+        _transform(pieces, roots)
+
+        for start in range(first, min(first + _POINT * hop, n_offsets), 2 * hop):
+            lane = (start - first) // (2 * hop)
+            for group in range(len(spectra)):
+                spectrum = spectra[group]
+                for k in range(n_points):
+                    at = np.uint64(k * _POINT + lane)
+                    value = _times(pieces[at], pieces[at + np.uint64(LANES)], _point(spectrum, k))
+                    _put(product, order[k], value)
+                _transform(product, roots)
+                for part in range(2):
+                    for k in range(min(hop, n_offsets - start - part * hop)):
+                        to = (start + part * hop + k) * n_columns + group * LANES
+                        store(out, to, lanes(product, k * _POINT + part * LANES))
+
+
+@kernel
+def _transform(points: Floats, roots: Floats) -> None:
+    """A radix-4 FFT in place, from bit-reversed order to natural order."""
+    n_points, span = len(roots), 1
+    if n_points & 0xAAAAAAAA:  # an odd power of two
+        for k in range(0, n_points, 2):
+            (a, ai), (b, bi) = _point(points, k), _point(points, k + 1)
+            _put(points, k, (a + b, ai + bi))
+            _put(points, k + 1, (a - b, ai - bi))
+        span = 2
+    while span < n_points:
+        step = n_points // (4 * span)
+        for j in range(span):
+            one, two, three = np.uint64(j * step), np.uint64(2 * j * step), np.uint64(3 * j * step)
+            w1, w1i, w2, w2i = roots[one, 0], roots[one, 1], roots[two, 0], roots[two, 1]
+            w3, w3i = roots[three, 0], roots[three, 1]
+            for block in range(step):
+                k = j + 4 * span * block
+                a, ai = _point(points, k)
+                b, bi = _times(w2, w2i, _point(points, k + span))
+                c, ci = _times(w1, w1i, _point(points, k + 2 * span))
+                d, di = _times(w3, w3i, _point(points, k + 3 * span))
+                a, ai, b, bi = a + b, ai + bi, a - b, ai - bi
+                c, ci, d, di = c + d, ci + di, c - d, ci - di
+                _put(points, k, (a + c, ai + ci))
+                _put(points, k + span, (b + di, bi - d))
+                _put(points, k + 2 * span, (a - c, ai - ci))
+                _put(points, k + 3 * span, (b - di, bi + d))
+        span *= 4
+
+
+@kernel
+def _clear(values: Floats) -> None:
+    for k in range(len(values)):
+        values[k] = 0
+
+
+@inline
+def _point(points: Floats, k: int) -> Any:
+    return lanes(points, k * _POINT), lanes(points, k * _POINT + LANES)
+
+
+@inline
+def _put(points: Floats, k: int, value: Any) -> None:
+    store(points, k * _POINT, value[0])
+    store(points, k * _POINT + LANES, value[1])
+
+
+@inline
+def _times(real: np.float32, imaginary: np.float32, value: Any) -> Any:
+    return real * value[0] - imaginary * value[1], real * value[1] + imaginary * value[0]
