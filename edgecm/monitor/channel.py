@@ -17,10 +17,11 @@ from edgecm.monitor.health import RECORDING_S, Verdict, pace
 from edgecm.monitor.judging import Judge
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.quality import assess
-from edgecm.monitor.reading import Reading
+from edgecm.monitor.reading import Reading, amended
 from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
+from edgecm.sparse.jit import plain
 from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 _STATE_VERSION = 1
@@ -104,7 +105,8 @@ class Monitor:
             InputError: if the block is not 1-D, or has fewer than `settings.shortest_block` samples.
         """
         with np.errstate(over="ignore"):
-            block = replace(block, samples=np.ascontiguousarray(block.samples, np.float32))
+            if (samples := plain(block.samples)) is not block.samples:
+                block = replace(block, samples=samples)
         if block.samples.ndim != 1 or len(block.samples) < self.settings.shortest_block:
             raise InputError(f"a block must be 1-D, with at least {self.settings.shortest_block} samples")
         if block.rpm is not None and not math.isfinite(block.rpm):
@@ -126,10 +128,10 @@ class Monitor:
             reading = self._commission(block, reading, pace(seconds, self.settings.persistence), should_stop)
         verdict = self.verdict
         if verdict.is_raised and reading.reason != verdict.cause:
-            reading = replace(
+            reading = amended(
                 reading, reason=f"{reading.reason}; the {verdict.health} stands: {verdict.cause}"
             )
-        return replace(reading, health=verdict.health)
+        return amended(reading, health=verdict.health)
 
     def _check(self, block: Block) -> Reading:
         knowledge = self.limits or self._commissioning
@@ -171,10 +173,10 @@ class Monitor:
         assert self._follower
         segment = self._code(block, should_stop)
         if segment.code.truncated:
-            cut = replace(reading, baseline_distance_deg=self._follower.distance_deg, truncated=True)
+            cut = amended(reading, baseline_distance_deg=self._follower.distance_deg, truncated=True)
             return cut, segment, None
         move = self._follower.follow(segment.code)
-        followed = replace(
+        followed = amended(
             reading,
             fidelity_db=segment.fidelity_db,
             baseline_distance_deg=move.distance_deg,
@@ -198,7 +200,7 @@ class Monitor:
         else:
             task = "learning the baseline"
             segment = self._code(block)  # under a deadline that it cannot meet, it would never learn
-            reading = replace(reading, fidelity_db=segment.fidelity_db)
+            reading = amended(reading, fidelity_db=segment.fidelity_db)
             commissioning.learn(block, reading, segment, pace)
             if commissioning.has_learned:
                 learned = commissioning.finish_learning()
@@ -206,7 +208,7 @@ class Monitor:
                 self._follower = Follower(learned, self.settings)
         progress = f"{task}: block {commissioning.n_seen} of {commissioning.total}"
         notes = [f"commissioning was {note}" for note in self.limits.notes] if self.limits else []
-        return replace(reading, reason="; ".join([progress, *notes]))
+        return amended(reading, reason="; ".join([progress, *notes]))
 
     def _monitor(
         self,

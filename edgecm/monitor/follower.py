@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.sparse.distance import distance
+from edgecm.sparse.distance import Surroundings
 from edgecm.sparse.learning import adapt, grow
 from edgecm.sparse.pursuit import Code
 
@@ -30,7 +30,8 @@ class Follower:
     ) -> None:
         self._baseline, self._settings = baseline, settings
         self.dictionary = dictionary or baseline
-        self.distance_deg = distance(self.dictionary, baseline)
+        self._distance = Surroundings(baseline).distance
+        self.distance_deg = self._distance(self.dictionary, baseline)
 
     def follow(self, code: Code) -> Move:
         before, before_deg, settings = self.dictionary, self.distance_deg, self._settings
@@ -40,9 +41,9 @@ class Follower:
             )
         elif settings.learning == "paper":
             self.dictionary = grow(adapt(before, code, settings.step), settings.max_atom)
-        self.distance_deg = distance(self.dictionary, self._baseline)
+        self.distance_deg = self._distance(self.dictionary, self._baseline)
         fall_deg = max(before_deg - self.distance_deg, 0)
-        adaptation_deg = distance(self.dictionary, before)
+        adaptation_deg = self._distance(self.dictionary, before)
         return Move(
             self.distance_deg,
             adaptation_deg,

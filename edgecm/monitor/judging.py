@@ -1,6 +1,6 @@
 """A block's indicators meet the limits: the verdict moves, and the reading gets its score and reason."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from edgecm.monitor import reasons
 from edgecm.monitor.baseline import Baseline
@@ -8,7 +8,7 @@ from edgecm.monitor.follower import Move
 from edgecm.monitor.health import Look, Verdict
 from edgecm.monitor.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS
 from edgecm.monitor.limits import Limits, joint_score
-from edgecm.monitor.reading import Reading
+from edgecm.monitor.reading import Reading, amended
 from edgecm.monitor.settings import MonitorSettings
 
 _STOPPED_RPM = 1
@@ -27,7 +27,7 @@ class Judge:
         """A truncated block has no `move`."""
         verdict, limits, settings = self.verdict, self.limits, self.settings
         if unlike := limits.unlike(reading.rpm, n_samples):
-            return self._blind(replace(reading, reason=unlike + self._loudness(reading)), seconds)
+            return self._blind(amended(reading, reason=unlike + self._loudness(reading)), seconds)
 
         values, partial = {name: getattr(reading, name) for name in (RMS.name, KURTOSIS.name)}, ""
         if move is None:
@@ -57,17 +57,17 @@ class Judge:
             reason = (
                 f"this block is nearer to healthy, but only those near {verdict.rpm:.0f} rpm can clear it"
             )
-        return replace(reading, reason=reason, score=score)
+        return amended(reading, reason=reason, score=score)
 
     def unusable(self, reading: Reading, seconds: float) -> Reading:
         if reading.sensor_fault == "clipping" and (loudness := self._loudness(reading)):
-            reading = replace(reading, reason=f"{reading.reason}{loudness}, so the machine may overload it")
+            reading = amended(reading, reason=f"{reading.reason}{loudness}, so the machine may overload it")
         if reading.sensor_fault:
             return self._blind(reading, seconds)
         is_stopped = reading.rpm is not None and abs(reading.rpm) < _STOPPED_RPM
         if is_stopped and (reading.rms_g or 0) >= self.limits.quietest_g:
             reason = f"{reading.reason}, but it vibrates as if running, so the tachometer may have failed"
-            return self._blind(replace(reading, reason=reason), seconds)
+            return self._blind(amended(reading, reason=reason), seconds)
         return reading
 
     def _blind(self, reading: Reading, seconds: float) -> Reading:

@@ -104,7 +104,7 @@ class Limits(_Frozen):
             if name not in values or name not in self.any_speed:
                 continue
             healthy_db, above_db, below_db = self._at(name, rpm)
-            if indicator in (DISTANCE, ADAPTATION):
+            if indicator is DISTANCE or indicator is ADAPTATION:
                 healthy_db += length_allowance_db(n_samples, self.block_samples)
             change_db = indicator.to_db(values[name]) - healthy_db
             margin_db = tolerance * (above_db if change_db > 0 else -below_db)

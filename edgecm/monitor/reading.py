@@ -36,4 +36,11 @@ class Reading:
         return dict(vars(self))
 
 
+def amended(reading: Reading, **changes: Any) -> Reading:
+    """`dataclasses.replace`, in a tenth of its time. Every block takes several."""
+    changed = object.__new__(Reading)
+    vars(changed).update(vars(reading), **changes)
+    return changed
+
+
 COLUMNS = tuple(field.name for field in fields(Reading))

@@ -36,11 +36,11 @@ def find_fault(
 ) -> Finding | None:
     """The first fault that a finite, varying block shows. `before` is the block that it follows."""
     n_segments = max(_FEWEST_SEGMENTS, len(samples) // _SEGMENT_SAMPLES)
-    means, variances = _segments(samples, n_segments)
+    segments = _segments(samples, n_segments)
     return (
         _clipping_or_repeats(samples, extremes, rate_hz)
-        or _silence(variances)
-        or _offset_jump(means, variances, before, len(samples) // n_segments)
+        or _silence(segments[1])
+        or _offset_jump(segments, before, len(samples) // n_segments)
         or _hum(samples, rms_g, rate_hz, mains)
     )
 
@@ -70,11 +70,15 @@ def _clipping_or_repeats(samples: _Samples, extremes: tuple[float, float], rate_
     return None
 
 
+@kernel
 def _may_hold(samples: _Samples) -> bool:
     """A quick test that every run of `_SHORTEST_DROPOUT` equal samples passes, and little else."""
     half = _SHORTEST_DROPOUT // 2
-    rows = samples[: len(samples) // half * half].reshape(-1, half)
-    return bool(((rows[:, 0] == rows[:, -1]) & (rows[:, 1] == rows[:, 4]) & (rows[:, 0] == rows[:, 4])).any())
+    for row in range(len(samples) // half):
+        part = samples[row * half :]
+        if (part[0] == part[half - 1]) & (part[1] == part[4]) & (part[0] == part[4]):
+            return True
+    return False
 
 
 def _silence(variances: NDArray[np.float64]) -> Finding | None:
@@ -85,13 +89,12 @@ def _silence(variances: NDArray[np.float64]) -> Finding | None:
     return None
 
 
-def _offset_jump(
-    means: NDArray[np.float64], variances: NDArray[np.float64], before: _Samples | None, n_segment: int
-) -> Finding | None:
+def _offset_jump(segments: NDArray[np.float64], before: _Samples | None, n_segment: int) -> Finding | None:
     if before is not None and len(before) >= 4 * n_segment:
-        means, variances = np.hstack([_segments(before[-4 * n_segment :], 4), (means, variances)])
-    vibration_g = math.sqrt(max(variances.max(), 0))
-    if (swing_g := means.max() - means.min()) <= vibration_g:
+        segments = np.concatenate([_segments(before[-4 * n_segment :], 4), segments], axis=1)
+    means, (highest_g, variance) = segments[0], segments.max(axis=1).tolist()
+    vibration_g = math.sqrt(max(variance, 0))
+    if (swing_g := highest_g - means.min()) <= vibration_g:
         return None
     # The median of three keeps a step, and loses an impact.
     levels = np.sort([means[:-2], means[1:-1], means[2:]], axis=0)[1]
@@ -108,8 +111,8 @@ def _hum(samples: _Samples, rms_g: float, rate_hz: float, mains: str) -> Finding
         return None
     # Means of a few samples keep the hum, and make the transform short.
     n_summed = 2 ** max(int(math.log2(rate_hz / 1600)), 0)
-    slow = _segments(samples, len(samples) // n_summed)[0]
-    if slow.var() <= _HUM_SHARE * rms_g**2:
+    slow = np.empty(len(samples) // n_summed)
+    if _fill_means(samples, n_summed, slow) <= _HUM_SHARE * rms_g**2:
         return None
     shares = 2 * np.abs(np.fft.rfft(slow - slow.mean()) / (len(slow) * rms_g)) ** 2
     for mains_hz in _MAINS_HZ[mains]:
@@ -145,6 +148,20 @@ def _fill_segments(parts: _Samples, found: NDArray[np.float64]) -> None:
             total += value
             squares += value * value
         found[0, segment], found[1, segment] = first + total / size, squares / size - (total / size) ** 2
+
+
+@kernel
+def _fill_means(samples: _Samples, size: int, means: NDArray[np.float64]) -> float:
+    """The mean of each `size` samples, less the first sample. Returns their variance."""
+    means[:] = 0
+    for k in range(size):
+        for i in range(len(means)):
+            means[i] += (samples[np.uint64(i * size + k)] - samples[0]) * np.float32(1 / size)
+    total = squares = 0.0
+    for i in range(len(means)):
+        total += means[i]
+        squares += means[i] ** 2
+    return squares / len(means) - (total / len(means)) ** 2
 
 
 @kernel

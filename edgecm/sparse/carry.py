@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.events import energy
+from edgecm.sparse.jit import kernel, plain
 from edgecm.sparse.pursuit import Code, Method, encode, fidelity_db
-from edgecm.sparse.vectors import Doubles
+from edgecm.sparse.vectors import Doubles, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +57,16 @@ class StreamCoder:
         should_stop: Callable[[], bool] | None = None,
     ) -> Segment:
         """Code the next block. Arguments and errors are those of `edgecm.encode`."""
-        joined = np.concatenate([self._tail, np.asarray(block)], dtype=np.float64)
-        mean = float(joined.mean())
+        samples = np.asarray(block)
+        if samples.ndim != 1 or samples.dtype.kind not in "fiu":
+            raise ValueError(
+                f"the block must be a 1-D array of real numbers, not {samples.dtype}{samples.shape}"
+            )
+        precision = np.float32 if np.can_cast(samples.dtype, np.float32) else np.float64
+        signal = np.empty(len(self._tail) + len(samples), np.float32)
+        mean, scale = _standardise(self._tail, plain(samples, precision), signal)
         if not math.isfinite(mean):
             raise ValueError("the block holds NaN or infinity")
-        joined -= mean
-        signal = joined.astype(np.float32)
-        scale = math.sqrt(energy(signal) / len(signal)) or 1.0
-        signal /= scale
         code = encode(signal, dictionary, n_events, method, should_stop=should_stop)
         n_held = dictionary.longest - 1
         segment = Segment(code, mean, scale, len(self._tail), n_held, fidelity_db(signal, code))
@@ -74,3 +77,22 @@ class StreamCoder:
         """Give up the held tail. Call this wherever the next block does not follow the last."""
         tail, self._tail = self._tail, np.empty(0)
         return tail
+
+
+@kernel
+def _standardise(tail: Doubles, block: NDArray[np.floating], signal: Floats) -> tuple[float, float]:
+    """Fill `signal` with tail and block, at zero mean and unit variance. Returns the mean and scale."""
+    total = np.float64(0)
+    for i in range(len(tail)):
+        total += tail[i]
+    for i in range(len(block)):
+        total += block[i]
+    mean, rest = total / len(signal), signal[len(tail) :]
+    for i in range(len(tail)):
+        signal[i] = tail[i] - mean
+    for i in range(len(block)):
+        rest[i] = block[i] - mean
+    scale = math.sqrt(energy(signal) / len(signal)) or 1.0
+    for i in range(len(signal)):
+        signal[i] /= np.float32(scale)
+    return float(mean), scale

@@ -15,6 +15,7 @@ from edgecm.sparse.jit import inline, kernel
 from edgecm.sparse.vectors import LANES, Floats, Indices, aligned, lanes, store
 
 _POINT = 2 * LANES  # the real parts of one point of eight transforms, and then the imaginary parts
+_FEWEST_POINTS = 512  # the most that fit a first-level cache of 32 KiB
 
 
 def correlate(signal: Floats, dictionary: Dictionary, out: Floats) -> None:
@@ -22,7 +23,7 @@ def correlate(signal: Floats, dictionary: Dictionary, out: Floats) -> None:
 
     `out` has a column for each atom, rounded up to whole lanes.
     """
-    n_points = max(1 << (3 * dictionary.longest).bit_length(), 64)
+    n_points = max(1 << (2 * dictionary.longest - 1).bit_length(), _FEWEST_POINTS)
     work = aligned((2 + out.shape[1] // LANES) * n_points * _POINT).reshape(-1, n_points * _POINT)
     _correlate(signal, dictionary._single, dictionary.longest, out, work, *_plan(n_points))
 

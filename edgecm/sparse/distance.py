@@ -1,6 +1,7 @@
 """The distance between two dictionaries."""
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -23,28 +24,59 @@ def distance(dictionary: Dictionary, other: Dictionary) -> float:
     """
     if dictionary is other:
         return 0.0
+    rough = _rough_cosines(dictionary, other)
+    peaks = np.zeros((len(dictionary), rough.shape[2]), np.float32)
+    matches = np.zeros(len(dictionary) + len(other))
+    _match(rough, peaks, dictionary._rows, other._rows, other._lengths, other.longest - 1, matches)
+    angles = _angles_deg(matches)
+    return (fmean(angles[: len(dictionary)]) + fmean(angles[len(dictionary) :])) / 2
+
+
+class Surroundings:
+    """Distances among dictionaries that have come from one baseline, with no search while they stay near it.
+
+    Say that no atom has turned further than `a` from its baseline atom. Two that came from the same one are
+    then within `2 a` of each other, and any other pair is at least the baseline's closest pair less `2 a`
+    apart. So while `4 a` is below that closest pair, each atom's match is the one of the same number.
+    """
+
+    def __init__(self, baseline: Dictionary) -> None:
+        rough, numbers = _rough_cosines(baseline, baseline), np.arange(len(baseline))
+        rough[numbers, baseline.longest - 1, numbers] = 0
+        closest = min(max(float(rough.max()), -float(rough.min())) + _CLOSE, 1)
+        self._baseline, self._least_cosine = baseline, math.cos(math.acos(closest) / 4)
+
+    def distance(self, dictionary: Dictionary, other: Dictionary) -> float:
+        """The same value as `edgecm.distance`."""
+        if self._is_near(dictionary) and self._is_near(other):
+            return fmean(_angles_deg(np.vecdot(dictionary._rows, other._rows)))
+        return distance(dictionary, other)
+
+    def _is_near(self, dictionary: Dictionary) -> bool:
+        rows, home = dictionary._rows, self._baseline._rows
+        return rows is home or (
+            rows.shape == home.shape and min(np.vecdot(rows, home).tolist()) > self._least_cosine
+        )
+
+
+def _angles_deg(cosines: Doubles) -> list[float]:
+    return [0 if cosine > _SAME else math.degrees(math.acos(cosine)) for cosine in cosines.tolist()]
+
+
+def _rough_cosines(dictionary: Dictionary, other: Dictionary) -> Floats:
+    """`[i, other.longest - 1 + shift, j]` is for the other's atom `j`, `shift` samples after atom `i`."""
     gap, n_columns = other.longest - 1, round_up(len(other), LANES)
     laid = end_to_end(dictionary, gap)
-    rough = aligned((len(laid) - gap) * n_columns).reshape(len(dictionary), -1, n_columns)
-    correlate(laid, other, rough.reshape(-1, n_columns))
-    peaks, matches = (
-        np.zeros((len(dictionary), n_columns), np.float32),
-        np.zeros(len(dictionary) + len(other)),
-    )
-    _match(rough, peaks, dictionary._rows, other._rows, other._lengths, gap, matches)
-    angles = [0 if cosine > _SAME else math.acos(cosine) for cosine in matches.tolist()]
-    n_own = len(dictionary)
-    return math.degrees(sum(angles[:n_own]) / n_own + sum(angles[n_own:]) / len(other)) / 2
+    rough = aligned((len(laid) - gap) * n_columns).reshape(-1, n_columns)
+    correlate(laid, other, rough)
+    return rough.reshape(len(dictionary), -1, n_columns)
 
 
 @kernel
 def _match(
     rough: Floats, peaks: Floats, rows: Doubles, others: Doubles, lengths: Indices, gap: int, matches: Doubles
 ) -> None:
-    """Find each atom's largest cosine: first those of `rows`, and then those of `others`.
-
-    `rough[i, gap + shift, j]` is the cosine with `others[j]` starting `shift` samples after `rows[i]`.
-    """
+    """Find each atom's largest cosine: first those of `rows`, and then those of `others`."""
     n_own, n_shifts, n_columns = rough.shape
     for i in range(n_own):
         for column in range(0, n_columns, LANES):

@@ -5,7 +5,9 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
+from numpy.typing import ArrayLike, NDArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,3 +43,9 @@ def kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """Make `function` part of each kernel that calls it, so that it may take and return vectors."""
     return cast(_Function, numba.njit(inline="always")(function))
+
+
+def plain(values: ArrayLike, dtype: type[np.floating] = np.float32) -> NDArray[Any]:
+    """Contiguous, aligned and writable, since a kernel is compiled again for each other kind of array."""
+    array = np.asarray(values, dtype)
+    return array if array.flags.carray else array.copy()

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.events import Events, energy, padded, take_out
-from edgecm.sparse.jit import kernel
+from edgecm.sparse.jit import kernel, plain
 from edgecm.sparse.orthogonal import Orthogonal
 from edgecm.sparse.table import Table, best, subtract, tabulate
 from edgecm.sparse.vectors import Doubles, Floats, Indices
@@ -20,7 +20,8 @@ from edgecm.sparse.vectors import Doubles, Floats, Indices
 Method = Literal["mp", "omp"]
 
 _LARGEST_SAMPLE = 1e30  # leaves room in float32 for the correlations
-_EVENTS_BETWEEN_CHECKS = 64
+# Between two calls of `should_stop`, so many correlations are updated, which takes about 50 µs.
+_WORK_BETWEEN_CHECKS = {"mp": 2**18, "omp": 2**15}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +72,13 @@ def encode(
     orthogonal = Orthogonal(table, events) if method == "omp" else None
     extend = orthogonal.extend if orthogonal else partial(_extend, table, events)
 
+    step = max(_WORK_BETWEEN_CHECKS[method] // (2 * max(dictionary.longest, 128) * table.n_columns), 1)
     count, truncated = 0, False
     while count < n_events:
         if should_stop and should_stop():
             truncated = True
             break
-        goal = min(count + _EVENTS_BETWEEN_CHECKS, n_events) if should_stop else n_events
+        goal = min(count + step, n_events) if should_stop else n_events
         if (count := extend(count, goal)) < goal:
             break
     events = events.chosen(slice(count))
@@ -102,9 +104,7 @@ def _checked(signal: ArrayLike, dictionary: Dictionary) -> Floats:
         raise ValueError(f"the signal has {len(values)} samples, but an atom has {dictionary.longest}")
     if not -_LARGEST_SAMPLE <= float(values.min()) <= float(values.max()) <= _LARGEST_SAMPLE:
         raise ValueError(f"the signal holds NaN, infinity or a value beyond ±{_LARGEST_SAMPLE:g}")
-    return np.require(
-        values, np.float32, ["C", "A", "W"]
-    )  # each other kind of array would be compiled for anew
+    return plain(values)
 
 
 @kernel
