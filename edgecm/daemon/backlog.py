@@ -6,23 +6,32 @@ from dataclasses import replace
 
 from edgecm.monitor.blocks import Block
 
+_LEAST_BYTES = 16 * 2**20
+# Channels that start together also end their commissioning together, which takes some blocks' time for each.
+_BYTES_OF_EACH = 2**19  # ten seconds at 12.8 kHz
+
 
 class Backlog:
-    """A queue for each channel, served in turn, within one limit in bytes."""
+    """A queue for each channel, served in turn, within one limit in bytes.
 
-    def __init__(self, max_bytes: int) -> None:
+    With no `max_bytes`, the limit grows with the channels.
+    """
+
+    def __init__(self, max_bytes: int | None) -> None:
         self._max_bytes = max_bytes
         self._queues: dict[str, deque[Block]] = {}
         self._bytes: dict[str, int] = {}
         self._total_bytes = self._n_blocks = 0
         self._taken, self.arrived = asyncio.Event(), asyncio.Event()
+        self.floor = asyncio.Lock()
+        """Intake and worker take turns. At once, on one core, they would cut into each other's caches."""
 
     def __len__(self) -> int:
         return self._n_blocks
 
     @property
     def full(self) -> bool:
-        return self._total_bytes > self._max_bytes
+        return self._total_bytes > (self._max_bytes or max(_LEAST_BYTES, len(self._bytes) * _BYTES_OF_EACH))
 
     def put(self, channel: str, block: Block) -> None:
         self._queues.setdefault(channel, deque()).append(block)

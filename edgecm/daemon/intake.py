@@ -22,6 +22,8 @@ _PATIENCE_S = 1.0
 # A pause this short is more likely a late time stamp than a DAQ that takes snapshots.
 _BRIEF_PAUSE_S = 5
 
+_TURN_S = 0.02
+
 _BREAKS = {
     "gap": "`seq` skipped, so frames are missing",
     "restart": "`seq` went back, so the producer has restarted",
@@ -46,26 +48,34 @@ class Intake:
             name = settings.channel[0] if settings.channel else "ch1"
             bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
         while True:
-            try:
-                frame = parse_frame(await receiver.receive(), settings.max_frame_bytes, bare, time.time())
-            except RejectedError as error:
-                self.reject(error)
-            else:
-                await self._accept(frame)
-            await asyncio.sleep(0)  # a receive that finds a message waiting does not yield
+            await receiver.wait()
+            async with self._backlog.floor:
+                until = time.monotonic() + _TURN_S
+                for parts in receiver.waiting():
+                    try:
+                        self._accept(parse_frame(parts, settings.max_frame_bytes, bare, time.time()))
+                    except RejectedError as error:
+                        self.reject(error)
+                    if time.monotonic() > until or (self._backlog.full and self._is_patient):
+                        break
+            await self._make_room()
 
     async def from_files(self, frames: Iterator[Frame], speed: float) -> None:
         pacer = Pacer(speed)
         while frame := await asyncio.to_thread(next, frames, None):
             await asyncio.sleep(pacer.delay_s(frame))
-            await self._accept(frame)
+            try:
+                self._accept(frame)
+            except RejectedError as error:
+                self.reject(error)
+            await self._make_room()
         logger.info("the source has ended; serving metrics until stopped")
 
     def reject(self, error: RejectedError) -> None:
         self._metrics.rejected.labels(error.reason).inc()
         self._throttle.warn("frame rejected", error.reason, reason=error.reason, cause=str(error))
 
-    async def _accept(self, frame: Frame) -> None:
+    def _accept(self, frame: Frame) -> None:
         name = frame.channel
         if not self._settings.selects(name):
             if name not in self._ignored and len(self._ignored) < self._settings.max_channels:
@@ -74,21 +84,26 @@ class Intake:
             return
         if not self._backlog:
             self._patience_s = _PATIENCE_S
-        try:
-            self._cut(frame)
-        except RejectedError as error:
-            self.reject(error)
-        if self._backlog.full:
-            await self._make_room()
+        self._cut(frame)
+        if not self._is_patient:
+            self._shed()
+
+    @property
+    def _is_patient(self) -> bool:
+        return self._settings.when_full == "wait" or self._patience_s > 0
 
     async def _make_room(self) -> None:
+        await asyncio.sleep(0)  # nothing else yields while frames keep coming
         if self._settings.when_full == "wait":
             await self._backlog.room()
-        elif self._patience_s > 0:
+        elif self._backlog.full and self._patience_s > 0:
             start = time.monotonic()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._backlog.room(), self._patience_s)
             self._patience_s -= time.monotonic() - start
+            self._shed()
+
+    def _shed(self) -> None:
         for name in self._backlog.shed():
             self._metrics.count_block(name, "shed")
             self._throttle.warn("shedding blocks", cause="they arrive faster than they can be coded")

@@ -1,6 +1,7 @@
 """The daemon from start to stop."""
 
 import asyncio
+import math
 import signal
 import time
 from collections.abc import Callable, Coroutine, Iterator, Mapping
@@ -49,7 +50,7 @@ async def serve(
     curve, collector_curve = settings.source_curve(), settings.collector_curve()
     heartbeat = Heartbeat()
     with ExitStack() as stack:
-        backlog = Backlog(int(settings.queue_mb * 2**20))
+        backlog = Backlog(math.ceil(settings.queue_mb * 2**20) if settings.queue_mb else None)
         folder = stack.enter_context(closing(StateFolder(settings.state_dir)))
         roster = Roster(folder, settings)
         metrics = Metrics(settings.asset, roster.current)

@@ -78,7 +78,12 @@ class _Source(BaseModel):
         SILENT_AFTER_S, gt=0, description="A channel is silent after this long, and three missed snapshots."
     )
     max_frame_mb: Megabytes = Field(16, ge=0.01, le=128, description="Larger frames are refused.")
-    queue_mb: Megabytes = Field(16, gt=0, le=2**16, description="Room for blocks that wait to be coded.")
+    queue_mb: Megabytes | None = Field(
+        None,
+        gt=0,
+        le=2**16,
+        description="Room for blocks that wait; by default 0.5 a channel, and 16 at least.",
+    )
     when_full: Literal["shed", "wait"] = Field(
         "shed", description="With the queue full, shed old blocks or make the producer wait."
     )

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from edgecm.daemon.backlog import Backlog
-from edgecm.daemon.deadline import deadline
+from edgecm.daemon.budget import Budget
 from edgecm.daemon.evidence import Keeper
 from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.post import Post
@@ -26,9 +26,12 @@ from edgecm.monitor.settings import CodingSettings
 from edgecm.words import RAISED
 
 _BLOCKS_PER_TURN = 8
+_FLOOR_S = 0.05  # a longer turn goes on beside the intake, so that the producer need not wait
 _TICK_S = 0.25
 _DRAIN_S = 5
 _RETRY_S = 10
+# Of the processor. With hundreds of channels, one of them always has a change that asks for a save.
+_SAVING_SHARE = 0.05
 
 _Outcome = tuple[Monitor, Block, Reading | Exception, Learned, float]
 
@@ -47,10 +50,10 @@ class Worker:
     ) -> None:
         self._settings, self._roster, self._backlog = settings, roster, backlog
         self._metrics, self._post, self._heartbeat = metrics, post, heartbeat
-        self._throttle = Throttle()
+        self._throttle, self._budget = Throttle(), Budget(settings.budget_ms)
         self._evidence = Keeper(settings.state_dir, int(settings.evidence_mb * 2**20))
         self._last_block_at: dict[str, float] = {}
-        self._save_at = self._saving_since = 0.0
+        self._save_at = self._saving_since = self._rest_until = 0.0
         self._saving: asyncio.Task[None] | None = None
         self._stop_by = math.inf
         self._awaiting_save: list[asyncio.Event] = []
@@ -63,7 +66,7 @@ class Worker:
     async def save(self) -> bool:
         """Have the state saved as it is now, and say whether that worked."""
         self._awaiting_save.append(saved := asyncio.Event())
-        self._save_at = 0
+        self._save_at = self._rest_until = 0
         await saved.wait()
         return self._roster.is_saved
 
@@ -94,22 +97,26 @@ class Worker:
                 if not self._backlog:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._backlog.arrived.wait(), _TICK_S)
-                turn = [
-                    (self._roster.monitors[name], block)
-                    for name, block in self._backlog.take(_BLOCKS_PER_TURN)
-                ]
-                if turn:
-                    for outcome in await loop.run_in_executor(thread, self._code, turn):
-                        self._record(*outcome)
+                for outcome in await self._take_turn(thread):
+                    self._record(*outcome)
                 self._publish_silent_channels()
                 is_saving = self._saving and not self._saving.done()
                 # A turn has ended, or there was nothing to code. A disk that hangs is no progress either.
                 if not is_saving or time.monotonic() < self._saving_since + self._heartbeat.patience_s:
                     self._heartbeat.beat()
-                if time.monotonic() >= self._save_at and not is_saving:
+                if time.monotonic() >= max(self._save_at, self._rest_until) and not is_saving:
                     self._start_saving()
         if self._backlog:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
+
+    async def _take_turn(self, thread: ThreadPoolExecutor) -> list[_Outcome]:
+        async with self._backlog.floor:
+            taken = self._backlog.take(_BLOCKS_PER_TURN)
+            if not (turn := [(self._roster.monitors[name], block) for name, block in taken]):
+                return []
+            coding = asyncio.wrap_future(thread.submit(self._code, turn))
+            await asyncio.wait([coding], timeout=_FLOOR_S)
+        return await coding
 
     def _code(self, turn: list[tuple[Monitor, Block]]) -> list[_Outcome]:
         results: list[_Outcome] = []
@@ -117,7 +124,7 @@ class Worker:
             start = time.perf_counter()
             result: Reading | Exception
             try:
-                result = monitor.update(block, deadline(self._settings.budget_ms))
+                result = self._budget.update(monitor, block)
             except Exception as error:  # a defect met on one channel must not stop the others
                 result = error
             results.append((monitor, block, result, Learned.of(monitor), time.perf_counter() - start))
@@ -162,15 +169,26 @@ class Worker:
     def _start_saving(self, *, last: bool = False) -> asyncio.Task[None]:
         if self._saving:
             self._saving.result()  # a defect in saving must not go unseen
-        self._saving_since = time.monotonic()
+        self._saving_since, cpu_s = time.monotonic(), time.thread_time()
         self._save_at = self._saving_since + self._settings.save_interval_s
         write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None, last=last)
         awaiting, self._awaiting_save = self._awaiting_save, []
         keep_evidence = self._evidence.prepare_save()
 
+        prepared_s = time.thread_time() - cpu_s
+
+        def timed_write() -> float:
+            cpu_s = time.thread_time()
+            write()
+            return time.thread_time() - cpu_s
+
         async def save() -> None:
             try:
-                await asyncio.to_thread(write)
+                cost_s = prepared_s + await asyncio.to_thread(timed_write)
+                if not self._awaiting_save:
+                    self._rest_until = self._saving_since + min(
+                        cost_s / _SAVING_SHARE, self._settings.save_every
+                    )
                 if not self._roster.is_saved:
                     logger.info("the state is saved again")
                 self._roster.is_saved = True

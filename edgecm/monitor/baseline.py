@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import to_json
 
 from edgecm.errors import InputError, VersionError, first_problem
 from edgecm.monitor.limits import Limits
@@ -81,10 +82,12 @@ def baseline_for(baselines: Mapping[str, Baseline], channel: str) -> Baseline | 
 def format_baselines(baselines: Mapping[str, Baseline], limits: Mapping[str, Limits] | None = None) -> str:
     if not baselines:
         raise InputError("a baseline file needs at least one channel")
-    channels = {channel: baseline.as_dict() for channel, baseline in baselines.items()}
-    for channel, own in (limits or {}).items():
-        channels[channel]["limits"] = own.model_dump(mode="json")
-    return json.dumps({"format": _FORMAT, "version": _VERSION, "channels": channels}) + "\n"
+    entries = []
+    for channel, baseline in baselines.items():
+        own = {"limits": limits[channel].model_dump(mode="json")} if limits and channel in limits else {}
+        # `json` takes ten times as long over the numbers, and would hold up a daemon's other threads.
+        entries.append(f"{json.dumps(channel)}: {to_json(baseline.as_dict() | own).decode()}")
+    return f'{{"format": "{_FORMAT}", "version": {_VERSION}, "channels": {{{", ".join(entries)}}}}}\n'
 
 
 def parse_baselines(text: str, source: object = "the baseline file") -> dict[str, Baseline]:

@@ -10,7 +10,7 @@ from edgecm.monitor import speed
 from edgecm.monitor.indicators import ADAPTATION, DISTANCE, INDICATORS, RMS, Indicator
 from edgecm.monitor.ledger import Rows
 from edgecm.monitor.limits import AtSpeed, Limit, Limits, exceeded, length_allowance_db
-from edgecm.monitor.speed import Values
+from edgecm.monitor.speed import Values, median
 
 _DEVIATIONS = 5
 # Fewer blocks than this give a spread that may be far too small, so it is widened.
@@ -23,7 +23,7 @@ _ONE_EPISODE = 0.03  # as a share of commissioning
 
 def calibrate(rows: Rows, footing: dict[str, str | float]) -> Limits:
     """Set limits on `rows`, which are in time order."""
-    n_samples = int(np.median(rows["samples"]))
+    n_samples = int(median(rows["samples"]))
     is_coded = np.isfinite(rows["fidelity_db"])
     coded = rows[is_coded] if is_coded.any() else rows
     limits = Limits.model_validate(
@@ -107,7 +107,7 @@ class _Fit:
     def discount_run_in(self) -> None:
         """Judge the RMS by the later half where that is stricter, since a new or cold machine is louder."""
         later = self._levels[len(self._levels) // 2 :]
-        centre = np.median(later)
+        centre = median(later)
         spread = _deviation(later - centre) * _widening(len(later))
         # The louder start may have been a heavier load, which must stay within the limit.
         start_db = _sustained(self._levels - centre, self._rows) + _DEVIATIONS_BEYOND * spread
@@ -148,7 +148,7 @@ class _Fit:
 
 def _deviation(residual: Values) -> float:
     """The standard deviation that the median absolute residual stands for."""
-    return 1.4826 * float(np.median(np.abs(residual)))
+    return 1.4826 * median(np.abs(residual))
 
 
 def _widening(n_blocks: int) -> float:

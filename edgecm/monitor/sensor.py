@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.monitor.reading import SensorFault
+from edgecm.monitor.speed import median
 from edgecm.sparse.jit import kernel
 
 _Samples = NDArray[np.float32]
@@ -43,11 +44,6 @@ def find_fault(
         or _offset_jump(segments, before, len(samples) // n_segments)
         or _hum(samples, rms_g, rate_hz, mains)
     )
-
-
-def _middle(values: NDArray[np.float64]) -> float:
-    """The median, near enough. `numpy.median` takes longer than all these checks."""
-    return float(np.sort(values)[len(values) // 2])
 
 
 def _clipping_or_repeats(samples: _Samples, extremes: tuple[float, float], rate_hz: float) -> Finding | None:
@@ -99,7 +95,7 @@ def _offset_jump(segments: NDArray[np.float64], before: _Samples | None, n_segme
     # The median of three keeps a step, and loses an impact.
     levels = np.sort([means[:-2], means[1:-1], means[2:]], axis=0)[1]
     jump_g = np.abs(levels[2:] - levels[:-2]).max()
-    if jump_g > max(vibration_g, _ABRUPT * _middle(np.abs(np.diff(means)))):
+    if jump_g > max(vibration_g, _ABRUPT * median(np.abs(np.diff(means)))):
         return "offset_jump", f"the offset jumps by {jump_g:.2g} g"
     if swing_g > max(_DRIFT_G, 3 * vibration_g) and np.abs(np.diff(means)).sum() < 1.5 * swing_g:
         return "offset_jump", f"the offset drifts by {swing_g:.2g} g"

@@ -15,6 +15,12 @@ _KNOT_SPACING, _MOST_KNOTS = 0.015, 64
 NEIGHBOURS = 15
 
 
+def median(values: Values) -> float:
+    """As `numpy.median`, whose overhead would be half of a calibration's time."""
+    rising = np.sort(values)
+    return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2
+
+
 def seen_ranges(rpm: Values) -> list[tuple[float, float]]:
     """The ranges of speed that hold enough blocks to set limits."""
     n_rare = int(_RARE * len(rpm))
@@ -36,7 +42,7 @@ def knots(rpm: Values) -> Values:
     """Some of the speeds themselves, the ends of each range among them, at which to state limits."""
     speeds = np.unique(rpm)
     if speeds[-1] <= (1 + _STRETCH) * speeds[0]:
-        return np.array([np.median(rpm)])
+        return np.array([median(rpm)])
     least_step = (speeds[-1] - speeds[0]) / _MOST_KNOTS
     chosen = [speeds[0]]
     for speed, following in zip(speeds[1:], [*speeds[2:], np.inf], strict=True):
@@ -58,11 +64,11 @@ def trend(rpm: Values, values: Values, knot: float) -> float:
     order = np.argsort(rpm[near], kind="stable")
     away, nearby = rpm[near][order] - knot, values[near][order]
     third, slope = len(away) // 3, 0.0
-    if third >= 2 and (run := np.median(away[-third:]) - np.median(away[:third])) > _STRETCH * knot / 2:
+    if third >= 2 and (run := median(away[-third:]) - median(away[:third])) > _STRETCH * knot / 2:
         for _ in range(3):
             left = nearby - slope * away
-            slope += float((np.median(left[-third:]) - np.median(left[:third])) / run)
-    return float(np.median(nearby - slope * away))
+            slope += (median(left[-third:]) - median(left[:third])) / run
+    return median(nearby - slope * away)
 
 
 def high_end(rpm: Values, values: Values, knot: float) -> float:

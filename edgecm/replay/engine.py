@@ -8,7 +8,7 @@ from typing import NamedTuple
 from edgecm.archive.problems import UnsettledError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
-from edgecm.daemon.deadline import deadline
+from edgecm.daemon.budget import Budget
 from edgecm.daemon.publish import Learned, Publisher
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.errors import InputError
@@ -75,7 +75,7 @@ class Job:
 class _Channel:
     def __init__(self, job: Job, name: str, number: int, rate_hz: float) -> None:
         self.is_ours = number % job.n_shares == job.share
-        self._job, self._number = job, number
+        self._job, self._number, self._budget = job, number, Budget(job.settings.budget_ms)
         self._given = baseline_for(job.baselines, name)
         if self._given and not same_rate(rate_hz, self._given.rate_hz):
             rate_hz = self._given.rate_hz
@@ -88,7 +88,7 @@ class _Channel:
         self._n_commissioned = self._n_monitored = 0
 
     def step(self, group: int, block: Block, recording: OpenRecording) -> Step:
-        reading = self.monitor.update(block, deadline(self._job.settings.budget_ms))
+        reading = self._budget.update(self.monitor, block)
         self._n_commissioned += reading.state == "commissioning"
         self._n_monitored += reading.state == "monitoring"
         if reading.health in RAISED and not self._warned_in:

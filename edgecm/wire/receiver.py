@@ -2,8 +2,8 @@
 
 import asyncio
 import errno
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from itertools import count
 from typing import Literal
 
 import zmq
@@ -18,9 +18,10 @@ from edgecm.wire.sockets import attach
 # A frame up to this many times the limit is received, so that it can be counted and its sender kept.
 # Beyond that ZeroMQ drops the connection without reading the frame.
 _HARD_LIMIT_FACTOR = 8
-# ZeroMQ counts its queue in messages of any size, so keep it short and let TCP hold the rest.
-# Over ipc it loses what is still unread when the sender closes, so there the queue takes a few more.
-_QUEUED_MESSAGES = {"tcp": 2, "ipc": 8}
+# ZeroMQ counts its queue in messages of any size, so keep it short and let TCP hold the rest. A change of
+# length on a live connection can stall it for good. Over ipc, what is unread when the sender closes is lost.
+_FEWEST_QUEUED, _MOST_QUEUED, _QUEUED_BYTES = {"tcp": 2, "ipc": 8}, 64, 2**25
+_NO_WAIT = int(zmq.DONTWAIT)
 
 
 class Receiver:
@@ -40,17 +41,33 @@ class Receiver:
         self._hard_limit = _HARD_LIMIT_FACTOR * max_bytes
         self._throttle = Throttle()
         self._socket = context.socket(zmq.SUB if kind == "sub" else zmq.PULL)
-        self._socket.rcvhwm = _QUEUED_MESSAGES[endpoint.partition(":")[0]]
+        fewest = _FEWEST_QUEUED[endpoint.partition(":")[0]]
+        self._socket.rcvhwm = self._n_queued = max(min(_QUEUED_BYTES // max_bytes, _MOST_QUEUED), fewest)
         self._socket.maxmsgsize = self._hard_limit
         if kind == "sub":
             self._socket.subscribe(b"")
+        # The asyncio wrapper costs 0.1 ms for each message.
+        self._direct: zmq.Socket[bytes] = zmq.Socket.shadow(self._socket.underlying)
         self._events = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
         attach(self._socket, endpoint, bind=bind, flag="--source", curve=curve)
 
-    async def receive(self) -> list[memoryview]:
-        while True:
-            with suppress(zmq.Again):  # a CURVE handshake makes the socket look readable
-                return [part.buffer for part in await self._socket.recv_multipart(copy=False)]
+    async def wait(self) -> None:
+        """Until a message may have come. A CURVE handshake also makes the socket look readable."""
+        await self._socket.poll()
+
+    def waiting(self) -> Iterator[list[memoryview]]:
+        """The messages that have come, until there are none."""
+        for n_taken in count():
+            try:
+                parts = [self._direct.recv(_NO_WAIT, copy=False)]
+            except zmq.Again:
+                # If the queue was full, ZeroMQ's thread needs a moment to bring more.
+                if 2 * n_taken >= self._n_queued and self._direct.poll(1):
+                    continue
+                return
+            while parts[-1].more:
+                parts.append(self._direct.recv(copy=False))
+            yield [part.buffer for part in parts]
 
     async def watch(self, reject: Callable[[RejectedError], None]) -> None:
         """Count lost connections, and connect again where ZeroMQ has given up. Runs until cancelled."""

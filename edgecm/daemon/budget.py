@@ -1,0 +1,33 @@
+"""The clock that the monitor does not have."""
+
+import time
+
+from edgecm.monitor.blocks import Block
+from edgecm.monitor.channel import Monitor
+from edgecm.monitor.reading import Reading
+
+_MOST_RESERVED = 0.5  # of the budget
+_STEP = 0.01  # of the budget, by which the reserve moves after each block
+
+
+class Budget:
+    """Holds whole blocks to `budget_ms`, or to nothing if that is `None`.
+
+    Work is left when a pursuit stops, so the deadline moves up until the median block ends on time.
+    """
+
+    def __init__(self, budget_ms: float | None) -> None:
+        self._budget_s = (budget_ms or 0) / 1000
+        self._reserved = 0.0
+
+    def update(self, monitor: Monitor, block: Block) -> Reading:
+        if not self._budget_s:
+            return monitor.update(block)
+        start = time.perf_counter()
+        deadline = start + (1 - self._reserved) * self._budget_s
+        reading = monitor.update(block, lambda: time.perf_counter() >= deadline)
+        is_late = time.perf_counter() - start > self._budget_s
+        # Whole blocks that are on time bring the reserve down too, so one busy spell does not last.
+        step = _STEP if is_late and reading.truncated else -_STEP
+        self._reserved = min(max(self._reserved + step, 0), _MOST_RESERVED)
+        return reading
