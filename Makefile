@@ -28,7 +28,10 @@ lint: .venv/.dev
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.pursuit
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.capacity
 	$(BIN)/python -m benchmarks.daemon
+	$(BIN)/python -m benchmarks.manual
 	$(BIN)/python -m benchmarks.ims
 	$(BIN)/python -m benchmarks.alarms
 	$(BIN)/python -m benchmarks.diagnosis

@@ -24,10 +24,10 @@ BLOCK, COMMISSION, SCRAPE_S = 16384, 8, 15
 TIMED = """
 import atexit, os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-from edgecm.extras import load_numba_without_scipy
+from edgecm.common.extras import load_numba_without_scipy
 load_numba_without_scipy()
 from edgecm.cli.main import main
-from edgecm.daemon.metrics import Metrics
+from edgecm.daemon.status.metrics import Metrics
 file, record = open(os.environ["BLOCK_TIMES"], "w"), Metrics.record
 def recording(self, reading, monitor, seconds):
     if reading.state == "monitoring":

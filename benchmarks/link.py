@@ -11,11 +11,11 @@ from itertools import islice
 from pathlib import Path
 
 import edgecm
-from edgecm.daemon.metrics import Metrics
-from edgecm.daemon.post import Post
-from edgecm.daemon.publish import Learned
+from edgecm.daemon.delivery.post import Post
+from edgecm.daemon.delivery.publish import Learned
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state import StateFolder
+from edgecm.daemon.state.folder import StateFolder
+from edgecm.daemon.status.metrics import Metrics
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, Turbine
 from edgecm.wire.keys import KeyPair
 from tests.link import Link

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from edgecm.daemon import control
+from edgecm.daemon.status import control
 from edgecm.simulator.turbine import Turbine
 from tests.processes import START, Processes
 

@@ -1,7 +1,7 @@
 """Condition monitoring of wind-turbine drivetrains by online dictionary learning.
 
-The names below are the public interface. They load on first use, so that commands which never code a
-signal do not wait for numba.
+The names below are the public interface, and every module is private. They load on first use, so that
+commands which never code a signal do not wait for numba.
 """
 
 from importlib import import_module
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edgecm.archive.listing import read_archive as read_archive
     from edgecm.archive.recording import Recording as Recording
+    from edgecm.common.errors import InputError as InputError
     from edgecm.diagnosis.machine import Machine as Machine
     from edgecm.diagnosis.machine_file import load_machine as load_machine
     from edgecm.diagnosis.verdict import Diagnosis as Diagnosis
     from edgecm.diagnosis.verdict import diagnose as diagnose
-    from edgecm.errors import InputError as InputError
     from edgecm.monitor.baseline import Baseline as Baseline
     from edgecm.monitor.blocks import Block as Block
     from edgecm.monitor.blocks import Blocker as Blocker
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from edgecm.monitor.training import train as train
     from edgecm.replay.baseline_file import load_baselines as load_baselines
     from edgecm.replay.baseline_file import save_baselines as save_baselines
+    from edgecm.sparse.carry import Segment as Segment
     from edgecm.sparse.carry import StreamCoder as StreamCoder
     from edgecm.sparse.dictionary import Dictionary as Dictionary
     from edgecm.sparse.distance import distance as distance
@@ -38,13 +39,14 @@ _HOMES = {
     "Code": "sparse.pursuit",
     "Diagnosis": "diagnosis.verdict",
     "Dictionary": "sparse.dictionary",
-    "InputError": "errors",
+    "InputError": "common.errors",
     "Limits": "monitor.limits",
     "Machine": "diagnosis.machine",
     "Monitor": "monitor.channel",
     "MonitorSettings": "monitor.settings",
     "Reading": "monitor.reading",
     "Recording": "archive.recording",
+    "Segment": "sparse.carry",
     "StreamCoder": "sparse.carry",
     "diagnose": "diagnosis.verdict",
     "distance": "sparse.distance",
@@ -66,7 +68,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'edgecm' has no attribute {name!r}")
     if name in _NEED_SCIPY:
-        import_module("edgecm.extras").require("diagnosis")
+        import_module("edgecm.common.extras").require("diagnosis")
     globals()[name] = getattr(import_module(f"edgecm.{_HOMES[name]}"), name)
     return globals()[name]
 

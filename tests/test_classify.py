@@ -143,7 +143,16 @@ def rig(tmp_path_factory):
     for name, its in zip(("known.csv", "new.csv"), lines, strict=True):
         (folder / name).write_text("\r\n".join(["Path;Label;Rate;RPM", *its]), "utf-16")
     with Processes(folder, forks=True) as processes:
-        more = ["--test", folder / "new.csv", "--step", "=none", "--step", "=ball", "--method", "svm"]
+        more = [
+            "--test",
+            folder / "new.csv",
+            "--split-off",
+            "=none",
+            "--split-off",
+            "=ball",
+            "--learner",
+            "svm",
+        ]
         return folder, train(processes, folder / "known.csv", *more, "--window", 0.125)
 
 
@@ -192,7 +201,7 @@ def test_predict_resamples_and_marks_what_is_unlike_any_example(rig, processes, 
         ("none0.npy,a,12800 ball0.npy,b,fast", "", "line 3: `rate` is 'fast'"),
         ("none0.npy,a,12800 ball0.npy,b,0", "", "line 3: `rate` must be"),
         ("none0.npy,a,12800 ball0.npy,b,", "", "line 3: {0}/ball0.npy"),
-        ("none0.npy,a,12800 ball0.npy,b,12800", "--step c", "must be one of the labels"),
+        ("none0.npy,a,12800 ball0.npy,b,12800", "--split-off c", "must be one of the labels"),
         ("none0.npy,a,12800 ball0.npy,b,12800", "--window 1", "has 1 of the 3 windows"),
         ("none0.npy,a,12800 ball0.npy,b,12800", "--test {0}/known.csv", "is also trained on"),
         ("none0.npy,a,12800 ball0.npy,b,12800", "--out {0}/ball0.npy", "is also given as another file"),
@@ -224,3 +233,20 @@ def test_a_model_is_versioned_json_and_any_damage_is_refused(rig, processes, tmp
             message
             in processes.run("classify", "predict", tmp_path / "m", folder / "none0.npy", status=2).stderr
         )
+
+
+@pytest.mark.parametrize(
+    ("column", "meant"), [("groups", "group"), ("speed_rpm", "rpm"), ("chanel", "channel")]
+)
+def test_a_misspelt_column_is_not_passed_over(processes, tmp_path, column, meant):
+    (tmp_path / "m.csv").write_text(f"path,label,rate,date,{column}\na.npy,a,12800,x,1\n")
+    refusal = processes.run("classify", "train", tmp_path / "m.csv", "--out", tmp_path / "model", status=2)
+    assert f"`{column}` would not be read. Call it `{meant}`" in refusal.stderr
+
+
+def test_a_dead_channel_and_swapped_arguments_are_named(rig, processes, tmp_path):
+    model, recording = rig[0] / "model.json", tmp_path / "dead.npy"
+    np.save(recording, np.stack([ringing(12800), np.zeros(12800)], axis=1))
+    answer = processes.run("classify", "predict", model, recording, "--rate", 12800)
+    assert "ch2 is constant" in answer.stdout + answer.stderr
+    assert "is not a model file" in processes.run("classify", "predict", recording, model, status=2).stderr

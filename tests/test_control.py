@@ -9,8 +9,8 @@ import sqlite3
 from contextlib import closing
 
 import edgecm
-from edgecm.daemon.state import StateFolder
-from edgecm.daemon.state_file import write_states
+from edgecm.daemon.state.file import write_states
+from edgecm.daemon.state.folder import StateFolder
 from tests.processes import until
 from tests.signals import BLOCK, Machine, small_baseline
 
@@ -94,7 +94,7 @@ def test_a_refused_rebaseline_changes_nothing(site, tmp_path):
     edgecm.save_baselines(tmp_path / "fast.json", {"ch1": small_baseline(20480)})
     edgecm.save_baselines(tmp_path / "other.json", {"a": small_baseline(), "b": small_baseline()})
     text = (site.state / "baseline.json").read_text()
-    (tmp_path / "broken.json").write_text(text.replace('"above_db": ', '"above_db": -'))
+    (tmp_path / "broken.json").write_text(text.replace('"above_db":', '"above_db":-'))
     for arguments, message in [
         (["--channel", "ch1", "--channel", "ch9"], "--channel ch9: the daemon's channels are ch1"),
         (["--baseline", tmp_path / "fast.json"], "20480 Hz"),

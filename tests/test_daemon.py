@@ -292,3 +292,23 @@ def test_it_loads_none_of_the_extras_that_are_installed(processes):
     loaded = Path(f"/proc/{daemon.process.pid}/maps").read_text()
     assert "/numba/" in loaded
     assert not any(f"/{name}/" in loaded for name in ("scipy", "sklearn", "sqlalchemy", "matplotlib"))
+
+
+@pytest.mark.parametrize("flags", [(), ("--max-frame-mb", 0.1), ("--budget-ms", 1000)])
+def test_bursts_of_small_frames_on_many_channels_are_all_coded(processes, flags):
+    daemon = processes.daemon("--block", 1024, "--commission", 4, *flags)
+    with processes.producer(daemon) as producer:
+        for part in np.split(ringing(6 * 1024), 48):
+            for channel in range(40):
+                producer.send(part, f"ch{channel}")
+    daemon.wait_for("edgecm_blocks_total", 240, outcome="coded")
+    assert daemon.stop() == 0
+    assert len(edgecm.load_baselines(processes.folder / "state" / "baseline.json")) == 40
+
+
+def test_bare_frames_take_any_type_that_a_raw_file_does(processes):
+    daemon = processes.daemon("--rate", 12800, "--dtype", ">i2", "--scale", 0.001, "--block", 1024)
+    with processes.producer(daemon) as producer:
+        producer.socket.send((1000 * ringing(1024)).astype(">i2").tobytes())
+    daemon.wait_for("edgecm_blocks_total", 1)
+    assert daemon.metric("edgecm_rms_g") == pytest.approx(ringing(1024).std(), rel=0.01)

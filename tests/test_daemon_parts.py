@@ -1,15 +1,17 @@
 """The backlog, the summaries and the log's throttle."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
 import edgecm
+from edgecm.common.log import Throttle
+from edgecm.daemon import budget
 from edgecm.daemon.backlog import Backlog
-from edgecm.daemon.publish import Publisher
-from edgecm.log import Throttle
+from edgecm.daemon.delivery.publish import Publisher
 
 
 def block(time):
@@ -103,3 +105,31 @@ def test_the_log_says_how_many_warnings_it_held_back():
         ("b", None),
         ("a", 2),
     ]
+
+
+def test_the_default_queue_has_ten_seconds_for_each_of_many_channels():
+    for n_channels, expected in ((1, 256), (8, 256), (256, 2048)):
+        backlog, block = Backlog(None), edgecm.Block(np.zeros(16384, np.float32))
+        for number in range(3000):
+            backlog.put(f"ch{number % n_channels}", block)
+        backlog.shed()
+        assert len(backlog) == expected
+
+
+def test_a_budget_leaves_time_for_what_follows_the_pursuit(monkeypatch):
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    monkeypatch.setattr(budget, "time", clock)
+
+    def update(block, should_stop):
+        while not should_stop():
+            clock.now += 1e-5
+        clock.now += 3e-4
+        return SimpleNamespace(truncated=True)
+
+    subject, taken_ms = budget.Budget(1), []
+    for _ in range(200):
+        start = clock.now
+        subject.update(SimpleNamespace(update=update), None)
+        taken_ms.append(1000 * (clock.now - start))
+    assert taken_ms[0] == pytest.approx(1.3, abs=0.02)
+    assert taken_ms[30:] == pytest.approx([1] * 170, abs=0.04)

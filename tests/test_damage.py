@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from structlog.testing import capture_logs
 
-from edgecm.daemon.outbox import Outbox
-from edgecm.daemon.state import StateFolder
-from edgecm.daemon.state_file import write_states
-from edgecm.errors import VersionError
+from edgecm.common.errors import VersionError
+from edgecm.daemon.delivery.outbox import Outbox
+from edgecm.daemon.state.file import write_states
+from edgecm.daemon.state.folder import StateFolder
 
 OLDER = {name: {"small": 1, "large": name * 3000} for name in ("a", "b")}
 NEWER = {name: parts | {"small": 2} for name, parts in OLDER.items()}

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 import zmq
 
-from edgecm.daemon import courier as couriers
-from edgecm.daemon.outbox import Outbox
-from edgecm.daemon.state import StateFolder
+from edgecm.daemon.delivery import courier as couriers
+from edgecm.daemon.delivery.outbox import Outbox
+from edgecm.daemon.state.folder import StateFolder
 from edgecm.wire import uplink
 from tests.link import Link
 from tests.messages import judged, message

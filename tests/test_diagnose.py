@@ -121,7 +121,7 @@ def test_two_faults_and_two_bearings_alike_are_both_named():
 
 def test_samples_that_prove_nothing_say_why():
     assert "0.05 s is too short" in verdict("outer", seconds=0.05).reason
-    assert "too short to examine the bearing (cage)" in verdict("outer", seconds=0.5).reason
+    assert "too short to examine the bearing for cage faults" in verdict("outer", seconds=0.5).reason
     assert "stands still" in verdict("outer", stated=0).reason
     assert "rate is too low" in edgecm.diagnose(knocking("none", {})[0], 200, 1500, MACHINE).reason
     assert "all the same" in edgecm.diagnose(np.ones(9000), RATE_HZ, 1500, MACHINE).reason
@@ -230,3 +230,20 @@ def test_a_bad_machine_file_names_the_place(tmp_path, old, new, message):
     (tmp_path / "m.toml").write_text(GEARBOX.replace(old, new))
     with pytest.raises(edgecm.InputError, match=re.escape(message)):
         edgecm.load_machine(tmp_path / "m.toml")
+
+
+def test_a_second_fault_a_channel_on_no_shaft_and_a_corrected_speed_are_told(processes, tmp_path):
+    orders = rigs.machine(rigs.CWRU).shaft[0].bearing[0].orders
+    channels = [
+        knocking(fault, orders, size=size)[0] for fault, size in (("outer", 2), ("inner", 1), ("ball", 1))
+    ]
+    np.save(tmp_path / "a.npy", np.stack(channels, axis=1))
+    (tmp_path / "m.toml").write_text(
+        '[[shaft]]\nchannels = ["ch1", "ch2"]\n[[shaft.bearing]]\nbpfi = {bpfi}\nbpfo = {bpfo}'.format(
+            **orders
+        )
+    )
+    flags = ["--rate", RATE_HZ, "--rpm", 1530, "--machine", tmp_path / "m.toml"]
+    text = processes.run("diagnose", tmp_path / "a.npy", *flags).stdout
+    for words in ("Verdict: outer", "also `inner` on ch2", "not examined", "at 1500 rpm, and not at 1530"):
+        assert words in text

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import edgecm
+from edgecm.sparse import distance as distances
 from edgecm.sparse.learning import adapt, grow, initial_dictionary
 from tests.signals import ringing
 
@@ -50,10 +51,47 @@ def test_distance_agrees_with_direct_correlation(seed):
     a, b = (
         edgecm.Dictionary([random.standard_normal(n) for n in random.integers(1, 129, k)]) for k in (3, 5)
     )
-    cosines = [[np.abs(np.correlate(x, y, "full")).max() for y in b.atoms] for x in a.atoms]
-    angles = np.degrees(np.arccos(cosines))
-    assert edgecm.distance(a, b) == pytest.approx((angles.min(0).mean() + angles.min(1).mean()) / 2)
+    assert edgecm.distance(a, b) == pytest.approx(direct_distance(a, b))
     assert edgecm.distance(a, b) == pytest.approx(edgecm.distance(b, a))
+
+
+def direct_distance(a, b):
+    cosines = [[np.abs(np.correlate(x, y, "full")).max() for y in b.atoms] for x in a.atoms]
+    angles = np.degrees(np.arccos(np.minimum(cosines, 1)))
+    return (angles.min(0).mean() + angles.min(1).mean()) / 2
+
+
+def nudged(dictionary, size, seed):
+    random = np.random.default_rng(seed)
+    return edgecm.Dictionary([atom + size * random.standard_normal(len(atom)) for atom in dictionary.atoms])
+
+
+def test_distance_tells_apart_matches_that_float32_cannot():
+    twins = nudged(edgecm.Dictionary([ringing(300)] * 11), 1e-6, 0)
+    other = nudged(twins, 1e-6, 1)
+    assert edgecm.distance(twins, other) == pytest.approx(direct_distance(twins, other), rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e-4, 3e-3, 0.03, 1])
+@pytest.mark.parametrize("kind", ["unlike", "twins", "tone"])
+def test_the_shortcut_near_a_baseline_is_the_distance(kind, size):
+    second = {"unlike": ringing(90, 2), "twins": ringing(64, 1), "tone": np.hanning(200)}[kind]
+    baseline = edgecm.Dictionary([ringing(64, 1), second])
+    around, first, then = (
+        distances.Surroundings(baseline),
+        nudged(baseline, size, 1),
+        nudged(baseline, size, 2),
+    )
+    for pair in ((first, baseline), (then, first), (grow(first, 256), first)):
+        assert around.distance(*pair) == pytest.approx(direct_distance(*pair), abs=1e-5)
+
+
+def test_the_shortcut_is_taken_while_the_atoms_are_near(monkeypatch):
+    baseline = edgecm.Dictionary([ringing(64, 1), ringing(90, 2)])
+    monkeypatch.setattr(distances, "distance", lambda *_: "searched")
+    around = distances.Surroundings(baseline)
+    assert 0 < around.distance(nudged(baseline, 1e-3, 0), baseline) < 1
+    assert around.distance(nudged(baseline, 0.1, 0), baseline) == "searched"
 
 
 def test_centre_frequency_of_a_tone():

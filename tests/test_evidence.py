@@ -16,8 +16,8 @@ from edgecm.collector.storage import queries
 from edgecm.collector.storage.migrations import open_database
 from edgecm.collector.storage.retention import thin_out
 from edgecm.collector.storage.writing import write_messages
-from edgecm.daemon.evidence import Keeper
-from edgecm.daemon.publish import Publisher
+from edgecm.daemon.delivery.publish import Publisher
+from edgecm.daemon.state.evidence import Keeper
 from edgecm.wire.evidence import packed_samples, samples_of
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message

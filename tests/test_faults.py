@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from edgecm.daemon.state_file import peek
+from edgecm.daemon.state.file import peek
 from tests.conftest import missing, need
 from tests.messages import deliver, judged
 from tests.namespaces import small_disk
@@ -191,12 +191,12 @@ def test_a_kernel_cache_that_a_power_cut_has_emptied_is_made_again(site, process
     site.start().daemon.stop()
     shutil.copytree(os.environ["NUMBA_CACHE_DIR"], tmp_path / "cache")
     processes.environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
-    emptied = [*tmp_path.glob("cache/*/learning.*.nbi"), *tmp_path.glob("cache/*/table.*.nbc")]
+    emptied = [*tmp_path.glob("cache/*/events.*.nbi"), *tmp_path.glob("cache/*/table.*.nbc")]
     assert {path.suffix for path in emptied} == {".nbi", ".nbc"}
     for path in emptied:
         path.write_bytes(b"")
     site.start().feed(1)
-    assert all(path.stat().st_size for path in tmp_path.glob("cache/*/learning.*.nbi"))
+    assert all(path.stat().st_size for path in tmp_path.glob("cache/*/events.*.nbi"))
 
 
 @pytest.fixture

@@ -359,7 +359,7 @@ def test_raw_binary(tmp_path):
 
 def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
     write_tdms(tmp_path / "a.tdms")
-    monkeypatch.setattr("edgecm.extras.find_spec", lambda _: None)
+    monkeypatch.setattr("edgecm.common.extras.find_spec", lambda _: None)
     with pytest.raises(RuntimeError, match="`formats` extra, and nptdms is not installed"):
         read(tmp_path / "a.tdms")
 

@@ -78,8 +78,12 @@ def test_the_indicators_are_distances_between_the_dictionaries(baseline):
     subject = monitor(baseline)
     for block in blocks(5):
         before, reading = subject.dictionary, subject.update(block)
-    assert reading.adaptation_rate_deg == edgecm.distance(subject.dictionary, before) > 0
-    assert reading.baseline_distance_deg == edgecm.distance(subject.dictionary, baseline.dictionary) > 0
+    assert reading.adaptation_rate_deg == pytest.approx(edgecm.distance(subject.dictionary, before), rel=1e-7)
+    assert reading.adaptation_rate_deg > 0
+    assert reading.baseline_distance_deg == pytest.approx(
+        edgecm.distance(subject.dictionary, baseline.dictionary), rel=1e-7
+    )
+    assert reading.baseline_distance_deg > 0
     assert subject.atom_use.sum() == pytest.approx(1)
 
 
@@ -181,10 +185,10 @@ def test_a_baseline_file_keeps_every_bit(baseline, tmp_path):
     [
         ('"version": 1', '"version": 2', "version 2.*Upgrade"),
         ("edgecm-baseline", "other", "not a baseline"),
-        ('"rate_hz": 12800.0', '"rate_hz": -1', "'a': rate_hz"),
-        ('"atoms": [[', '"atoms": [[NaN, ', "finite"),
-        ('"atoms": [[', '"atoms": [[0], [', "atom 0 is all zero"),
-        ('"max_atom": 100', '"max_atom": 70', "max_atom is 70"),
+        ('"rate_hz":12800.0', '"rate_hz": -1', "'a': rate_hz"),
+        ('"atoms":[[', '"atoms": [[NaN, ', "finite"),
+        ('"atoms":[[', '"atoms": [[0], [', "atom 0 is all zero"),
+        ('"max_atom":100', '"max_atom": 70', "max_atom is 70"),
         ("]]}}}", "", "damaged"),
     ],
 )

@@ -1,6 +1,7 @@
 """`edgecm novelty`: its thresholds, its parts, and the command."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -212,3 +213,14 @@ def test_all_three_see_the_damage_on_ims_and_are_mostly_quiet_before(processes, 
     is_over = np.reshape([row["over"] for row in read_jsonl(tmp_path / "rows.jsonl")], (340, 3))
     assert is_over[200:300].mean(axis=0).max() <= 0.1
     assert is_over[300:].all()
+
+
+def test_a_fault_that_begins_late_in_a_long_recording_is_not_lost_among_the_strays(processes, tmp_path):
+    random = np.random.default_rng(0)
+    np.save(tmp_path / "healthy.npy", random.standard_normal(100 * 1280))
+    np.save(
+        tmp_path / "late.npy", random.standard_normal(100 * 1280) * np.repeat([1, 5], [92 * 1280, 8 * 1280])
+    )
+    fitting = ["--healthy", tmp_path / "healthy.npy", "--rate", 12800, "--window", 0.1]
+    text = processes.run("novelty", tmp_path / "late.npy", *fitting).stdout
+    assert 8 <= int(re.search(r"with (\d+) over its threshold", text)[1]) <= 12

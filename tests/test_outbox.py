@@ -7,9 +7,9 @@ import msgpack
 import pytest
 from structlog.testing import capture_logs
 
-from edgecm.daemon.outbox import Outbox
-from edgecm.daemon.state import StateFolder
-from edgecm.daemon.state_file import write_states
+from edgecm.daemon.delivery.outbox import Outbox
+from edgecm.daemon.state.file import write_states
+from edgecm.daemon.state.folder import StateFolder
 
 SIZE = 100
 

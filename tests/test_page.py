@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import edgecm
-from edgecm.daemon.publish import Learned, Publisher
+from edgecm.daemon.delivery.publish import Learned, Publisher
 from edgecm.monitor.indicators import INDICATORS
 from edgecm.wire.messages import content_id
 from tests.messages import deliver, judged

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgecm
-from edgecm.daemon.publish import Learned, Publisher
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
+from edgecm.daemon.delivery.publish import Learned, Publisher
 from edgecm.monitor.baseline import format_baselines, parse_with_limits
 from edgecm.wire.batches import unpack_batch
 from edgecm.wire.fields import RejectedError

@@ -9,8 +9,8 @@ import pytest
 from edgecm.collector.fleet import _condition
 from edgecm.collector.storage.retention import cautious_clock
 from edgecm.collector.storage.standing import Standing as CollectedStanding
-from edgecm.daemon.pulse import Pulse
-from edgecm.daemon.standing import Standing
+from edgecm.daemon.state.pulse import Pulse
+from edgecm.daemon.state.standing import Standing
 from tests.messages import judged
 
 OK = Standing(

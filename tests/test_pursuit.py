@@ -66,6 +66,18 @@ def test_a_long_signal_agrees_with_brute_force():
     assert_greedy(signal, dictionary, edgecm.encode(signal, dictionary, 40))
 
 
+@pytest.mark.parametrize("lengths", [[256, 3], [257], [600, 100], [2048], [40] * 17])
+def test_every_size_of_transform_agrees_with_brute_force(lengths):
+    signal = ringing(40_000)
+    dictionary = edgecm.Dictionary([ringing(n, seed + 1) for seed, n in enumerate(lengths)])
+    assert_greedy(signal, dictionary, edgecm.encode(signal, dictionary, 8))
+
+
+def test_the_largest_samples_do_not_overflow_in_the_transform():
+    code = edgecm.encode(np.full(20_000, 1e30), edgecm.Dictionary([np.ones(2048)]), 1)
+    assert code.amplitude[0] == pytest.approx(1e30 * 2048**0.5, rel=1e-5)
+
+
 @settings(max_examples=200)
 @given(problems())
 def test_omp_is_least_squares_on_its_atoms(problem):

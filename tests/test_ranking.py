@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from sklearn.ensemble import IsolationForest
 
 from edgecm.cli.main import cli
-from edgecm.errors import InputError
-from edgecm.files import row_writer
+from edgecm.common.errors import InputError
+from edgecm.common.files import row_writer
 from edgecm.ranking import timeline
 from edgecm.ranking.forests import DECIDING, SCORES
 from edgecm.ranking.positions import FleetSettings

@@ -9,7 +9,7 @@ import pytest
 import zmq
 import zmq.auth
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 from edgecm.wire.keys import AllowedKeys, KeyPair, public_key
 from edgecm.wire.sockets import require_keys_beyond_loopback
 from tests.link import Link

@@ -16,7 +16,7 @@ from edgecm.collector.storage.retention import thin_out
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.writing import write_messages
 from edgecm.collector.web.trend import trend
-from edgecm.errors import InputError, VersionError
+from edgecm.common.errors import InputError, VersionError
 from edgecm.ranking.inputs import read_fleet
 from edgecm.wire.messages import checked_message
 from tests.messages import HOUR, judged, message

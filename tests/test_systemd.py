@@ -16,7 +16,7 @@ import pytest
 import edgecm
 from edgecm.cli.run import RunSettings
 from edgecm.collector.settings import CollectorSettings
-from edgecm.heartbeat import Heartbeat
+from edgecm.common.heartbeat import Heartbeat
 from tests.conftest import ROOT, need
 from tests.processes import command, free_endpoint, until
 from tests.signals import BLOCK, ringing, small_baseline
@@ -145,7 +145,7 @@ def test_ready_waits_for_the_kernels_and_only_a_stuck_worker_stops_the_watchdog(
 
 
 def test_a_disk_that_hangs_stops_the_watchdog_until_it_answers(processes, manager):
-    hang = hang_in(processes, "edgecm.daemon.state:StateFolder:save_spare")
+    hang = hang_in(processes, "edgecm.daemon.state.folder:StateFolder:save_spare")
     hang.touch()
     daemon = processes.daemon("--block", BLOCK, "--save-every", 0.1)
     with processes.producer(daemon) as producer:
@@ -204,7 +204,7 @@ def test_no_kernel_is_compiled_or_loaded_after_ready(processes, tmp_path):
 @pytest.mark.parametrize("to_journal", [True, False])
 def test_the_journal_gets_priorities_and_a_terminal_gets_times(tmp_path, to_journal):
     script = """
-from edgecm.log import LogSettings, configure_logging, logger
+from edgecm.common.log import LogSettings, configure_logging, logger
 configure_logging(LogSettings())
 logger.info("ready", channel="a b")
 logger.warning("block failed", exc_info=ValueError("why"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import datasets
 from benchmarks.alarms import cases, trends
-from edgecm.terminal import table
+from edgecm.common.terminal import table
 
 FAULTY_SEED = 4
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import datasets
 from benchmarks.diagnosis import classifier, events, gaussian, novelty, rigs, verdicts
-from edgecm.terminal import table
+from edgecm.common.terminal import table
 
 with tempfile.TemporaryDirectory() as name:
     datasets.require(datasets.IMS)

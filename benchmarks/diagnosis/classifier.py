@@ -25,7 +25,7 @@ def table(scratch):
             rigs.manifest(scratch / "known.csv", known, normal=True),
             rigs.manifest(scratch / "new.csv", new),
         )
-        steps = ["--step", "normal", "--step", "ball"]
+        steps = ["--split-off", "normal", "--split-off", "ball"]
         answer = _edgecm("train", manifests[0], "--test", manifests[1], *steps, "--out", model, "--json")
         result, column = json.loads(answer)["test"], {}
         for method, each in result["methods"].items():

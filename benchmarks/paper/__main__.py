@@ -16,7 +16,7 @@ import edgecm
 from benchmarks import lulea
 from benchmarks.paper import fleet, stages
 from benchmarks.paper.figures import METHODS, Figures
-from edgecm.terminal import table
+from edgecm.common.terminal import table
 
 OWN, FOREIGN = ("propagated", "frozen", "borrowed"), ("foreign, propagated", "foreign, frozen")
 SIMULATED = "simulated.txt"

@@ -12,7 +12,7 @@ from edgecm.archive.facts import topic
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import IN_SECONDS, known_unit
 from edgecm.archive.take import Column, Request
-from edgecm.terminal import UNDATED_S
+from edgecm.common.terminal import UNDATED_S
 
 _TIME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|abs(?:olute)?|unix)[ _]?)?"

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from edgecm.archive.problems import UnsettledError
-from edgecm.terminal import UNDATED_S
+from edgecm.common.terminal import UNDATED_S
 
 DateOrder = Literal["dmy", "mdy"]
 Clock = Literal["date", "day", "own"]

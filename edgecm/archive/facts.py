@@ -14,7 +14,7 @@ from edgecm.archive.dates import DateOrder, Stamp, epoch_of, parse_stamp
 from edgecm.archive.problems import FileError
 from edgecm.archive.rates import rate_of
 from edgecm.archive.scales import IN_RPM, IN_SECONDS, known_unit, name_and_unit, sensitivity, stated_unit
-from edgecm.terminal import UNDATED_S
+from edgecm.common.terminal import UNDATED_S
 
 _KEYS = {
     "rate": r"(fs|sr|fsamp(le)?|(sampl(e|ing)|scan|acquisition)(rate|freq(uency)?)"

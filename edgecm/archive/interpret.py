@@ -17,7 +17,7 @@ from edgecm.archive.rates import SLOWEST_HZ
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.samples import Samples, Scaled, Spliced
 from edgecm.archive.take import Request, Take
-from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
+from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 
 class Snapshot(NamedTuple):

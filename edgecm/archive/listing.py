@@ -20,8 +20,8 @@ from edgecm.archive.reader import Archive
 from edgecm.archive.recording import Recording
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source, plain_name, zip_file
-from edgecm.errors import InputError, first_problem
-from edgecm.files import LEARNED, reading
+from edgecm.common.errors import InputError, first_problem
+from edgecm.common.files import LEARNED, reading
 
 _HIDDEN = re.compile(r"\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 _PAPERS = re.compile(r"readme|licen[cs]e", re.IGNORECASE)

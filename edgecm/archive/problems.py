@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from edgecm.errors import InputError, OperationError
+from edgecm.common.errors import InputError, OperationError
 
 REPAIR = "Repair the file, or pass --skip-bad to go on without it."
 _MOST_LISTED = 1000

@@ -3,7 +3,7 @@
 import bisect
 from itertools import product
 
-from edgecm.units import MAX_RATE_HZ
+from edgecm.common.units import MAX_RATE_HZ
 
 # Below this, a series is a trend, such as a temperature.
 SLOWEST_HZ = 100

@@ -3,13 +3,12 @@
 import codecs
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from edgecm.archive.dates import DateOrder
 from edgecm.archive.scales import checked_sensitivity, checked_unit
-from edgecm.terminal import Moment
-from edgecm.units import RateHz, Seconds
+from edgecm.common.terminal import Moment
+from edgecm.common.units import NumberType, RateHz, Seconds
 
 MAX_CHANNELS = 256
 
@@ -29,15 +28,6 @@ def _checked_encoding(name: str) -> str:
     except LookupError:
         raise ValueError("should be an encoding, such as cp1251, cp850 or shift_jis") from None
     return codecs.lookup(name).name
-
-
-def _checked_dtype(text: str) -> str:
-    try:
-        if text not in ("int", "uint", "float") and np.dtype(text).kind in "fiu":
-            return text
-    except (TypeError, ValueError, SyntaxError):
-        pass
-    raise ValueError("should be a type of number with its size, such as float32, int16 or '>i2'")
 
 
 def _checked_row_fields(text: str) -> str:
@@ -94,7 +84,7 @@ class ArchiveSettings(BaseModel):
     row_fields: Annotated[str, AfterValidator(_checked_row_fields), "time,rpm"] | None = Field(
         None, description="Each row is a recording, after these fields: time, rpm, rate, skip, or none."
     )
-    dtype: Annotated[str, AfterValidator(_checked_dtype), "TYPE"] | None = Field(
+    dtype: NumberType | None = Field(
         None, description="Raw binary: the type of the samples, such as float32, int16 or '>i2'."
     )
     columns: int = Field(1, ge=1, le=MAX_CHANNELS, description="Raw binary: the interleaved channels.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edgecm.archive.reader import Archive
-from edgecm.units import same_rate
+from edgecm.common.units import same_rate
 
 _PIECE_SAMPLES = 2**16
 

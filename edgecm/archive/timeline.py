@@ -7,7 +7,7 @@ from collections.abc import Callable
 from edgecm.archive.dates import DAY_S, Stamp
 from edgecm.archive.problems import FileError, UnsettledError
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.terminal import span_text
+from edgecm.common.terminal import span_text
 
 _MOST_JUMPS = 3
 

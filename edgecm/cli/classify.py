@@ -14,12 +14,12 @@ from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_results
 from edgecm.cli.progress import progress
-from edgecm.errors import InputError
-from edgecm.extras import require
-from edgecm.files import row_writer
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
+from edgecm.common.files import row_writer
+from edgecm.common.terminal import counted, table
+from edgecm.common.units import Seconds
 from edgecm.study.windows import Cut, Gates, windows
-from edgecm.terminal import counted, table
-from edgecm.units import Seconds
 
 _WINDOW_S = 0.25
 _COLUMNS = ("path", "label", "confidence", "familiar", "channel", "time", "start_s", "rpm")
@@ -31,8 +31,8 @@ _CAUTION = (
 
 class _Training(BaseModel):
     out: Annotated[Path, "MODEL"] = Field(description="The model file to write.")
-    method: Literal["knn", "svm", "bayes", "ann"] = Field("knn", description="The one that the model uses.")
-    step: tuple[Annotated[str, "LABEL"], ...] = Field(
+    learner: Literal["knn", "svm", "bayes", "ann"] = Field("knn", description="The one that the model uses.")
+    split_off: tuple[Annotated[str, "LABEL"], ...] = Field(
         (), description="Split this label off first, in a step of its own; repeatable."
     )
     test: Annotated[Path, "MANIFEST.csv"] | None = Field(None, description="Other recordings to try it on.")
@@ -72,7 +72,7 @@ def classify() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
 @settings_options(_TrainSettings)
 def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
-    """Train on the recordings in a manifest, and test each method with whole recordings held out.
+    """Train on the recordings in a manifest, and test each learner with whole recordings held out.
 
     The manifest's columns are path, label and rate, and optionally rpm, group and channel. Recordings of one
     group are held out together.
@@ -80,7 +80,7 @@ def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
     \b
     Examples:
       edgecm classify train manifest.csv --out model.json
-      edgecm classify train load0.csv --test load1.csv --step normal --step ball --out model.json
+      edgecm classify train load0.csv --test load1.csv --split-off normal --split-off ball --out m.json
     """
     require("diagnosis")
     from edgecm.study.manifest import gather, lowest_rate_and_length, read_manifest
@@ -89,7 +89,7 @@ def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
     of_files = part_of(ArchiveSettings, settings)
     known = read_manifest(manifest, of_files)
     new = read_manifest(settings.test, of_files) if settings.test else []
-    check_plan(known, new, settings.step)
+    check_plan(known, new, settings.split_off)
     check_results(
         {"--out": settings.out}, [manifest, settings.test, *(each.source.path for each in known + new)]
     )
@@ -98,7 +98,7 @@ def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
     with progress("Measuring", len(known + new), "files") as advance:
         examples = gather(known, cut, settings, advance)
         tests = gather(new, cut, settings, advance) if new else None
-    model, answer = trained(examples, tests, cut, settings.method, settings.step)
+    model, answer = trained(examples, tests, cut, settings.learner, settings.split_off)
     model.save(settings.out)
     lines = [*_training_in_words(answer), *answer["notes"], _CAUTION, f"Wrote {settings.out}."]
     click.echo(json.dumps(answer, allow_nan=False) if as_json else "\n".join(lines))

@@ -4,8 +4,8 @@ import click
 
 from edgecm.cli.options import settings_options
 from edgecm.collector.settings import CollectorSettings
-from edgecm.extras import require
-from edgecm.log import configure_logging
+from edgecm.common.extras import require
+from edgecm.common.log import configure_logging
 
 
 @click.command()

@@ -8,14 +8,14 @@ import click
 from pydantic import BaseModel, ConfigDict, Field
 
 from edgecm.cli.options import settings_options
+from edgecm.common.extras import require
 from edgecm.demo.story import tell
-from edgecm.extras import require
 
 
 class _Settings(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    seconds: Annotated[float, "N"] = Field(
+    seconds: Annotated[float, "SECONDS"] = Field(
         20,
         ge=1,
         le=86400,

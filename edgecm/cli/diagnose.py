@@ -13,12 +13,12 @@ from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_results
 from edgecm.cli.progress import progress
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
+from edgecm.common.files import row_writer
+from edgecm.common.terminal import UNDATED_S, table, time_text
 from edgecm.diagnosis.machine import Machine
 from edgecm.diagnosis.machine_file import MachineFlags
-from edgecm.errors import InputError
-from edgecm.extras import require
-from edgecm.files import row_writer
-from edgecm.terminal import UNDATED_S, table, time_text
 
 if TYPE_CHECKING:
     from edgecm.study.stretches import Look
@@ -110,19 +110,16 @@ def _in_words(best: "Tally", tallies: "Sequence[Tally]") -> Iterator[str]:
     if n_stretches > 1 and best.verdict != "none":
         since = f", and from {_where(best.onset)} on three in a row" if best.onset else ""
         yield f"{best.counts[best.verdict]} of that channel's {n_stretches} stretches say so{since}."
+    if best.counts.keys() - {"none", best.verdict}:
+        yield f"Its stretches do not all agree: {best.counts_text}."
+    for verdict, other in {each.verdict: each for each in tallies}.items():
+        if verdict not in ("none", best.verdict):
+            yield f"There is also `{verdict}` on {other.channel} of {other.asset}."
     if answer["evidence"]:
         header = ("fault", "part", "expected Hz", "found Hz", "height dB", "needed dB", "depth", "doubt")
         yield f"\nAt {answer['rpm']:.0f} rpm:\n{table([header, *map(_evidence, answer['evidence'])])}\n"
     if tallies[1:]:
-        rows = [
-            (
-                each.asset,
-                each.channel,
-                each.verdict,
-                ", ".join(f"{n} {word}" for word, n in each.counts.most_common()),
-            )
-            for each in tallies
-        ]
+        rows = [(each.asset, each.channel, each.verdict, each.counts_text) for each in tallies]
         yield table([("asset", "channel", "verdict", "stretches"), *rows]) + "\n"
 
 

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from edgecm.cli.options import settings_options
 from edgecm.collector.settings import DatabaseSettings
-from edgecm.errors import InputError, OperationError
-from edgecm.extras import require
-from edgecm.files import row_writer
-from edgecm.terminal import Moment
+from edgecm.common.errors import InputError, OperationError
+from edgecm.common.extras import require
+from edgecm.common.files import row_writer
+from edgecm.common.terminal import Moment
 from edgecm.wire.fields import Name
 
 

@@ -13,8 +13,8 @@ from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.survey import survey
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.progress import progress
-from edgecm.errors import InputError
-from edgecm.terminal import counted, table, time_text
+from edgecm.common.errors import InputError
+from edgecm.common.terminal import counted, table, time_text
 
 # What each missing flag leaves unknown.
 _UNKNOWN = {"rate": ("rate_hz", "start", "end"), "unit": ("rms_g", "unit")}

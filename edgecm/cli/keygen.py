@@ -5,7 +5,7 @@ import click
 from pydantic import BaseModel, Field
 
 from edgecm.cli.options import settings_options
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 from edgecm.wire.fields import Name
 from edgecm.wire.keys import PUBLIC_SUFFIX, SECRET_SUFFIX, KeyPair
 

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import click
 
-from edgecm.errors import InputError, OperationError
+from edgecm.common.errors import InputError, OperationError
 
 # Each command's module, and its line in the overview.
 _COMMANDS = {

@@ -1,8 +1,8 @@
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import click
 from pydantic import BaseModel, Field
@@ -14,13 +14,13 @@ from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import part_of, settings_options
 from edgecm.cli.outputs import check_results
 from edgecm.cli.progress import progress
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
+from edgecm.common.files import row_writer
+from edgecm.common.units import Seconds
 from edgecm.diagnosis.machine_file import MachineFlags
-from edgecm.errors import InputError
-from edgecm.extras import require
-from edgecm.files import row_writer
+from edgecm.study.opinion_text import in_words
 from edgecm.study.windows import Cut, Gates
-from edgecm.terminal import counted, table
-from edgecm.units import Seconds
 
 if TYPE_CHECKING:
     from edgecm.diagnosis.novelty.layout import Layout
@@ -112,9 +112,7 @@ def novelty(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None
         "notes": [*(model.layout.machine.notes() if model.layout.machine else ()), *notes],
     }
     wrote = [f"Wrote {path}." for path in outputs.values() if path and str(path) != "-"]
-    text = (
-        json.dumps(answer, allow_nan=False) if as_json else "\n".join([*_in_words(answer), *wrote]).rstrip()
-    )
+    text = json.dumps(answer, allow_nan=False) if as_json else "\n".join([*in_words(answer), *wrote]).rstrip()
     click.echo(text, err=str(settings.out) == "-")
 
 
@@ -192,42 +190,3 @@ def _scored(
         part = slice(rows[0], rows[-1] + 1)
         groups.append(Scored.of(model, places[part], measured.part(part), is_healthy=asset is None))
     return model, groups
-
-
-def _in_words(answer: dict[str, Any]) -> Iterator[str]:
-    for asset in answer["assets"]:
-        yield f"{asset['asset']}: {counted(asset['windows'], 'window')} of {answer['window_s']:.3g} s"
-        rows: list[Sequence[object]] = [
-            ("indicator", "features", "threshold", "over it", "if healthy", "five in a row from")
-        ]
-        for each in asset["indicators"]:
-            share, since = each["over"] / max(each["counted"], 1), each["since"]
-            start = since and Path(since["path"]).name + f" at {since['start_s']:.1f} s" * bool(
-                since["start_s"]
-            )
-            figures = (
-                f"{each['threshold']:.3g}",
-                f"{each['over']} ({share:.1%})",
-                f"{each['share_if_healthy']:.1%}",
-            )
-            rows.append((each["indicator"], each["features"], *figures, start or "never"))
-        yield table(rows)
-        by_channel: dict[str, dict[str, str]] = {}
-        for name, result in asset["anova"].items():
-            channel, _, feature = name.rpartition(" ")
-            by_channel.setdefault(channel, {})[feature] = f"{result['f']:.3g} ({result['p']:.1g})"
-        features = list(dict.fromkeys(feature for cells in by_channel.values() for feature in cells))
-        lines = [
-            (channel, *(cells.get(name, "-") for name in features)) for channel, cells in by_channel.items()
-        ]
-        yield f"\nANOVA against the healthy windows, F (p):\n{table([('channel', *features), *lines])}\n"
-    if answer["healthy"]:
-        yield f"Fitted on {answer['healthy']['windows']} healthy windows:"
-        rows = [("features", "number", "kept", "components", "variance", "map", "log-normal p", "Gaussians")]
-        for name, each in answer["sets"].items():
-            sizes = each["features"], len(each["kept"]), each["components"], f"{each['explained']:.0%}"
-            rows.append(
-                (name, *sizes, "{}x{}".format(*each["map"]), f"{each['log_normal_p']:.2f}", each["gaussians"])
-            )
-        yield table(rows) + "\n"
-    yield from answer["notes"]

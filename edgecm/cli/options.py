@@ -11,9 +11,9 @@ import click
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from edgecm.errors import InputError, first_problem
-from edgecm.files import read_toml
-from edgecm.terminal import table
+from edgecm.common.errors import InputError, first_problem
+from edgecm.common.files import read_toml
+from edgecm.common.terminal import table
 
 _Command = Callable[..., None]
 _Model = TypeVar("_Model", bound=BaseModel)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from edgecm.archive.formats import SUFFIXES, is_own_table, start_of
 from edgecm.archive.source import Source
-from edgecm.errors import InputError
-from edgecm.extras import require
-from edgecm.files import check_writable
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
+from edgecm.common.files import check_writable
 
 
 def check_distinct(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:

@@ -11,9 +11,10 @@ from tqdm import tqdm
 
 from edgecm.cli.options import paths_argument, settings_options
 from edgecm.cli.outputs import check_distinct
-from edgecm.errors import InputError
-from edgecm.extras import require
-from edgecm.files import row_writer
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
+from edgecm.common.files import row_writer
+from edgecm.common.terminal import UNDATED_S, Moment, table, time_text
 from edgecm.ranking.forests import DECIDING
 from edgecm.ranking.inputs import read_faults, read_fleet
 from edgecm.ranking.order import COLUMNS, Row
@@ -22,7 +23,6 @@ from edgecm.ranking.roc import Curve, Judgement
 from edgecm.ranking.series import Series
 from edgecm.ranking.timeline import rankings, step_times
 from edgecm.ranking.track import Key
-from edgecm.terminal import UNDATED_S, Moment, table, time_text
 
 _SHOWN = {
     "anomaly": (DECIDING, "+.3f"),

@@ -4,8 +4,8 @@ from pathlib import Path
 import click
 
 from edgecm.cli.state_dir import state_dir_options
-from edgecm.daemon import control
-from edgecm.errors import InputError, OperationError
+from edgecm.common.errors import InputError, OperationError
+from edgecm.daemon.status import control
 
 
 @click.command()
@@ -24,7 +24,7 @@ def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, re
     Example:
       edgecm rebaseline --state-dir state --channel axial
     """
-    from edgecm.daemon.desk import answer_while_stopped
+    from edgecm.daemon.status.desk import answer_while_stopped
     from edgecm.replay.baseline_file import baseline_text
 
     if baseline and restore:

@@ -14,10 +14,10 @@ from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_distinct, check_replaceable
 from edgecm.cli.progress import progress
+from edgecm.common.errors import InputError, OperationError
+from edgecm.common.extras import require
+from edgecm.common.files import replacing, row_writer
 from edgecm.daemon.settings import MonitoringSettings
-from edgecm.errors import InputError, OperationError
-from edgecm.extras import require
-from edgecm.files import replacing, row_writer
 from edgecm.monitor.reading import COLUMNS
 from edgecm.report.chronicle import Chronicle
 from edgecm.report.learned import learned_path, write_learned

@@ -11,12 +11,12 @@ from edgecm.archive.listing import Listing
 from edgecm.archive.reader import Archive
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import settings_options
+from edgecm.common.errors import InputError
+from edgecm.common.extras import load_numba_without_scipy
+from edgecm.common.log import configure_logging, logger
+from edgecm.common.units import same_rate
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.errors import InputError
-from edgecm.extras import load_numba_without_scipy
-from edgecm.log import configure_logging, logger
 from edgecm.replay.feed import frame_groups
-from edgecm.units import same_rate
 from edgecm.wire.frames import Frame
 from edgecm.wire.sockets import checked_endpoint
 

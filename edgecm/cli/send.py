@@ -12,10 +12,10 @@ from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import settings_options
 from edgecm.cli.progress import going_through
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
+from edgecm.common.units import Seconds
 from edgecm.replay.feed import frame_groups
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
-from edgecm.units import Seconds
 from edgecm.wire.curve import curve_for
 from edgecm.wire.frames import Frame
 from edgecm.wire.keys import KeyFile, PublicKey

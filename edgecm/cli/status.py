@@ -7,14 +7,14 @@ from pathlib import Path
 import click
 
 from edgecm.cli.state_dir import state_dir_options
-from edgecm.condition import TIERS
-from edgecm.daemon import control
+from edgecm.common.condition import TIERS
+from edgecm.common.terminal import sentence, span_text, time_text
+from edgecm.common.units import speeds_text
+from edgecm.common.words import RAISED
 from edgecm.daemon.settings import SILENT_AFTER_S
-from edgecm.daemon.standing import Standing
-from edgecm.daemon.state_file import peek
-from edgecm.terminal import sentence, span_text, time_text
-from edgecm.units import speeds_text
-from edgecm.words import RAISED
+from edgecm.daemon.state.file import peek
+from edgecm.daemon.state.standing import Standing
+from edgecm.daemon.status import control
 
 
 @click.command()

@@ -9,8 +9,8 @@ from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import paths_argument, settings_options
 from edgecm.cli.outputs import check_replaceable
 from edgecm.cli.progress import going_through, progress
-from edgecm.errors import InputError
-from edgecm.files import replacing
+from edgecm.common.errors import InputError
+from edgecm.common.files import replacing
 from edgecm.monitor.settings import TrainingSettings
 
 

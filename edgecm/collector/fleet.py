@@ -7,7 +7,7 @@ from typing import Any
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.queries import Channel
-from edgecm.condition import LONGEST_PAUSE_S, Condition, is_silent
+from edgecm.common.condition import LONGEST_PAUSE_S, Condition, is_silent
 from edgecm.ranking.order import Row, ranked
 from edgecm.ranking.track import Key
 from edgecm.wire.messages import AVERAGED

@@ -13,7 +13,7 @@ from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.writing import write_messages
-from edgecm.log import Throttle
+from edgecm.common.log import Throttle
 from edgecm.wire.batches import FORBIDDEN, MAX_BATCH_BYTES, pack_receipt, unpack_batch
 from edgecm.wire.curve import Curve, admitting
 from edgecm.wire.fields import RejectedError
@@ -54,7 +54,7 @@ class Intake:
                 stack.enter_context(admitting(context, self._allowed.assets_of, self._unknown_keys.inc))
             self._socket = stack.enter_context(context.socket(zmq.ROUTER))
             self._socket.maxmsgsize, self._socket.rcvhwm, self._socket.backlog = MAX_BATCH_BYTES, 4, 1024
-            attach(self._socket, settings.listen, bind=True, flag="--listen", curve=curve)
+            attach(self._socket, settings.listen, bind=True, flag="--listen", curve=curve, is_metered=True)
             yield self
 
     def take_waiting(self, timeout_s: float) -> None:

@@ -9,9 +9,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.condition import TIERS, present_health
+from edgecm.common.condition import TIERS, present_health
+from edgecm.common.words import HEALTHS
 from edgecm.ranking.forests import PAIRS, SCOPES
-from edgecm.words import HEALTHS
 
 _OF_CHANNEL = {
     "rank": ("channel_rank", "1 for the channel to look at first."),

@@ -15,7 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
-from edgecm.log import Throttle
+from edgecm.common.log import Throttle
 from edgecm.ranking.forests import DECIDING, Forest, Measures, forests_for, plain_measures
 from edgecm.ranking.track import Key
 

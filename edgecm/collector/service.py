@@ -20,8 +20,8 @@ from edgecm.collector.storage.migrations import open_database
 from edgecm.collector.storage.retention import cautious_clock, thin_out
 from edgecm.collector.web.app import Site
 from edgecm.collector.web.server import serving
-from edgecm.heartbeat import Heartbeat
-from edgecm.log import logger
+from edgecm.common.heartbeat import Heartbeat
+from edgecm.common.log import logger
 
 _DAY_S = 86400
 

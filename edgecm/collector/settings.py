@@ -5,13 +5,13 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from edgecm.condition import FLEET_SILENT_AFTER_S
+from edgecm.common.condition import FLEET_SILENT_AFTER_S
+from edgecm.common.errors import InputError
+from edgecm.common.log import LogSettings
+from edgecm.common.units import Seconds
 from edgecm.diagnosis.machine import Machine
 from edgecm.diagnosis.machine_file import load_machine
-from edgecm.errors import InputError
-from edgecm.log import LogSettings
 from edgecm.ranking.positions import FleetSettings
-from edgecm.units import Seconds
 from edgecm.wire.curve import Curve
 from edgecm.wire.fields import Name
 from edgecm.wire.keys import AllowedKeys, KeyFile, KeyPair

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from edgecm.daemon.roster import Roster
+from edgecm.common.errors import InputError
+from edgecm.common.log import logger
+from edgecm.common.units import same_rate
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.errors import InputError
-from edgecm.log import logger
+from edgecm.daemon.state.roster import Roster
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.blocks import Blocker
 from edgecm.monitor.channel import Monitor
-from edgecm.units import same_rate
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import Frame
 from edgecm.wire.sequence import Sequence

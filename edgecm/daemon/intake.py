@@ -7,11 +7,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from edgecm.common.log import Throttle, logger
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.channels import Channels
-from edgecm.daemon.metrics import Metrics
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.log import Throttle, logger
+from edgecm.daemon.status.metrics import Metrics
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import BareStream, Frame, parse_frame
 from edgecm.wire.receiver import Receiver

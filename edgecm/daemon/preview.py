@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
-from edgecm.daemon import control
+from edgecm.common.errors import OperationError
+from edgecm.common.files import check_writable
 from edgecm.daemon.channels import check_rates
-from edgecm.daemon.roster import is_new_baseline
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state_file import holds_state, peek
-from edgecm.errors import OperationError
-from edgecm.files import check_writable
+from edgecm.daemon.state.file import holds_state, peek
+from edgecm.daemon.state.roster import is_new_baseline
+from edgecm.daemon.status import control
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.channel import Monitor
 from edgecm.monitor.settings import MonitorSettings

@@ -11,23 +11,25 @@ from typing import Any
 
 import zmq.asyncio
 
-from edgecm.daemon import control
+from edgecm.common.errors import OperationError
+from edgecm.common.heartbeat import Heartbeat
+from edgecm.common.log import logger
 from edgecm.daemon.backlog import Backlog
+from edgecm.daemon.budget import Budget
 from edgecm.daemon.channels import Channels
-from edgecm.daemon.desk import Desk
-from edgecm.daemon.endpoint import serving
+from edgecm.daemon.delivery.post import Post
 from edgecm.daemon.intake import Intake
-from edgecm.daemon.lookout import look_out
-from edgecm.daemon.metrics import Metrics
-from edgecm.daemon.post import Post
-from edgecm.daemon.roster import Roster
+from edgecm.daemon.saver import Saver
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.standing import Standing
-from edgecm.daemon.state import StateFolder
+from edgecm.daemon.state.folder import StateFolder
+from edgecm.daemon.state.roster import Roster
+from edgecm.daemon.state.standing import Standing
+from edgecm.daemon.status import control
+from edgecm.daemon.status.desk import Desk
+from edgecm.daemon.status.endpoint import serving
+from edgecm.daemon.status.lookout import look_out
+from edgecm.daemon.status.metrics import Metrics
 from edgecm.daemon.worker import Worker
-from edgecm.errors import OperationError
-from edgecm.heartbeat import Heartbeat
-from edgecm.log import logger
 from edgecm.monitor.baseline import Baseline
 from edgecm.wire.curve import admitting
 from edgecm.wire.frames import Frame
@@ -48,7 +50,7 @@ async def serve(
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
 
     curve, collector_curve = settings.source_curve(), settings.collector_curve()
-    heartbeat = Heartbeat()
+    heartbeat, budget = Heartbeat(), Budget(settings.budget_ms)
     with ExitStack() as stack:
         backlog = Backlog(math.ceil(settings.queue_mb * 2**20) if settings.queue_mb else None)
         folder = stack.enter_context(closing(StateFolder(settings.state_dir)))
@@ -81,17 +83,18 @@ async def serve(
             metrics.watch(
                 "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
             )
-        url = stack.enter_context(serving(metrics.registry, heartbeat, settings.metrics))
+        url = stack.enter_context(serving(metrics.registry, heartbeat, budget, settings.metrics))
         logger.info(
             "started", version=version("edgecm"), asset=settings.asset, source=settings.source, metrics=url
         )
 
-        jobs = [look_out(roster.current, heartbeat), *([post.watch()] if post else [])]
+        jobs = [look_out(roster.current, heartbeat, backlog.floor), *([post.watch()] if post else [])]
         if receiver:
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        worker = Worker(settings, roster, backlog, metrics, post, heartbeat)
+        saver = Saver(settings, roster, post, metrics, budget)
+        worker = Worker(settings, roster, backlog, metrics, post, heartbeat, budget, saver)
 
         def on_renewed(standing: Standing) -> None:
             name = standing.channel
@@ -101,7 +104,7 @@ async def serve(
             if post:
                 post.publisher.renew(name, time.time(), standing.health, standing.reason)
 
-        jobs.append(control.serve(settings.state_dir, Desk(roster, worker.save, on_renewed).answer))
+        jobs.append(control.serve(settings.state_dir, Desk(roster, saver.save, on_renewed).answer))
         known = [baseline.settings for baseline in baselines.values()]
         known += [monitor.settings for monitor in roster.monitors.values()]
 

@@ -5,13 +5,12 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from edgecm.errors import InputError
-from edgecm.log import LogSettings
+from edgecm.common.errors import InputError
+from edgecm.common.log import LogSettings
+from edgecm.common.units import NumberType, RateHz, Seconds
 from edgecm.monitor.settings import MonitorSettings
-from edgecm.units import RateHz, Seconds
 from edgecm.wire.curve import Curve, curve_for
 from edgecm.wire.fields import Name
-from edgecm.wire.frames import SampleType
 from edgecm.wire.keys import KeyFile, PublicKey
 from edgecm.wire.sockets import Address, Endpoint, require_keys_beyond_loopback
 
@@ -71,7 +70,9 @@ class _Source(BaseModel):
         None, description="Sample rate of files and bare frames. Frames at another are refused."
     )
     channel: tuple[Name, ...] = Field((), description="Use only this channel; repeatable. Names bare frames.")
-    dtype: SampleType = Field("<f4", description="The type of the samples in bare frames and raw files.")
+    dtype: NumberType = Field(
+        "<f4", description="Bare frames and raw files: the samples' type, such as int16 or '>i2'."
+    )
     scale: Annotated[float, "G"] = Field(1, gt=0, description="g per unit in bare frames.")
     max_channels: int = Field(256, ge=1, description="Frames of further channels are refused.")
     silent_after: Seconds = Field(

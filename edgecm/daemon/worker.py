@@ -8,30 +8,27 @@ from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+from edgecm.common.heartbeat import Heartbeat
+from edgecm.common.log import Throttle, logger
+from edgecm.common.words import RAISED
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.budget import Budget
-from edgecm.daemon.evidence import Keeper
-from edgecm.daemon.metrics import Metrics
-from edgecm.daemon.post import Post
-from edgecm.daemon.publish import Learned
-from edgecm.daemon.roster import SAVE_ERRORS, Roster
+from edgecm.daemon.delivery.post import Post
+from edgecm.daemon.delivery.publish import Learned
+from edgecm.daemon.saver import Saver
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.standing import Standing
-from edgecm.heartbeat import Heartbeat
-from edgecm.log import Throttle, logger
+from edgecm.daemon.state.roster import Roster
+from edgecm.daemon.state.standing import Standing
+from edgecm.daemon.status.metrics import Metrics
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import CodingSettings
-from edgecm.words import RAISED
 
 _BLOCKS_PER_TURN = 8
 _FLOOR_S = 0.05  # a longer turn goes on beside the intake, so that the producer need not wait
 _TICK_S = 0.25
 _DRAIN_S = 5
-_RETRY_S = 10
-# Of the processor. With hundreds of channels, one of them always has a change that asks for a save.
-_SAVING_SHARE = 0.05
 
 _Outcome = tuple[Monitor, Block, Reading | Exception, Learned, float]
 
@@ -47,44 +44,26 @@ class Worker:
         metrics: Metrics,
         post: Post | None,
         heartbeat: Heartbeat,
+        budget: Budget,
+        saver: Saver,
     ) -> None:
         self._settings, self._roster, self._backlog = settings, roster, backlog
         self._metrics, self._post, self._heartbeat = metrics, post, heartbeat
-        self._throttle, self._budget = Throttle(), Budget(settings.budget_ms)
-        self._evidence = Keeper(settings.state_dir, int(settings.evidence_mb * 2**20))
+        self._throttle, self._budget = Throttle(), budget
+        self._saver, self._stop_by = saver, math.inf
         self._last_block_at: dict[str, float] = {}
-        self._save_at = self._saving_since = self._rest_until = 0.0
-        self._saving: asyncio.Task[None] | None = None
-        self._stop_by = math.inf
-        self._awaiting_save: list[asyncio.Event] = []
 
     def stop(self) -> None:
         """Let `run` finish the backlog, for a few seconds at most, and return."""
         self._stop_by = time.monotonic() + _DRAIN_S
         self._backlog.arrived.set()
 
-    async def save(self) -> bool:
-        """Have the state saved as it is now, and say whether that worked."""
-        self._awaiting_save.append(saved := asyncio.Event())
-        self._save_at = self._rest_until = 0
-        await saved.wait()
-        return self._roster.is_saved
-
     async def run(self, known: Collection[CodingSettings]) -> None:
         """Warm the kernels, also for these `known` settings, and then code blocks until told to stop."""
         try:
             await self._work(known)
         finally:
-            if self._saving:
-                await self._saving
-            if self._post:
-                self._post.publisher.finish()
-            await self._start_saving(last=True)
-            if not self._roster.is_saved:  # a damaged file has been replaced by now
-                await self._start_saving(last=True)
-            if self._post:
-                await asyncio.to_thread(self._post.deliver_last)
-                await self._start_saving()  # so that the next start does not send those again
+            await self._saver.finish()
 
     async def _work(self, known: Collection[CodingSettings]) -> None:
         loop = asyncio.get_running_loop()
@@ -100,12 +79,10 @@ class Worker:
                 for outcome in await self._take_turn(thread):
                     self._record(*outcome)
                 self._publish_silent_channels()
-                is_saving = self._saving and not self._saving.done()
                 # A turn has ended, or there was nothing to code. A disk that hangs is no progress either.
-                if not is_saving or time.monotonic() < self._saving_since + self._heartbeat.patience_s:
+                if (self._saver.busy_s or 0) < self._heartbeat.patience_s:
                     self._heartbeat.beat()
-                if time.monotonic() >= max(self._save_at, self._rest_until) and not is_saving:
-                    self._start_saving()
+                self._saver.start_if_due()
         if self._backlog:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
 
@@ -119,16 +96,18 @@ class Worker:
         return await coding
 
     def _code(self, turn: list[tuple[Monitor, Block]]) -> list[_Outcome]:
-        results: list[_Outcome] = []
-        for monitor, block in turn:
-            start = time.perf_counter()
-            result: Reading | Exception
-            try:
-                result = self._budget.update(monitor, block)
-            except Exception as error:  # a defect met on one channel must not stop the others
-                result = error
-            results.append((monitor, block, result, Learned.of(monitor), time.perf_counter() - start))
-        return results
+        with self._budget.alone():
+            return [self._code_one(monitor, block) for monitor, block in turn]
+
+    def _code_one(self, monitor: Monitor, block: Block) -> _Outcome:
+        start = time.perf_counter()
+        result: Reading | Exception
+        try:
+            result = self._budget.update(monitor, block)
+        except Exception as error:  # a defect met on one channel must not stop the others
+            result = error
+        seconds = time.perf_counter() - start
+        return monitor, block, result, Learned.of(monitor), seconds
 
     def _record(
         self, monitor: Monitor, block: Block, result: Reading | Exception, learned: Learned, seconds: float
@@ -148,14 +127,14 @@ class Worker:
             self._throttle.warn("blocks are truncated", cause="coding needs longer than --budget-ms")
         before = self._roster.standings[name]
         if self._roster.record(monitor, result):
-            self._save_at = 0
-        if self._evidence.add(before.health, result, block.samples):
-            self._save_at = 0
+            self._saver.hurry()
+        if self._saver.evidence.add(before.health, result, block.samples):
+            self._saver.hurry()
         _log_changes(before, self._roster.standings[name])
         if self._post:
             self._post.publisher.add(result, learned, block.samples if self._settings.send_evidence else None)
             if self._post.is_piling_up:
-                self._save_at = 0
+                self._saver.hurry()
             # The next block is due after this one's length, so silence counts from then.
             self._last_block_at[name] = time.monotonic() + result.duration_s
 
@@ -165,48 +144,6 @@ class Worker:
             del self._last_block_at[name]
             if self._post:
                 self._post.publisher.flush(name)
-
-    def _start_saving(self, *, last: bool = False) -> asyncio.Task[None]:
-        if self._saving:
-            self._saving.result()  # a defect in saving must not go unseen
-        self._saving_since, cpu_s = time.monotonic(), time.thread_time()
-        self._save_at = self._saving_since + self._settings.save_interval_s
-        write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None, last=last)
-        awaiting, self._awaiting_save = self._awaiting_save, []
-        keep_evidence = self._evidence.prepare_save()
-
-        prepared_s = time.thread_time() - cpu_s
-
-        def timed_write() -> float:
-            cpu_s = time.thread_time()
-            write()
-            return time.thread_time() - cpu_s
-
-        async def save() -> None:
-            try:
-                cost_s = prepared_s + await asyncio.to_thread(timed_write)
-                if not self._awaiting_save:
-                    self._rest_until = self._saving_since + min(
-                        cost_s / _SAVING_SHARE, self._settings.save_every
-                    )
-                if not self._roster.is_saved:
-                    logger.info("the state is saved again")
-                self._roster.is_saved = True
-            except SAVE_ERRORS as error:
-                self._roster.save_failed()
-                self._save_at = min(self._save_at, time.monotonic() + _RETRY_S)
-                self._metrics.failed_saves.inc()
-                self._throttle.warn("cannot save the state", cause=str(error))
-            for saved in awaiting:
-                saved.set()
-            try:
-                if keep_evidence:
-                    await asyncio.to_thread(keep_evidence)
-            except OSError as error:
-                self._throttle.warn("cannot keep the evidence", cause=str(error))
-
-        self._saving = asyncio.create_task(save())
-        return self._saving
 
 
 def _log_changes(before: Standing, now: Standing) -> None:

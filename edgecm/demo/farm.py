@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from edgecm.errors import OperationError
+from edgecm.common.errors import OperationError
 
 _START_S, _STOP_S = 180, 20
 

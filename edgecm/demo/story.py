@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from edgecm.common.errors import OperationError
+from edgecm.common.terminal import table
+from edgecm.common.words import RAISED
 from edgecm.demo.farm import Farm, free_endpoint
-from edgecm.errors import OperationError
 from edgecm.simulator.turbine import MACHINE_FILE, Fault, Turbine
-from edgecm.terminal import table
 from edgecm.wire.sender import Sender
-from edgecm.words import RAISED
 
 _ASSETS = ("T01", "T02", "T03", "T04", "T05", "T06")
 _FAULTY = "T02"

@@ -77,7 +77,7 @@ def decide(findings: list[Finding], speed: Speed) -> tuple[Verdict, str]:
         return "none", f"Something knocks at {family.frequency_hz:.4g} Hz, but that fits {places} alike."
     reason = (
         f"Impacts come at {family.frequency_hz:.4g} Hz, and {first.place} would give "
-        f"{family.expected_hz:.4g} Hz. Their first {len(family.harmonics)} harmonics stand "
+        f"{family.expected_hz:.4g} Hz. The median of their first {len(family.harmonics)} harmonics stands "
         f"{family.height_db:.0f} dB above the noise, in the band from {band.low_hz:.0f} to "
         f"{band.high_hz:.0f} Hz."
     )

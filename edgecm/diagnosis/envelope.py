@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import fft, special
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.spectrum import Spectrum, floor_of, tamed
-from edgecm.units import Doubles
 
 SEGMENT_TURNS = 64
 """A longer signal is averaged. So a line's height does not grow with its length, and slip blurs no line."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.envelope import EnvelopeSpectrum
 from edgecm.diagnosis.machine import Fault, Suspect
-from edgecm.units import Doubles
 
 # A ball's spin wanders, which smears its higher harmonics. A tooth strikes briefly, which gives it many.
 N_HARMONICS: dict[Fault, int] = {"outer": 5, "inner": 5, "ball": 3, "cage": 5, "gear": 12}

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.spectrum import Spectrum, tamed
-from edgecm.units import Doubles
 
 # Each level's bands are so many times narrower than the whole, and overlap by half.
 _DIVISIONS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)

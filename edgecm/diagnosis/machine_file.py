@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationError
 
+from edgecm.common.errors import InputError, VersionError, first_problem
+from edgecm.common.files import read_toml
 from edgecm.diagnosis.machine import Bearing, BearingFields, Machine, Shaft
-from edgecm.errors import InputError, VersionError, first_problem
-from edgecm.files import read_toml
 
 _VERSION = 1
 _KEYS = {"file": Machine.model_fields, "shaft": Shaft.model_fields, "bearing": Bearing.model_fields}

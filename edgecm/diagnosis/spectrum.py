@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from edgecm.units import Doubles
+from edgecm.common.units import Doubles
 
 _FLOOR_PIECES, _FEWEST_BINS = 128, 32
 _FADE_SHARE, _TAMING_PIECES = 100, 8

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.spectrum import floor_of
-from edgecm.units import Doubles
 
 SPEED_DOUBT = 0.03
 """How far a stated speed may be from the true one."""

@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, ValidationError
 
-from edgecm.errors import InputError, VersionError, first_problem
-from edgecm.files import read_text, replacing
-from edgecm.units import Doubles
+from edgecm.common.errors import InputError, VersionError, first_problem
+from edgecm.common.files import read_text, replacing
+from edgecm.common.units import Doubles
 
 _MAX_BYTES = 64 * 2**20
 

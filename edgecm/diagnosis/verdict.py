@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgecm.common.errors import InputError
+from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, Doubles
 from edgecm.diagnosis.comb import without_harmonics
 from edgecm.diagnosis.decision import SLIP, Finding, Verdict, decide
 from edgecm.diagnosis.envelope import EnvelopeSpectrum
@@ -16,10 +18,9 @@ from edgecm.diagnosis.kurtogram import Level, kurtogram
 from edgecm.diagnosis.machine import Machine, Suspect
 from edgecm.diagnosis.spectrum import Spectrum
 from edgecm.diagnosis.speed import SPEED_DOUBT, steadied, true_speed_hz
-from edgecm.errors import InputError
-from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, Doubles
 
 MOST_SAMPLES, FEWEST_SAMPLES = 2**22, 256
+_WORTH_TELLING = 0.005  # a correction of the speed
 _FEWEST_TURNS = 4  # or one part's lines cannot be told from another's
 
 
@@ -83,6 +84,8 @@ def diagnose(
     speed = _speed(signal, rate_hz, abs(rpm) / 60, machine)
     findings, levels = _examine(Spectrum.faded(signal, rate_hz), speed, suspects, machine)
     verdict, reason = decide(findings, speed)
+    if abs(60 * speed.hz / abs(rpm) - 1) > _WORTH_TELLING:
+        reason += f" The signal's tones put the speed at {60 * speed.hz:.0f} rpm, and not at {abs(rpm):.0f}."
     return Diagnosis(
         verdict, f"{reason} {unexamined}".strip(), 60 * speed.hz, findings, levels[findings[0].family.suspect]
     )
@@ -102,7 +105,8 @@ def _unexamined(obstacles: dict[Suspect, str]) -> str:
         for suspect in (suspect for suspect, its in obstacles.items() if its == obstacle):
             faults.setdefault(suspect.part, []).append(suspect.fault)
         parts = (
-            part if kinds == ["gear"] else f"{part} ({', '.join(kinds)})" for part, kinds in faults.items()
+            part if kinds == ["gear"] else f"{part} for {' or '.join(kinds)} faults"
+            for part, kinds in faults.items()
         )
         sentences.append(f"At this speed, {obstacle} to examine {' or '.join(parts)}.")
     return " ".join(sentences)

@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.families import Line
 from edgecm.diagnosis.verdict import Diagnosis
-from edgecm.units import Doubles
 
 _MOST_POINTS = 1200
 

@@ -8,11 +8,11 @@ from typing import Any, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import to_json
 
-from edgecm.errors import InputError, VersionError, first_problem
+from edgecm.common.errors import InputError, VersionError, first_problem
+from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, RateHz
 from edgecm.monitor.limits import Limits
 from edgecm.monitor.settings import CodingSettings
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, RateHz
 
 _FORMAT, _VERSION = "edgecm-baseline", 1
 _Parsed = TypeVar("_Parsed")

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
+from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.commissioning import Commissioning
@@ -22,7 +23,6 @@ from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.jit import plain
-from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 _STATE_VERSION = 1
 _USE_MEMORY_BLOCKS = 10

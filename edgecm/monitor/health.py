@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from edgecm.common.words import RAISED, Health
 from edgecm.monitor.limits import Deviation, exceeded, joint_score
-from edgecm.words import RAISED, Health
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
 _RECORDINGS_TO_WARN = 3

@@ -8,9 +8,9 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from edgecm.common.units import speeds_text
 from edgecm.monitor.bands import N_BANDS
 from edgecm.monitor.indicators import ADAPTATION, DISTANCE, INDICATORS, KURTOSIS, RMS, Indicator
-from edgecm.units import speeds_text
 
 _Margin = Annotated[float, Field(gt=0)]
 # A machine has stopped below a quarter of its quietest running. While the shaft is known to turn, only the

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edgecm.common.units import speeds_text
 from edgecm.monitor.calibration import ENOUGH_BLOCKS
 from edgecm.monitor.indicators import DISTANCE, FIDELITY, RMS
 from edgecm.monitor.ledger import Rows
@@ -9,7 +10,6 @@ from edgecm.monitor.limits import JOINT, Limits
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import StreamCoder
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.units import speeds_text
 
 _NARROW_SPEEDS = 1.1
 _SHORTEST_CLOCK = 10  # in times that a warning takes

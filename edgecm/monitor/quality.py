@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.common.words import State
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.reading import SensorFault
 from edgecm.monitor.sensor import find_fault
 from edgecm.monitor.settings import TrainingSettings
 from edgecm.sparse.jit import kernel
-from edgecm.words import State
 
 # Above the counts of any converter, so only bytes read as the wrong type get here.
 _LARGEST_G = 1e12

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from edgecm.words import Health, State
+from edgecm.common.words import Health, State
 
 SensorFault = Literal[
     "non_finite", "out_of_range", "constant", "clipping", "dropout", "offset_jump", "mains_hum", "faint"

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from edgecm.errors import InputError
-from edgecm.units import Seconds
+from edgecm.common.errors import InputError
+from edgecm.common.units import Seconds
 
 Samples = Annotated[int, "SAMPLES"]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.blocks import Block, Blocker
 from edgecm.monitor.quality import assess

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.ranking.positions import grouped
 from edgecm.ranking.track import FEATURES, LEAST_POINTS, Key, Track
-from edgecm.units import Doubles
 
 PAIRS = {
     "distance_fidelity": ("baseline_distance_deg", "fidelity_db"),

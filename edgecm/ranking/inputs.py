@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from edgecm.errors import InputError
-from edgecm.files import LEARNED
+from edgecm.common.errors import InputError
+from edgecm.common.files import LEARNED
+from edgecm.common.tables import Row, read_rows
+from edgecm.common.terminal import UNDATED_S
+from edgecm.common.units import Doubles
+from edgecm.common.words import HEALTHS, STATES, UNPRINTABLE
 from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, Series
 from edgecm.ranking.track import FEATURES, Key
-from edgecm.tables import Row, read_rows
-from edgecm.terminal import UNDATED_S
-from edgecm.units import Doubles
-from edgecm.words import HEALTHS, STATES, UNPRINTABLE
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])
 _DAY_S = 86400

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from edgecm.condition import TIERS, Condition
+from edgecm.common.condition import TIERS, Condition
 from edgecm.ranking.forests import DECIDING, SCORES, Measures
 from edgecm.ranking.positions import grouped
 from edgecm.ranking.track import Key

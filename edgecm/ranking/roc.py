@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.ranking.forests import SCORES
 from edgecm.ranking.order import Row
 from edgecm.ranking.track import Key
-from edgecm.units import Doubles
 
 # Each indicator, with the sign that makes a higher value the more faulty.
 INDICATORS = {

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.condition import Condition, is_silent
+from edgecm.common.condition import Condition, is_silent
+from edgecm.common.units import Doubles
+from edgecm.common.words import HEALTHS, STATES
 from edgecm.ranking.order import N_GAPS
 from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Track, in_view, weighted_means
-from edgecm.units import Doubles
-from edgecm.words import HEALTHS, STATES
 
 # `state` and `health` are places in `STATES` and `HEALTHS`.
 COLUMNS = ("time", "state", "health", "blocks", "score", *FEATURES)

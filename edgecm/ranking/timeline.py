@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
+from edgecm.common.terminal import time_text
 from edgecm.ranking.forests import Tracks, forests_for, plain_measures
 from edgecm.ranking.order import Row, ranked
 from edgecm.ranking.positions import FleetSettings
 from edgecm.ranking.series import Series
 from edgecm.ranking.track import LEAST_POINTS, Key
-from edgecm.terminal import time_text
 
 _FITS = 12
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.units import Doubles
+from edgecm.common.units import Doubles
 
 FEATURES = ("baseline_distance_deg", "fidelity_db", "rms_g", "kurtosis", "crest_factor")
 HOUR_S = 3600

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from edgecm.files import read_text, replacing
+from edgecm.common.files import read_text, replacing
 from edgecm.monitor.baseline import Baseline, format_baselines, parse_baselines
 
 _MAX_BYTES = 64 * 2**20

@@ -7,11 +7,11 @@ from edgecm.archive.problems import FileError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.source import Source
+from edgecm.common.units import same_rate
 from edgecm.monitor.blocks import Block, Blocker
 from edgecm.monitor.settings import CodingSettings, TrainingSettings
 from edgecm.monitor.training import Trainer
 from edgecm.replay.feed import Feed, Progress
-from edgecm.units import same_rate
 
 _MOST_UPSAMPLING = 32
 

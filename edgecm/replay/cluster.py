@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from distributed import Client, Event, Queue
 
-from edgecm.errors import InputError, OperationError
+from edgecm.common.errors import InputError, OperationError
 from edgecm.replay.engine import Job
 from edgecm.replay.spread import Batch, Task, work
 

@@ -4,8 +4,8 @@ import sqlite3
 import time
 from contextlib import nullcontext
 
-from edgecm.daemon.courier import Courier
-from edgecm.daemon.outbox import SCHEMA, Outbox
+from edgecm.daemon.delivery.courier import Courier
+from edgecm.daemon.delivery.outbox import SCHEMA, Outbox
 from edgecm.wire.curve import Curve
 from edgecm.wire.messages import Message, content_id, pack_message
 

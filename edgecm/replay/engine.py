@@ -8,19 +8,19 @@ from typing import NamedTuple
 from edgecm.archive.problems import UnsettledError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
+from edgecm.common.errors import InputError
+from edgecm.common.units import same_rate
+from edgecm.common.words import RAISED
 from edgecm.daemon.budget import Budget
-from edgecm.daemon.publish import Learned, Publisher
+from edgecm.daemon.delivery.publish import Learned, Publisher
 from edgecm.daemon.settings import MonitoringSettings
-from edgecm.errors import InputError
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
 from edgecm.monitor.reading import Reading
 from edgecm.replay.blocks import Cutting, block_groups
 from edgecm.replay.feed import Progress
-from edgecm.units import same_rate
 from edgecm.wire.messages import Message
-from edgecm.words import RAISED
 
 
 class Step(NamedTuple):

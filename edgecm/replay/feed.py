@@ -8,7 +8,7 @@ import soxr
 from numpy.typing import NDArray
 
 from edgecm.archive.recording import OpenRecording
-from edgecm.units import same_rate
+from edgecm.common.units import same_rate
 from edgecm.wire.frames import Frame
 
 _PIECE_SAMPLES = 16384

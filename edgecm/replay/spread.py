@@ -14,7 +14,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, Protocol
 
-from edgecm.errors import InputError, OperationError
+from edgecm.common.errors import InputError, OperationError
 from edgecm.replay.engine import Job, Step
 from edgecm.replay.feed import Progress
 

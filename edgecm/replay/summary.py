@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from edgecm.common.terminal import table, time_text
+from edgecm.common.words import Health
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.reading import Reading
 from edgecm.monitor.training import Trainer
-from edgecm.terminal import table, time_text
-from edgecm.words import Health
 
 
 @dataclass

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edgecm.common.terminal import UNDATED_S
+from edgecm.common.units import Doubles
+from edgecm.common.words import RAISED
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
 from edgecm.ranking.track import Key
-from edgecm.terminal import UNDATED_S
-from edgecm.units import Doubles
 from edgecm.wire.messages import Message
-from edgecm.words import RAISED
 
 _FURTHER = ("adaptation_rate_deg", "rpm")
 COLUMNS = (*series.COLUMNS, *_FURTHER)

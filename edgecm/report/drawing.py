@@ -14,10 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from edgecm.files import replacing
+from edgecm.common.files import replacing
+from edgecm.common.terminal import UNDATED_S
+from edgecm.common.units import Doubles
 from edgecm.report.chronicle import Story, unit_for
-from edgecm.terminal import UNDATED_S
-from edgecm.units import Doubles
 
 INK, QUIET, BLUE, ORANGE, RED = "#1b2630", "#a9b4bf", "#1563a8", "#e07000", "#c5221f"
 SHADES = {"unknown": "#e6e9ed", "ok": "#dff1e5", "warning": "#fde3a7", "alarm": "#f6bcb9"}

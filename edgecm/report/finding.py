@@ -8,11 +8,11 @@ from itertools import groupby
 
 import numpy as np
 
+from edgecm.common.terminal import sentence, span_text
+from edgecm.common.words import RAISED, STATES
 from edgecm.monitor import indicators
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Change, Story, asset_ends
-from edgecm.terminal import sentence, span_text
-from edgecm.words import RAISED, STATES
 
 _PLAINLY = {
     "dictionary": "changed its pattern",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 from edgecm.ranking.inputs import kind_of, reading_in, readings_among, rows_of
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Chronicle

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any, TextIO
 
-from edgecm.errors import InputError, VersionError
-from edgecm.files import LEARNED, read_text
+from edgecm.common.errors import InputError, VersionError
+from edgecm.common.files import LEARNED, read_text
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Chronicle
 from edgecm.wire.fields import VERSION

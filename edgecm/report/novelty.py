@@ -13,7 +13,7 @@ from edgecm.report.drawing import BLUE, INK, ORANGE, QUIET, RED, WIDTH, save_pic
 from edgecm.study.opinion import Scored
 
 _GREEN = "#1a7a43"
-_COLOURS = (BLUE, ORANGE, "#6a4fb3", INK, "#00949e", "#b0468c")
+_COLOURS = (BLUE, ORANGE, "#6a4fb3", INK, "#00949e", "#b0468c", "#8a6d00", "#7fb2e5", "#8c564b")
 _TITLES = {"som": "SOM distance", "gmm": "GMM indicator", "mahalanobis": "Mahalanobis index"}
 _MOST_POINTS, _MOST_NAMED = 4000, 12
 
@@ -62,7 +62,10 @@ def _draw_planes(figure: SubFigure, model: NoveltyModel, coloured: _Coloured) ->
     clouds = [(each.table, colour) for each, colour in coloured if not each.is_healthy]
     n_planes = int(np.clip(model.ellipsoid.whitening.shape[1] - 1, 0, 3))
     figure.suptitle(
-        "The index's features, in the healthy windows' principal components", x=0.01, ha="left", size=11
+        "The index's features, in the principal components of the healthy windows (green)",
+        x=0.01,
+        ha="left",
+        size=11,
     )
     for plane, axes in enumerate(figure.subplots(1, 3)[:n_planes]):
         for table, colour in (*clouds, (model.healthy, _GREEN)):
@@ -74,3 +77,4 @@ def _draw_planes(figure: SubFigure, model: NoveltyModel, coloured: _Coloured) ->
             if np.ptp(axis.get_data_interval()) > 60:
                 set_scale("symlog", linthresh=10)
                 axis.set_major_formatter("{x:g}")
+                axis.set_label_text(f"{axis.get_label_text()}, logarithmic beyond 10")

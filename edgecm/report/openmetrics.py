@@ -5,12 +5,12 @@ from typing import TextIO
 
 import numpy as np
 
-from edgecm.daemon.metrics import INDICATOR_METRICS
+from edgecm.common.terminal import UNDATED_S
+from edgecm.common.units import Doubles
+from edgecm.common.words import HEALTHS, STATES
+from edgecm.daemon.status.metrics import INDICATOR_METRICS
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Story
-from edgecm.terminal import UNDATED_S
-from edgecm.units import Doubles
-from edgecm.words import HEALTHS, STATES
 
 _WORDS = {
     "health": ("1 for the channel's health.", HEALTHS),

@@ -3,10 +3,8 @@
 from importlib.metadata import version
 from typing import Any, TextIO
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from edgecm.condition import status_words
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
+from edgecm.common.templating import templates_of
 from edgecm.ranking import series
 from edgecm.ranking.order import Row
 from edgecm.ranking.positions import FleetSettings
@@ -17,18 +15,10 @@ from edgecm.report.chronicle import Chronicle, Story, asset_ends
 from edgecm.report.drawing import SHADES, styled
 from edgecm.report.finding import blind_spots, channel_names, findings, main_episode
 from edgecm.report.trends import is_levelled, overview, trends
-from edgecm.terminal import number_text, sentence
 
 _MOST_IN_OVERVIEW, _MOST_DRAWN = 16, 24
 
-_templates = Environment(
-    loader=PackageLoader(__package__ or ""),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.filters.update(number=number_text, sentence=sentence, words=status_words)
+_templates = templates_of("edgecm.report")
 
 
 def write_page(chronicle: Chronicle, fleet: FleetSettings, file: TextIO) -> list[str]:

@@ -5,9 +5,9 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from edgecm.errors import InputError
-from edgecm.extras import require
-from edgecm.files import replacing
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
+from edgecm.common.files import replacing
 from edgecm.ranking.positions import FleetSettings
 from edgecm.report.chronicle import Chronicle
 

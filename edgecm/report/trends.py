@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from edgecm.common.shapes import limit_lines
+from edgecm.common.units import Doubles
+from edgecm.common.words import STATES
 from edgecm.ranking.track import Key
 from edgecm.report.chronicle import Story
 from edgecm.report.drawing import BLUE, INK, QUIET, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
 from edgecm.report.finding import main_episode
-from edgecm.shapes import limit_lines
-from edgecm.units import Doubles
-from edgecm.words import STATES
 
 _TITLES = {
     "score": "Score: all the indicators as one, which warns when it stays above 1",

@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,16 +15,17 @@ from edgecm.archive.problems import Remarks
 from edgecm.archive.reader import Archive
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source
+from edgecm.common.errors import InputError
+from edgecm.common.tables import Row, read_rows
+from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ
+from edgecm.common.words import UNPRINTABLE
 from edgecm.diagnosis.classify.model import features_of
 from edgecm.diagnosis.classify.steps import Examples
-from edgecm.errors import InputError
 from edgecm.study.windows import Cut, Gates, windows
-from edgecm.tables import Row, read_rows
-from edgecm.units import MAX_RATE_HZ, MIN_RATE_HZ
-from edgecm.words import UNPRINTABLE
 
 MOST_LABELS = 50
 _MOST_FILES, _LONGEST_LABEL = 20_000, 100
+_OPTIONAL = ("rate", "rpm", "group", "channel")
 _WHAT = "a manifest: a CSV file with the columns path, label and rate"
 
 
@@ -46,6 +49,8 @@ def read_manifest(path: Path, flags: ArchiveSettings) -> list[Entry]:
     entries: list[Entry] = []
     spellings: dict[str, str] = {}
     for row in read_rows(path, ("path", "label"), _WHAT):
+        if not entries:
+            _check_columns(row)
         label, group, settings = row.text("label"), row.text("group", ""), _settings(row, flags)
         if len(label) > _LONGEST_LABEL or UNPRINTABLE.search(label):
             raise row.error(f"`label` must be one line of up to {_LONGEST_LABEL} printable characters")
@@ -58,6 +63,17 @@ def read_manifest(path: Path, flags: ArchiveSettings) -> list[Entry]:
         raise InputError(f"{path}: lists no recording.")
     _check_repeats(entries)
     return entries
+
+
+def _check_columns(row: Row) -> None:
+    """Columns of the user's own are ignored, but a misspelt `group` would make the test too easy unseen."""
+    absent = [name for name in _OPTIONAL if name not in row.cells]
+    for name in row.cells.keys() - {"path", "label", *_OPTIONAL}:
+        meant = [known for known in absent if known in re.split("[^a-z]", name)]
+        for known in meant or get_close_matches(name, absent, 1, 0.8):
+            raise row.error(
+                f"the column `{name[:40]}` would not be read. Call it `{known}`, or something unlike that"
+            )
 
 
 def _settings(row: Row, flags: ArchiveSettings) -> ArchiveSettings:

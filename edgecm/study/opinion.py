@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.novelty.layout import TOWER
 from edgecm.diagnosis.novelty.model import Measured, NoveltyModel, Scores
 from edgecm.study.measuring import Place
-from edgecm.units import Doubles
 
 COLUMNS = (
     "path",
@@ -79,6 +79,7 @@ class Scored:
             else model.false_alarms,
             "counted": len(counted),
             "over": int(is_over.sum()),
+            "strays_over": int((scores.is_stray & (scores.values > scores.threshold)).sum()),
             "since": place and {"path": str(place.path), "time": place.time, "start_s": place.start_s},
         }
 

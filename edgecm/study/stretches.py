@@ -10,11 +10,11 @@ from edgecm.archive.problems import UnsettledError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.source import Source
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.machine import Machine
 from edgecm.diagnosis.speed import at_mean_speed
 from edgecm.diagnosis.verdict import FEWEST_SAMPLES, MOST_SAMPLES, Diagnosis, diagnose
 from edgecm.study.windows import NO_SPEED
-from edgecm.units import Doubles
 
 _STRETCH_TURNS, _TURNS_FOR_A_SPEED = 512, 2
 _LONGEST = MOST_SAMPLES // 2  # the last stretch takes the remainder

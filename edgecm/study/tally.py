@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any
 
+from edgecm.common.terminal import counted
 from edgecm.diagnosis.decision import Verdict
 from edgecm.study.stretches import Look
-from edgecm.terminal import counted
 
 COLUMNS = ("path", "verdict", "part", "asset", "channel", "time", "start_s", "rpm", "frequency_hz", "reason")
 
@@ -17,7 +17,7 @@ class Tally:
     def __init__(self, asset: str, channel: str) -> None:
         self.asset, self.channel = asset, channel
         self.counts: Counter[Verdict] = Counter()
-        self._n_examined = 0
+        self.n_examined = 0
         self._clearest: dict[Verdict, Look] = {}
         self._onsets: dict[Verdict, Look] = {}
         self._run: list[Look] = []
@@ -27,7 +27,7 @@ class Tally:
         self.counts[verdict] += 1
         self._clearest[verdict] = max(self._clearest.get(verdict, look), look, key=_clarity)
         if look.diagnosis.findings:
-            self._n_examined += 1
+            self.n_examined += 1
             self._run = [each for each in self._run[1 - _IN_A_ROW :] if each.diagnosis.verdict == verdict]
             self._run.append(look)
             if len(self._run) == _IN_A_ROW:
@@ -36,9 +36,15 @@ class Tally:
     @property
     def verdict(self) -> Verdict:
         for verdict, count in self.counts.most_common():
-            if verdict != "none" and (verdict in self._onsets or count >= _LEAST_SHARE * self._n_examined):
+            if verdict != "none" and (verdict in self._onsets or count >= _LEAST_SHARE * self.n_examined):
                 return verdict
         return "none"
+
+    @property
+    def counts_text(self) -> str:
+        if not self.n_examined:
+            return "not examined"
+        return ", ".join(f"{count} {verdict}" for verdict, count in self.counts.most_common())
 
     @property
     def look(self) -> Look:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from edgecm.common.errors import InputError
 from edgecm.diagnosis.classify.evaluation import Evaluation, folds
 from edgecm.diagnosis.classify.model import MOST_WINDOWS, Classifier
 from edgecm.diagnosis.classify.nca import balanced
-from edgecm.errors import InputError
 from edgecm.study.manifest import Entry, Gathered
 from edgecm.study.windows import Cut
 
@@ -23,7 +23,7 @@ def check_plan(known: Sequence[Entry], new: Sequence[Entry], split_off: Sequence
         raise known[0].row.error(f"every recording is labelled {labels[0]!r}, and two labels are the least")
     for label in split_off:
         if label not in labels or split_off.count(label) > 1:
-            raise InputError(f"--step {label}: must be one of the labels, once: {', '.join(labels)}.")
+            raise InputError(f"--split-off {label}: must be one of the labels, once: {', '.join(labels)}.")
     files, groups = {entry.identity for entry in known}, {entry.group for entry in known if entry.group}
     for entry in new:
         if entry.identity in files or entry.group in groups:

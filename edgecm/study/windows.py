@@ -12,8 +12,8 @@ from edgecm.archive.problems import FileError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.source import Source
-from edgecm.errors import InputError
-from edgecm.units import Doubles, same_rate
+from edgecm.common.errors import InputError
+from edgecm.common.units import Doubles, same_rate
 
 NO_SPEED = "has no speed. Pass --rpm, the shaft's turns a minute, or --rpm-from."
 SHORTEST, LONGEST = 256, 2**21
@@ -75,11 +75,11 @@ def windows(
             own = signal[before : before + length]
             if not (abs(signal) < _LARGEST_G).all():
                 archive.remarks.note("has windows with missing samples, which were left out.", name)
-            elif (
-                own.min() == own.max()
-                or own.std() < gates.min_rms
-                or (rpm is not None and abs(rpm) < gates.min_rpm)
-            ):
+            elif own.min() == own.max():
+                archive.remarks.note(
+                    f"has windows in which {channel} is constant, which were left out.", name
+                )
+            elif own.std() < gates.min_rms or (rpm is not None and abs(rpm) < gates.min_rpm):
                 archive.remarks.note("has idle windows, which were left out.", name)
             else:
                 channels[channel] = signal if is_same else _resampled(signal, before, recording.rate_hz, cut)

@@ -9,8 +9,8 @@ from typing import Any
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from edgecm.errors import InputError
-from edgecm.log import Throttle
+from edgecm.common.errors import InputError
+from edgecm.common.log import Throttle
 from edgecm.wire.keys import KeyPair, public_key
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, TypeVar
 import msgpack
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
-from edgecm.errors import InputError, first_problem
-from edgecm.words import UNPRINTABLE
+from edgecm.common.errors import InputError, first_problem
+from edgecm.common.words import UNPRINTABLE
 
 VERSION = 1
 

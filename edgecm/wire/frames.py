@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from edgecm.units import RateHz
+from edgecm.common.units import RateHz
 from edgecm.wire.fields import VERSION, RejectedError, UnixTime, checked_name, unpack
-
-SampleType = Literal["<f4", "<f8", "<i2", "<i4"]
 
 _MAX_HEADER_BYTES = 4096
 # A bare stream's sample clock is set again when it is this far behind or ahead of the wall clock.
@@ -43,7 +41,7 @@ class _Header(BaseModel):
     seq: int = Field(ge=0)
     time: UnixTime
     rate: RateHz
-    dtype: SampleType
+    dtype: Literal["<f4", "<f8", "<i2", "<i4"]
     scale: float | None = None
     rpm: float | None = Field(None, ge=-1e7, le=1e7)
     remaining: int | None = Field(None, ge=0)
@@ -65,7 +63,7 @@ def pack_frame(frame: Frame) -> list[bytes]:
 class BareStream:
     """Describes the frames of a gateway that sends only samples, and numbers and times them on arrival."""
 
-    def __init__(self, channel: str, rate_hz: float, dtype: SampleType, scale: float) -> None:
+    def __init__(self, channel: str, rate_hz: float, dtype: str, scale: float) -> None:
         self._channel, self._rate_hz, self._dtype, self._scale = channel, rate_hz, dtype, scale
         self._seq, self._next_time = -1, -np.inf
 
@@ -107,7 +105,7 @@ def parse_frame(
     return Frame(channel, header.seq, header.time, header.rate, samples, header.rpm, header.remaining)
 
 
-def _samples(payload: bytes | memoryview, dtype: SampleType, scale: float) -> NDArray[np.float32]:
+def _samples(payload: bytes | memoryview, dtype: str, scale: float) -> NDArray[np.float32]:
     if len(payload) % np.dtype(dtype).itemsize:
         raise RejectedError("malformed", f"{len(payload)} bytes are not a whole number of {dtype} samples")
     values = np.frombuffer(payload, dtype)

@@ -13,9 +13,9 @@ from typing import Annotated, Self
 import zmq
 from zmq.utils import z85
 
-from edgecm.errors import InputError, VersionError
-from edgecm.files import read_text
-from edgecm.log import logger
+from edgecm.common.errors import InputError, VersionError
+from edgecm.common.files import read_text
+from edgecm.common.log import logger
 from edgecm.wire.fields import checked_name
 
 _VERSION = 1

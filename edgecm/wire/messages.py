@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import msgpack
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from edgecm.units import RateHz
+from edgecm.common.units import RateHz
+from edgecm.common.words import Health
 from edgecm.wire.evidence import checked_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
-from edgecm.words import Health
 
 Message = dict[str, Any]
 

@@ -10,7 +10,7 @@ import zmq
 import zmq.asyncio
 from zmq.utils.monitor import parse_monitor_message
 
-from edgecm.log import Throttle
+from edgecm.common.log import Throttle
 from edgecm.wire.curve import Curve
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.sockets import attach

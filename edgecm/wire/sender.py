@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import zmq
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 from edgecm.wire.curve import Curve, admitting
 from edgecm.wire.frames import Frame, pack_frame
 from edgecm.wire.sockets import attach

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import zmq
 from pydantic import AfterValidator
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 from edgecm.wire.curve import Curve
 
 
@@ -46,7 +46,13 @@ def require_keys_beyond_loopback(endpoint: str, flag: str, key_flags: str) -> No
 
 
 def attach(
-    socket: zmq.Socket[Any], endpoint: str, *, bind: bool, flag: str, curve: Curve | None = None
+    socket: zmq.Socket[Any],
+    endpoint: str,
+    *,
+    bind: bool,
+    flag: str,
+    curve: Curve | None = None,
+    is_metered: bool = False,
 ) -> None:
     """Bind or connect. Raises `InputError`, naming `flag`. With `curve`, bind only while `admitting`."""
     if curve:
@@ -55,8 +61,7 @@ def attach(
     socket.ipv6 = "[" in endpoint
     # Without keep-alives, a peer that loses power leaves a connection that looks open for ever.
     socket.tcp_keepalive = 1
-    # The collector's link may be metered, and its messages come once a minute.
-    idle_s = 240 if socket.type in (zmq.DEALER, zmq.ROUTER) else 60
+    idle_s = 240 if is_metered else 60  # the collector's messages come once a minute
     socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = idle_s, 15, 4
     try:
         if bind:

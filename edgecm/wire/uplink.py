@@ -102,7 +102,9 @@ class Uplink:
         self._socket.maxmsgsize = MAX_RECEIPT_BYTES
         self._socket.reconnect_ivl = 10**9  # the caller decides when to try again
         self._events = self._socket.get_monitor_socket(sum(_FAILURES) | zmq.EVENT_HANDSHAKE_SUCCEEDED)
-        attach(self._socket, self._endpoint, bind=False, flag="--collector", curve=self._curve)
+        attach(
+            self._socket, self._endpoint, bind=False, flag="--collector", curve=self._curve, is_metered=True
+        )
 
     def _close(self) -> None:
         self._socket.disable_monitor()

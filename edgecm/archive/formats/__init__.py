@@ -9,8 +9,8 @@ from edgecm.archive.problems import FileError, blaming_the_file, damaged
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Opened, Source
 from edgecm.archive.take import Request, Take
-from edgecm.extras import require
-from edgecm.files import encoding_of
+from edgecm.common.extras import require
+from edgecm.common.files import encoding_of
 
 
 class Format(NamedTuple):

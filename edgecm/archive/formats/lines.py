@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from edgecm.archive.problems import damaged
 from edgecm.archive.take import Request
-from edgecm.files import encoding_of
+from edgecm.common.files import encoding_of
 
 Chunk = tuple[int, list[str]]
 """The first line's number, and the lines."""

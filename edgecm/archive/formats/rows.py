@@ -14,7 +14,7 @@ from edgecm.archive.facts import Facts, topic
 from edgecm.archive.problems import FileError, damaged
 from edgecm.archive.scales import IN_SECONDS, name_and_unit
 from edgecm.archive.take import Column, Request, Take
-from edgecm.terminal import UNDATED_S
+from edgecm.common.terminal import UNDATED_S
 
 ROWS_LOOKED_AT = 12
 _MOST_FIELDS = 6

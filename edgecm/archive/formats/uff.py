@@ -17,7 +17,7 @@ from edgecm.archive.rates import rate_of
 from edgecm.archive.samples import Spool
 from edgecm.archive.scales import IN_SECONDS, name_and_unit, stated_unit
 from edgecm.archive.take import Column, Request, Take
-from edgecm.files import encoding_of
+from edgecm.common.files import encoding_of
 
 _LARGEST_SET = 2**27
 _HEADER_LINES = 12

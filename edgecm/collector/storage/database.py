@@ -12,8 +12,8 @@ from sqlalchemy import URL, ClauseElement, Connection, Engine, Table, create_eng
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError
 
-from edgecm.errors import InputError
-from edgecm.extras import require
+from edgecm.common.errors import InputError
+from edgecm.common.extras import require
 
 _LOCK_WAIT_S = 10
 _SCHEMA_LOCK = int.from_bytes(b"edgecm")

@@ -10,9 +10,9 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, Table, select
 
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
 from edgecm.collector.storage.writing import READING_FIELDS
+from edgecm.common.words import HEALTHS
 from edgecm.wire.fields import VERSION
 from edgecm.wire.messages import AVERAGED, Message
-from edgecm.words import HEALTHS
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from edgecm.collector.storage import tables
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.writing import write_messages
-from edgecm.errors import InputError, OperationError, VersionError
-from edgecm.files import check_writable
+from edgecm.common.errors import InputError, OperationError, VersionError
+from edgecm.common.files import check_writable
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message
 

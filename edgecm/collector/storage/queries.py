@@ -9,9 +9,9 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
+from edgecm.common.words import HEALTHS, RAISED
 from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Key, Track
 from edgecm.wire.messages import Message
-from edgecm.words import HEALTHS, RAISED
 
 LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
 EVIDENCE_KEPT = 6

@@ -11,9 +11,9 @@ from sqlalchemy import Connection, Row, Table, bindparam, case, select
 from edgecm.collector.storage.database import execute_many, upsert
 from edgecm.collector.storage.standing import Standing
 from edgecm.collector.storage.tables import channels, hours, messages, readings
+from edgecm.common.words import HEALTHS
 from edgecm.ranking.track import HOUR_S
 from edgecm.wire.messages import AVERAGED, Message
-from edgecm.words import HEALTHS
 
 ENVELOPE = ("v", "id", "kind", "asset", "channel", "time", "order")
 READING_FIELDS = ("state", "health", "reason", *AVERAGED, "truncated", "duration_s", "blocks")

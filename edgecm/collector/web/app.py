@@ -27,8 +27,8 @@ from edgecm.collector.web.access import OPEN_PATH, Guard
 from edgecm.collector.web.details import baseline_file, details
 from edgecm.collector.web.pages import render
 from edgecm.collector.web.trend import trend
-from edgecm.heartbeat import Heartbeat
-from edgecm.log import Throttle
+from edgecm.common.heartbeat import Heartbeat
+from edgecm.common.log import Throttle
 from edgecm.wire.evidence import as_file, samples_of
 from edgecm.wire.keys import AllowedKeys
 

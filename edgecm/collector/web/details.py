@@ -10,7 +10,7 @@ from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import Channel
 from edgecm.collector.storage.standing import supersedes
 from edgecm.collector.storage.writing import ENVELOPE
-from edgecm.shapes import paired_atoms
+from edgecm.common.shapes import paired_atoms
 from edgecm.wire.messages import Message
 
 _MOST_CHANGES = 200

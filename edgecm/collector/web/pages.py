@@ -5,12 +5,11 @@ from typing import Any
 from urllib.parse import urlencode
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from edgecm.condition import status_words
-from edgecm.shapes import gain_of_change, on_one_axis
-from edgecm.terminal import number_text, sentence, span_text, time_text
-from edgecm.units import Doubles
+from edgecm.common.shapes import gain_of_change, on_one_axis
+from edgecm.common.templating import templates_of
+from edgecm.common.terminal import span_text, time_text
+from edgecm.common.units import Doubles
 from edgecm.wire.messages import Message
 
 _WIDTH, _HEIGHT = 300, 100
@@ -55,20 +54,8 @@ def _spectrum(spectrum: Message) -> dict[str, Any]:
     }
 
 
-_templates = Environment(
-    loader=PackageLoader(__package__ or ""),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.filters.update(
-    number=number_text,
-    sentence=sentence,
-    time=time_text,
-    span=lambda seconds: span_text(max(seconds, 0)),
-    words=status_words,
-)
+_templates = templates_of("edgecm.collector.web")
+_templates.filters.update(time=time_text, span=lambda seconds: span_text(max(seconds, 0)))
 _templates.globals.update(link=_link, drawings=_drawings, spectrum=_spectrum)
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
-from edgecm.errors import InputError
+from edgecm.common.errors import InputError
 
 
 @contextmanager

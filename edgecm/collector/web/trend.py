@@ -9,11 +9,11 @@ from sqlalchemy import Connection, case, func, select
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import Channel
 from edgecm.collector.storage.tables import hour_means, hours, readings
+from edgecm.common.shapes import limit_lines
+from edgecm.common.units import Doubles
+from edgecm.common.words import HEALTHS
 from edgecm.ranking.track import HOUR_S, weighted_means
-from edgecm.shapes import limit_lines
-from edgecm.units import Doubles
 from edgecm.wire.messages import AVERAGED
-from edgecm.words import HEALTHS
 
 _MOST_POINTS, _MOST_READINGS = 1000, 20_000
 _SHOWN_STATES = ("commissioning", "monitoring")

@@ -13,8 +13,8 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.stored import Array, Fitted
-from edgecm.units import Doubles
 
 Classes = NDArray[np.intp]
 """Numbered from 0, with none missing."""

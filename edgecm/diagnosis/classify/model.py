@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import cdist
 
+from edgecm.common.units import Doubles, RateHz
 from edgecm.diagnosis.classify.nca import balanced
 from edgecm.diagnosis.classify.steps import Examples, Step, decide, fit_steps
 from edgecm.diagnosis.features.hybrid import hybrid_features
 from edgecm.diagnosis.stored import Array, ModelFile, Scaling
-from edgecm.units import Doubles, RateHz
 
 MOST_WINDOWS = 4000
 """More are thinned out evenly, since KNN and SVM keep them."""

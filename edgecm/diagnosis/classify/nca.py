@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from edgecm.units import Doubles
+from edgecm.common.units import Doubles
 
 _MOST_WINDOWS = 400  # time and memory go with the square
 

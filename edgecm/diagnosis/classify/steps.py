@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.classify.learners import LEARNERS, Learner
 from edgecm.diagnosis.classify.nca import feature_weights
 from edgecm.diagnosis.stored import Array, Fitted, Scaling
-from edgecm.units import Doubles
 
 _LEAST_WEIGHT = 0.1  # of the largest
 

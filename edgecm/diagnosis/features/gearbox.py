@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal as signals
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.comb import teeth_of_comb, without_harmonics
 from edgecm.diagnosis.features.moments import TINY, Features, kurtosis, ratio, rms, skewness
 from edgecm.diagnosis.kurtogram import best_band, kurtogram
 from edgecm.diagnosis.machine import Shaft
 from edgecm.diagnosis.spectrum import Spectrum
-from edgecm.units import Doubles
 
 _HARMONICS = 5
 _LINE_SHARE, _AROUND = 0.015, 5  # a line reaches so far to each side, and its surroundings so many times that

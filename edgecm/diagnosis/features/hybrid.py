@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.features.modes import intrinsic_modes
 from edgecm.diagnosis.features.moments import TINY, Features, kurtosis, peak, ratio, rms, skewness
 from edgecm.diagnosis.spectrum import Spectrum
-from edgecm.units import Doubles
 
 PASSBAND = 0.4
 """Of the rate. Above it, each converter and resampler rolls off in its own way, which gives it away."""

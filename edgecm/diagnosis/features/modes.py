@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import splev, splrep
 
-from edgecm.units import Doubles
+from edgecm.common.units import Doubles
 
 # A rule for when to stop would sift like windows unlike numbers of times, which scatters their features.
 _SIFTS = 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgecm.units import Doubles
+from edgecm.common.units import Doubles
 
 Features = dict[str, float]
 

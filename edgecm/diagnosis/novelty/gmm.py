@@ -8,8 +8,8 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.stored import Array, Fitted
-from edgecm.units import Doubles
 
 _MOST_GAUSSIANS, _PATIENCE = 20, 3
 _LEAST_VARIANCE = 1e-3  # of z-scores, so that no Gaussian collapses onto a few points

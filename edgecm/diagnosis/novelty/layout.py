@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from pydantic import Field
 
+from edgecm.common.units import Doubles, RateHz
 from edgecm.diagnosis.features.gearbox import bearing_features, gear_features
 from edgecm.diagnosis.features.moments import Features
 from edgecm.diagnosis.features.tower import tower_features
 from edgecm.diagnosis.machine import Machine, Shaft
 from edgecm.diagnosis.speed import true_speed_hz
 from edgecm.diagnosis.stored import Fitted
-from edgecm.units import Doubles, RateHz
 
 TOWER = "all sensors"
 

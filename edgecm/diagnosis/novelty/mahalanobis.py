@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import stats
 from sklearn.covariance import MinCovDet
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.novelty.reduction import principal_components
 from edgecm.diagnosis.stored import Array, Fitted, Scaling
-from edgecm.units import Doubles
 
 RUN_WINDOWS, FALSE_RUNS = 240, 0.01
 """This share of healthy runs of so many windows have any window over the threshold."""

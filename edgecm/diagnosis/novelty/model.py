@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from edgecm.common.errors import InputError
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.novelty.layout import TOWER, Layout
 from edgecm.diagnosis.novelty.mahalanobis import Ellipsoid, can_be_cleaned, outliers
 from edgecm.diagnosis.novelty.pair import Pair
 from edgecm.diagnosis.stored import Array, ModelFile, varies
-from edgecm.errors import InputError
-from edgecm.units import Doubles
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 30, 5000
 

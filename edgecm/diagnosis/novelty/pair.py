@@ -4,11 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.novelty.gmm import Mixture, order_by_bic
 from edgecm.diagnosis.novelty.reduction import Reduction
 from edgecm.diagnosis.novelty.som import Map, log_normal_limit, map_shape
 from edgecm.diagnosis.stored import Fitted
-from edgecm.units import Doubles
 
 _FOLDS = 10
 

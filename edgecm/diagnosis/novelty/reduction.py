@@ -4,8 +4,8 @@ from typing import Self
 
 import numpy as np
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.stored import Array, Fitted, Scaling, varies
-from edgecm.units import Doubles
 
 _MOST_CORRELATION, _KEPT_VARIANCE = 0.9, 0.8
 

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from edgecm.common.units import Doubles
 from edgecm.diagnosis.stored import Array, Fitted
-from edgecm.units import Doubles
 
 _MOST_NODES, _POINTS_PER_NODE = 100, 5
 _EPOCHS, _LAST_REACH = 40, 0.3

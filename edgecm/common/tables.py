@@ -1,0 +1,138 @@
+"""Reading rows with named columns, from JSON Lines or from CSV as spreadsheets save it."""
+
+import csv
+import json
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from edgecm.common.errors import InputError
+from edgecm.common.files import FORMULA_STARTS, encoding_of, reading
+from edgecm.common.terminal import parse_time
+
+_LONGEST_LINE = 2**25
+_LINES_ABOVE_HEADER = 20
+
+
+class Row:
+    """Each getter raises an `InputError` that names the file, the line and the column."""
+
+    def __init__(self, path: Path, line: int, cells: Mapping[str, Any], decimal_comma: bool = False) -> None:
+        self._path, self._line, self.cells, self._decimal_comma = path, line, cells, decimal_comma
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self._path}, line {self._line}: {cause}.")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this row's place before an `InputError` about what it names."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error).removesuffix(".")) from None
+
+    def text(self, name: str, default: str | None = None) -> str:
+        if (value := self.cells.get(name)) not in (None, ""):
+            return str(value)
+        if default is None:
+            raise self.error(f"`{name}` is missing")
+        return default
+
+    def number(self, name: str) -> float:
+        """NaN for null."""
+        if (value := self.cells.get(name)) in (None, ""):
+            return math.nan
+        try:
+            number = float(self._pointed(value))
+        except (TypeError, ValueError, OverflowError):
+            number = math.inf
+        if abs(number) >= 1e100:
+            raise self.error(f"`{name}` is {value!r:.40}, which is not a number")
+        return number
+
+    def time(self, name: str) -> float:
+        try:
+            return parse_time(self._pointed(self.text(name)))
+        except InputError:
+            raise
+        except ValueError as error:
+            raise self.error(f"`{name}` is {self.text(name)!r:.40}, but {error}") from None
+
+    def _pointed(self, value: Any) -> Any:
+        return value.replace(",", ".") if self._decimal_comma else value
+
+
+def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[Row]:
+    """A CSV file's header must have the `needed` columns. `what` says what the file should be."""
+    with reading(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a device. Give {what}.")
+        with path.open("rb") as start:
+            encoding = encoding_of(start.read(4))
+        try:
+            with path.open(encoding=encoding) as file:
+                lines = _lines(file, path)
+                head = list(islice(lines, _LINES_ABOVE_HEADER))
+                if "".join(head).lstrip().startswith("{"):
+                    yield from _json_rows(chain(head, lines), path)
+                    return
+                for number, line in enumerate(head, 1):
+                    for delimiter in ",;\t":
+                        names = [name.strip(' "\n').lower() for name in line.split(delimiter)]
+                        if set(needed) <= set(names):
+                            yield from _csv_rows(chain(head[number:], lines), path, number, names, delimiter)
+                            return
+        except UnicodeError:
+            raise InputError(f"{path}: is not UTF-8 text. Give {what}, saved as UTF-8.") from None
+    raise InputError(f"{path}: has no header with the columns {', '.join(needed)}. Give {what}.")
+
+
+def _lines(file: TextIO, path: Path) -> Iterator[str]:
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(f"{path}: has a line of over {_LONGEST_LINE} characters.")
+        yield line
+
+
+def _json_rows(lines: Iterator[str], path: Path) -> Iterator[Row]:
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            try:
+                cells = json.loads(line)
+            except (ValueError, RecursionError):
+                cells = None
+            if not isinstance(cells, dict):
+                raise InputError(f"{path}, line {number}: is not one whole JSON object.")
+            yield Row(path, number, cells)
+
+
+def _csv_rows(
+    lines: Iterator[str], path: Path, above: int, names: list[str], delimiter: str
+) -> Iterator[Row]:
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"{path}, line {above}: has two columns named `{twice[0]}`.")
+    table = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in table:
+            cells = [cell.strip() for cell in cells]
+            if not any(cells) or [cell.lower() for cell in cells] == names:  # files that were joined
+                continue
+            row = Row(
+                path,
+                above + table.line_num,
+                dict(zip(names, map(_as_typed, cells), strict=False)),
+                delimiter != ",",
+            )
+            if any(cells[len(names) :]):
+                raise row.error(f"has {len(cells)} cells, and the header has {len(names)}")
+            yield row
+    except csv.Error as error:
+        raise InputError(f"{path}, line {above + table.line_num}: {error}.") from None
+
+
+def _as_typed(cell: str) -> str:
+    """Without the mark that keeps a spreadsheet from running it."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,1 @@
+"""From readings to messages, through the outbox, to the collector."""
