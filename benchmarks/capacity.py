@@ -93,7 +93,7 @@ def measure(signal, baseline, n_channels, frame_samples, seconds, *flags):
         + " ms",
         flush=True,
     )
-    return Run(not shed and sending.result() < BLOCK / RATE_HZ, peak_mb, times_ms[0])
+    return Run(not shed and busy < 0.97 and sending.result() < BLOCK / RATE_HZ, peak_mb, times_ms[0])
 
 
 def main():
@@ -107,6 +107,7 @@ def main():
     print(f"{(usual.peak_mb - few.peak_mb) / (256 - 26):.2f} MB for each further channel")
     measure(signal, baseline, 256, 1024, 70)
     measure(signal, baseline, 256, BLOCK, 70, "--budget-ms", round(0.7 * usual.median_ms, 1))
+    measure(signal, baseline, 16, BLOCK, 70, "--budget-ms", round(0.7 * usual.median_ms, 1))
     measure(signal, baseline, 64, BLOCK, 70, "--method", "omp", "--budget-ms", 5)
     for n_channels in range(320, 2049, 64):
         if not measure(signal, baseline, n_channels, BLOCK, 70).keeps_up:

@@ -40,6 +40,7 @@ def print_growth():
     steps = {
         "usual": monitoring(signal),
         "10 times the block": monitoring(signal, block=10 * BLOCK),
+        "4 times the atoms": monitoring(signal, atoms=32),
         "10 times the atoms": monitoring(signal, atoms=80),
         "8 channels": monitoring(signal, 8),
         "80 channels": monitoring(signal, 80),

@@ -18,7 +18,7 @@ x-edgecm: &edgecm
 x-daemon: &daemon
   <<: *edgecm
   command: [run]
-  mem_limit: 768m
+  mem_limit: 1g
 
 x-daemon-settings: &daemon-settings
   EDGECM_SOURCE: tcp://0.0.0.0:5555

@@ -312,3 +312,13 @@ def test_bare_frames_take_any_type_that_a_raw_file_does(processes):
         producer.socket.send((1000 * ringing(1024)).astype(">i2").tobytes())
     daemon.wait_for("edgecm_blocks_total", 1)
     assert daemon.metric("edgecm_rms_g") == pytest.approx(ringing(1024).std(), rel=0.01)
+
+
+def test_a_flood_of_quick_blocks_is_shed_and_does_not_hold_the_producer_up(processes):
+    daemon = processes.daemon("--queue-mb", 2, "--commission", 4)
+    with processes.producer(daemon) as producer:
+        for number in range(20_000):
+            producer.send(producer.noise, f"ch{number % 4}")
+            if number % 1000 == 999 and daemon.metric("edgecm_blocks_total", outcome="shed"):
+                return
+    pytest.fail("nothing was shed")

@@ -93,15 +93,18 @@ class Intake:
         return self._settings.when_full == "wait" or self._patience_s > 0
 
     async def _make_room(self) -> None:
-        await asyncio.sleep(0)  # nothing else yields while frames keep coming
         if self._settings.when_full == "wait":
             await self._backlog.room()
         elif self._backlog.full and self._patience_s > 0:
             start = time.monotonic()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._backlog.room(), self._patience_s)
+                async with asyncio.timeout(self._patience_s):
+                    await self._backlog.room()
+                    async with self._backlog.floor:  # the turn that made room holds the producer up too
+                        pass
             self._patience_s -= time.monotonic() - start
             self._shed()
+        await asyncio.sleep(0)  # nothing else need yield while frames keep coming
 
     def _shed(self) -> None:
         for name in self._backlog.shed():

@@ -245,10 +245,13 @@ def _after(reading: Reading, before: Standing, standing: Standing, pulse: Pulse)
 
 
 def _fingerprint(baseline: Baseline) -> str:
-    values = baseline.as_dict()
-    return hashlib.sha256(
-        json.dumps([values[key] for key in ("rate_hz", "settings", "atoms")]).encode()
-    ).hexdigest()
+    atoms, settings = baseline.dictionary.atoms, baseline.settings.coding().model_dump()
+    digest = hashlib.sha256(
+        json.dumps([float(baseline.rate_hz), settings, [len(atom) for atom in atoms]]).encode()
+    )
+    for atom in atoms:
+        digest.update(atom.astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def _fingerprints(filed: Filed) -> dict[str, tuple[str, Limits | None]]:
