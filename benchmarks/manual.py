@@ -64,6 +64,7 @@ def lay_out(work):
         ("daq", "python", "producer.py"),
     ):
         (work / name).write_text(blocks(ROOT / "docs" / f"{page}.md", language)[0])
+    (work / "security").mkdir()
     shutil.copy(SAMPLES / "fleet.db", work)
     shutil.copytree(SAMPLES / "state" / "evidence", work / "state" / "evidence")
 
@@ -115,7 +116,7 @@ class Shell:
 def follow_the_manual(work):
     failed = []
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
-        shell = Shell(work / "classifier" if page.stem == "classifier" else work)
+        shell = Shell(work / page.stem if (work / page.stem).is_dir() else work)
         for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
             if not RUNNABLE.match(line):
                 print("left  ", line)
@@ -133,8 +134,10 @@ def follow_the_manual(work):
 def try_the_base(work):
     shell = Shell(work)
     shell.run("edgecm replay archive/ --rate 12800 --out base.csv")
-    shell.run("edgecm run --source archive/ --rate 12800 --speed 0 --state-dir base --asset T01")
-    time.sleep(3)
+    shell.run(
+        "edgecm run --source archive/ --rate 12800 --speed 0 --state-dir base --asset T01 --commission 99"
+    )
+    until(lambda: "commissioned" in (work / "edgecm-run.log").read_text(), "the end of commissioning")
     shell.run("edgecm status --state-dir base")
     failed = shell.close()
     shutil.rmtree(work / "base")
@@ -152,7 +155,7 @@ def main():
         for number, (requirement, trial) in enumerate(
             (
                 (wheel, try_the_base),
-                (f"edgecm @ git+{ROOT.as_uri()}", try_the_base),
+                (f"git+{ROOT.as_uri()}", try_the_base),
                 (f"{wheel}[all]", follow_the_manual),
             )
         ):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from edgecm.monitor.channel import Monitor as Monitor
     from edgecm.monitor.limits import Limits as Limits
     from edgecm.monitor.reading import Reading as Reading
+    from edgecm.monitor.settings import CodingSettings as CodingSettings
     from edgecm.monitor.settings import MonitorSettings as MonitorSettings
     from edgecm.monitor.training import train as train
     from edgecm.replay.baseline_file import load_baselines as load_baselines
@@ -37,6 +38,7 @@ _HOMES = {
     "Block": "monitor.blocks",
     "Blocker": "monitor.blocks",
     "Code": "sparse.pursuit",
+    "CodingSettings": "monitor.settings",
     "Diagnosis": "diagnosis.verdict",
     "Dictionary": "sparse.dictionary",
     "InputError": "common.errors",

@@ -249,3 +249,12 @@ def test_files_of_sensors_that_take_turns_are_not_mixed(tmp_path):
     save(tmp_path, *(f"undated/T{turbine}_{number}" for turbine in "12" for number in "123"))
     assert "several series (T1, T2)" in read(tmp_path / "undated", rate=100).notes
     assert assets(tmp_path / "undated", by="name") == {"T1": 3, "T2": 3}
+
+
+def test_read_archive_takes_the_flags_under_their_own_names(tmp_path):
+    for number in range(2):
+        np.savez(tmp_path / f"{number}.npz", a=np.arange(999.0) % 7, b=np.arange(999.0) % 5)
+    found = [
+        (each.time, *each.channels) for each in edgecm.read_archive(tmp_path, rate=100, channel="a", every=50)
+    ]
+    assert found == [(0, "a"), (50, "a")]

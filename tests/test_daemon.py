@@ -322,3 +322,12 @@ def test_a_flood_of_quick_blocks_is_shed_and_does_not_hold_the_producer_up(proce
             if number % 1000 == 999 and daemon.metric("edgecm_blocks_total", outcome="shed"):
                 return
     pytest.fail("nothing was shed")
+
+
+def test_channels_are_chosen_by_pattern_as_in_files(processes):
+    daemon = processes.daemon("--channel", "acc*", "--channel", "t[1]")
+    with processes.producer(daemon) as producer:
+        for channel in ("other", "acc1", "t[1]"):
+            producer.send(producer.noise, channel)
+    daemon.wait_for("edgecm_blocks_total", 2)
+    assert {each.labels["channel"] for each in daemon.samples("edgecm_silent")} == {"acc1", "t[1]"}

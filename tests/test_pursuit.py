@@ -144,6 +144,18 @@ def test_silence_has_no_events(method):
 
 
 @pytest.mark.parametrize("method", ["mp", "omp"])
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_is_not_coded(method, seed):
+    dictionary = edgecm.Dictionary([ringing(100, seed), ringing(60, seed + 9)])
+    code = edgecm.encode(np.pad(5 * dictionary.atoms[0], 3000), dictionary, 1600, method)
+    assert len(code.atom) <= 3
+
+
+def test_a_constant_block_has_no_events():
+    assert not len(edgecm.StreamCoder().encode(np.full(999, 0.1), edgecm.Dictionary([[1, 2]])).code.atom)
+
+
+@pytest.mark.parametrize("method", ["mp", "omp"])
 def test_a_deadline_stops_the_pursuit_and_otherwise_changes_nothing(method):
     signal, dictionary = ringing(4000), edgecm.Dictionary([ringing(50, 1), ringing(70, 2)])
     untouched = signal.copy()

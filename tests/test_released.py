@@ -20,6 +20,7 @@ from tests.released.uses import SMALL, answers, feed, routes
 from tests.signals import Machine
 
 RELEASES = sorted(path.parent for path in ROOT.glob("tests/released/*/expected.json"))
+assert RELEASES
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)

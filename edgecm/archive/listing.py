@@ -171,7 +171,7 @@ def read_archive(
         InputError: naming the file and the cause.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    values: dict[str, Any] = settings | {"rate": rate_hz, "channel": channels, "every": every_s}
+    values: dict[str, Any] = {"rate": rate_hz, "channel": channels, "every": every_s} | settings
     for name in ("channel", "where", "rename", "unit", "sensitivity"):
         values[name] = [values[name]] if isinstance(values.get(name), str) else list(values.get(name, ()))
     try:

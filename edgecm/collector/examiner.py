@@ -8,7 +8,8 @@ from sqlalchemy import Connection
 
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import Channel
-from edgecm.diagnosis.machine import Machine, matches
+from edgecm.common.words import matches
+from edgecm.diagnosis.machine import Machine
 from edgecm.wire.evidence import samples_of
 from edgecm.wire.messages import Message
 

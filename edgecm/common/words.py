@@ -1,6 +1,8 @@
 """The words for a channel's condition, which the monitor, the wire and the ranking share."""
 
 import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from typing import Literal, get_args
 
 State = Literal["commissioning", "monitoring", "idle", "sensor_fault"]
@@ -17,3 +19,8 @@ UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 def has_worsened(before: Health, now: Health) -> bool:
     return now in RAISED and HEALTHS.index(now) > HEALTHS.index(before)
+
+
+def matches(name: str, patterns: Iterable[str]) -> bool:
+    """A name always matches itself, though it may hold a pattern's brackets."""
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)

@@ -27,7 +27,7 @@ class Budget:
 
     @contextmanager
     def alone(self) -> Iterator[None]:
-        """Under a budget, blocks, scrapes and saves take turns, or the other two would eat a block's time."""
+        """Under a budget, blocks and scrapes take turns. A save does not, as it may wait on the disk."""
         is_held = self._budget_s and self._lock.acquire(timeout=_PATIENCE_S)
         try:
             yield

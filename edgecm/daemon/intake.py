@@ -45,7 +45,7 @@ class Intake:
         """Runs until cancelled."""
         settings, bare = self._settings, None
         if settings.rate:
-            name = settings.channel[0] if settings.channel else "ch1"
+            name = next(iter(settings.named_channels), "ch1")
             bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
         while True:
             await receiver.wait()

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 
 from edgecm.common.log import Throttle, logger
-from edgecm.daemon.budget import Budget
 from edgecm.daemon.delivery.post import Post
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.evidence import Keeper
@@ -20,12 +19,10 @@ _SAVING_SHARE = 0.05
 class Saver:
     """Copies what has changed between the worker's turns, and writes it on a thread while they go on."""
 
-    def __init__(
-        self, settings: DaemonSettings, roster: Roster, post: Post | None, metrics: Metrics, budget: Budget
-    ) -> None:
+    def __init__(self, settings: DaemonSettings, roster: Roster, post: Post | None, metrics: Metrics) -> None:
         self.evidence = Keeper(settings.state_dir, int(settings.evidence_mb * 2**20))
         self._settings, self._roster, self._post = settings, roster, post
-        self._metrics, self._budget, self._throttle = metrics, budget, Throttle()
+        self._metrics, self._throttle = metrics, Throttle()
         self._due_at = self._started_at = self._rest_until = 0.0
         self._saving: asyncio.Task[None] | None = None
         self._awaiting: list[asyncio.Event] = []
@@ -82,7 +79,7 @@ class Saver:
         cost_s: float,
     ) -> None:
         try:
-            cost_s += await asyncio.to_thread(self._cost_s, write)
+            cost_s += await asyncio.to_thread(_cost_s, write)
             self._rest_until = self._started_at + min(cost_s / _SAVING_SHARE, self._settings.save_every)
             if not self._roster.is_saved:
                 logger.info("the state is saved again")
@@ -100,8 +97,8 @@ class Saver:
         except OSError as error:
             self._throttle.warn("cannot keep the evidence", cause=str(error))
 
-    def _cost_s(self, write: Callable[[], None]) -> float:
-        cpu_s = time.thread_time()
-        with self._budget.alone():
-            write()
-        return time.thread_time() - cpu_s
+
+def _cost_s(work: Callable[[], None]) -> float:
+    cpu_s = time.thread_time()
+    work()
+    return time.thread_time() - cpu_s

@@ -93,7 +93,7 @@ async def serve(
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        saver = Saver(settings, roster, post, metrics, budget)
+        saver = Saver(settings, roster, post, metrics)
         worker = Worker(settings, roster, backlog, metrics, post, heartbeat, budget, saver)
 
         def on_renewed(standing: Standing) -> None:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from edgecm.common.errors import InputError
 from edgecm.common.log import LogSettings
 from edgecm.common.units import NumberType, RateHz, Seconds
+from edgecm.common.words import matches
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.wire.curve import Curve, curve_for
 from edgecm.wire.fields import Name
@@ -28,7 +29,7 @@ class MonitoringSettings(MonitorSettings):
         description="A baseline file. Commissioning then only sets limits, by default in half the blocks.",
     )
     budget_ms: Annotated[float, "MS"] | None = Field(
-        None, gt=0, description="Stop a block's pursuit after this long, and mark its reading truncated."
+        None, gt=0, description="Time for one block. Its pursuit is cut to fit, and marked truncated."
     )
     collector: Endpoint | None = Field(None, description="Where `edgecm collect` listens.")
     publish_every: Seconds = Field(
@@ -69,7 +70,9 @@ class _Source(BaseModel):
     rate: RateHz | None = Field(
         None, description="Sample rate of files and bare frames. Frames at another are refused."
     )
-    channel: tuple[Name, ...] = Field((), description="Use only this channel; repeatable. Names bare frames.")
+    channel: tuple[Name, ...] = Field(
+        (), description="Use only this channel, or those that match 'acc*'; repeatable. Names bare frames."
+    )
     dtype: NumberType = Field(
         "<f4", description="Bare frames and raw files: the samples' type, such as int16 or '>i2'."
     )
@@ -95,7 +98,7 @@ class _Source(BaseModel):
         32, ge=0, le=2**20, description="Room on disk for the blocks that made health worse; 0 keeps none."
     )
     save_every: Seconds = Field(
-        60, gt=0, description="Time between saves of state and messages; unset, a shorter --publish-every."
+        60, gt=0, description="Time between saves. Unless given, it follows a shorter --publish-every."
     )
 
 
@@ -121,7 +124,13 @@ class DaemonSettings(LogSettings, MonitoringSettings, _Source):
         return curve
 
     def selects(self, channel: str) -> bool:
-        return not self.channel or channel in self.channel
+        chosen = self.channel
+        return not chosen or channel in chosen or matches(channel, chosen)
+
+    @property
+    def named_channels(self) -> list[str]:
+        """Those of `--channel` that are no patterns."""
+        return [name for name in self.channel if not {"*", "?"} & set(name)]
 
     @property
     def save_interval_s(self) -> float:

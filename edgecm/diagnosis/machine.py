@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from edgecm.common.words import matches
 
 Fault = Literal["inner", "outer", "ball", "cage", "gear"]
 
@@ -175,10 +176,6 @@ class Machine(_Checked):
             for bearing in shaft.bearing
             if bearing.is_bsf_doubled
         ]
-
-
-def matches(name: str, patterns: tuple[str, ...]) -> bool:
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def suspects_on(shaft: Shaft) -> Iterator[Suspect]:

@@ -163,7 +163,7 @@ class Monitor:
             block.samples, self.dictionary, n_events, method, should_stop=should_stop
         )
         if not segment.code.truncated:
-            use = segment.code.use(len(self.dictionary))
+            use = segment.code.atom_use(len(self.dictionary))
             self.atom_use = self.atom_use + (use - self.atom_use) / _USE_MEMORY_BLOCKS
         return segment
 

@@ -55,7 +55,7 @@ class TrainingSettings(CodingSettings):
     min_rms: Annotated[float, "G"] = Field(0, ge=0, description="A block of lower RMS is idle.")
     min_rpm: Annotated[float, "RPM"] = Field(1, ge=0, description="A block of lower known speed is idle.")
     mains: Literal["any", "50", "60", "none"] = Field(
-        "any", description="The mains frequency in Hz, whose hum is a sensor fault."
+        "any", description="Hum at this mains frequency is a sensor fault; any is 50 or 60 Hz, none is off."
     )
 
 

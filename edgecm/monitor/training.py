@@ -56,7 +56,7 @@ class Trainer:
             dictionary = training_update(dictionary, segment.code, done / updates, settings.max_atom)
             if done >= updates - n_last:
                 self.fidelity_db += segment.fidelity_db / n_last
-                self.atom_use += segment.code.use(len(dictionary)) / n_last
+                self.atom_use += segment.code.atom_use(len(dictionary)) / n_last
             on_update()
         return Baseline(dictionary, self.rate_hz, settings.coding(), self.n_usable)
 

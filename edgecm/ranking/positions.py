@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from fnmatch import fnmatchcase
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from edgecm.common.words import matches
 from edgecm.ranking.track import Key
 
 ALL = "all"
@@ -46,9 +46,7 @@ class FleetSettings(BaseModel):
 
 
 def _matches(key: Key, pattern: str) -> bool:
-    return any(
-        pattern == name or fnmatchcase(name, pattern) for name in (key.channel, f"{key.asset}/{key.channel}")
-    )
+    return any(matches(name, [pattern]) for name in (key.channel, f"{key.asset}/{key.channel}"))
 
 
 def grouped(keys: Iterable[Key], positions: dict[Key, str]) -> dict[str, list[Key]]:

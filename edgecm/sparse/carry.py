@@ -51,14 +51,14 @@ class StreamCoder:
         self,
         block: ArrayLike,
         dictionary: Dictionary,
-        n_events: int,
+        n_events: int = 1600,
         method: Method = "mp",
         *,
         should_stop: Callable[[], bool] | None = None,
     ) -> Segment:
         """Code the next block. Arguments and errors are those of `edgecm.encode`."""
         samples = np.asarray(block)
-        if samples.ndim != 1 or samples.dtype.kind not in "fiu":
+        if samples.ndim != 1 or not samples.size or samples.dtype.kind not in "fiu":
             raise ValueError(
                 f"the block must be a 1-D array of real numbers, not {samples.dtype}{samples.shape}"
             )
@@ -82,12 +82,12 @@ class StreamCoder:
 @kernel
 def _standardise(tail: Doubles, block: NDArray[np.floating], signal: Floats) -> tuple[float, float]:
     """Fill `signal` with tail and block, at zero mean and unit variance. Returns the mean and scale."""
-    total = np.float64(0)
+    first, total = np.float64(block[0]), np.float64(0)  # about the first, a constant's mean is exact
     for i in range(len(tail)):
-        total += tail[i]
+        total += tail[i] - first
     for i in range(len(block)):
-        total += block[i]
-    mean, rest = total / len(signal), signal[len(tail) :]
+        total += block[i] - first
+    mean, rest = first + total / len(signal), signal[len(tail) :]
     for i in range(len(tail)):
         signal[i] = tail[i] - mean
     for i in range(len(block)):

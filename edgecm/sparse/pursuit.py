@@ -38,7 +38,7 @@ class Code:
     residual: Floats
     truncated: bool = False
 
-    def use(self, n_atoms: int) -> Doubles:
+    def atom_use(self, n_atoms: int) -> Doubles:
         """Each atom's share of the events. Shape `(n_atoms,)`."""
         return np.bincount(self.atom, minlength=n_atoms) / max(len(self.atom), 1)
 
@@ -54,8 +54,8 @@ def encode(
     """Code a 1-D signal, as given, with atoms that lie wholly inside it.
 
     `method` is matching pursuit, or local orthogonal matching pursuit, whose amplitudes are the least
-    squares fit of the chosen atoms. There are fewer than `n_events` events only if no new event would
-    help, or if `should_stop`, which is asked every few events, returns true.
+    squares fit of the chosen atoms. There are fewer than `n_events` events only if no more than
+    rounding is left, or if `should_stop`, which is asked every few events, returns true.
 
     Raises:
         ValueError: for an unknown method, a negative count, or a signal that is not 1-D, not real, not

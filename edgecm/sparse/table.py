@@ -15,6 +15,7 @@ from edgecm.sparse.jit import inline, kernel
 from edgecm.sparse.vectors import LANES, TILE, Floats, Indices, aligned, find, peak, round_up, store, tile
 
 _OVERHANG = TILE // LANES  # the most offsets that a tile spans
+_ROUNDING = 2.0**-22  # of the largest correlation
 
 
 class Table(NamedTuple):
@@ -28,6 +29,7 @@ class Table(NamedTuple):
     gram: Floats  # [centres[i] + shift * n_columns + j]: atom i times atom j starting `shift` samples later
     centres: Indices  # (n_atoms,)
     fits: Floats  # for the last values of the lowest level: 1 where the atom lies inside the signal, else 0
+    rounding: float = 0.0  # a correlation up to this is only the error of float32
 
 
 def tabulate(signal: Floats, dictionary: Dictionary) -> Table:
@@ -52,7 +54,7 @@ def tabulate(signal: Floats, dictionary: Dictionary) -> Table:
     fits = np.zeros(min(round_up(gap, _OVERHANG), n_offsets) * n_columns, np.float32)
     table = Table(tree, np.array(levels), n_columns, dictionary._lengths, longest, gram, centres, fits)
     _fill_maxima(table, len(signal))
-    return table
+    return table._replace(rounding=_ROUNDING * float(tree[levels[-1] :].max()))
 
 
 @kernel
@@ -100,6 +102,8 @@ def best(table: Table) -> tuple[int, int, np.float32]:
     """The atom, offset and correlation of largest magnitude. The correlation is 0 when nothing is left."""
     tree, levels = table.tree, table.levels
     largest = peak(tile(tree, levels[-1]))
+    if largest <= table.rounding:
+        return 0, 0, np.float32(0)
     node = 0
     for level in range(len(levels) - 1, -1, -1):
         position = find(tile(tree, levels[level] + node * TILE), largest)

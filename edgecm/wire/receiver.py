@@ -2,8 +2,8 @@
 
 import asyncio
 import errno
+import time
 from collections.abc import Callable, Iterator
-from itertools import count
 from typing import Literal
 
 import zmq
@@ -21,6 +21,7 @@ _HARD_LIMIT_FACTOR = 8
 # ZeroMQ counts its queue in messages of any size, so keep it short and let TCP hold the rest. A change of
 # length on a live connection can stall it for good. Over ipc, what is unread when the sender closes is lost.
 _FEWEST_QUEUED, _MOST_QUEUED, _QUEUED_BYTES = {"tcp": 2, "ipc": 8}, 64, 2**25
+_REFILL_MS = 1
 _NO_WAIT = int(zmq.DONTWAIT)
 
 
@@ -57,14 +58,22 @@ class Receiver:
 
     def waiting(self) -> Iterator[list[memoryview]]:
         """The messages that have come, until there are none."""
-        for n_taken in count():
+        n_taken, waited_s = 0, 0.0
+        while True:
             try:
                 parts = [self._direct.recv(_NO_WAIT, copy=False)]
             except zmq.Again:
                 # If the queue was full, ZeroMQ's thread needs a moment to bring more.
-                if 2 * n_taken >= self._n_queued and self._direct.poll(1):
-                    continue
-                return
+                start = time.monotonic()
+                if (
+                    2 * n_taken < self._n_queued
+                    or waited_s > _REFILL_MS / 1000
+                    or not self._direct.poll(_REFILL_MS)
+                ):
+                    return
+                waited_s += time.monotonic() - start
+                continue
+            n_taken += 1
             while parts[-1].more:
                 parts.append(self._direct.recv(copy=False))
             yield [part.buffer for part in parts]

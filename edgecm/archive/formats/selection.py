@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Collection, Sequence
-from fnmatch import fnmatchcase
 
 from edgecm.archive.problems import FileError, UnsettledError, some
 from edgecm.archive.take import Request
+from edgecm.common.words import matches
 
 KEY = re.compile(
     r"(sensor|channel|turbine|wtg|asset|machine|device|tag|point|position|location|direction|variable|signal|axis)"
@@ -45,9 +45,7 @@ class Selection:
 
     def keeps(self, values: Sequence[object], place: str) -> bool:
         cells = dict(zip(self.places, map(str, values), strict=True))
-        if not all(
-            pattern == cells[at] or fnmatchcase(cells[at], pattern) for at, pattern in self._rules.items()
-        ):
+        if not all(matches(cells[at], [pattern]) for at, pattern in self._rules.items()):
             return False
         for at, seen in self._seen.items():
             if seen is None:

@@ -34,7 +34,9 @@ class Roster:
         self._folder, self._settings = folder, settings
         self._asset = asset = settings.asset if settings else None
         self._silent_after_s = settings.silent_after if settings else SILENT_AFTER_S
-        self._pulses = {name: Pulse(self._silent_after_s) for name in (settings.channel if settings else ())}
+        self._pulses = {
+            name: Pulse(self._silent_after_s) for name in (settings.named_channels if settings else ())
+        }
         self._saves_to_spare = 0
         self._spare_is_behind = True
         self._imported: dict[str, str | None] = {}
