@@ -6,6 +6,9 @@ from dataclasses import replace
 
 from edgecm.monitor.blocks import Block
 
+SPELL_S = 0.02
+"""How long the intake or the worker keeps the floor, while it has work."""
+
 _LEAST_BYTES = 16 * 2**20
 # Channels that start together also end their commissioning together, which takes some blocks' time for each.
 _BYTES_OF_EACH = 2**19  # ten seconds at 12.8 kHz

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from edgecm.common.log import Throttle, logger
-from edgecm.daemon.backlog import Backlog
+from edgecm.daemon.backlog import SPELL_S, Backlog
 from edgecm.daemon.channels import Channels
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.status.metrics import Metrics
@@ -22,7 +22,6 @@ _PATIENCE_S = 1.0
 # A pause this short is more likely a late time stamp than a DAQ that takes snapshots.
 _BRIEF_PAUSE_S = 5
 
-_TURN_S = 0.02
 
 _BREAKS = {
     "gap": "`seq` skipped, so frames are missing",
@@ -50,7 +49,7 @@ class Intake:
         while True:
             await receiver.wait()
             async with self._backlog.floor:
-                until = time.monotonic() + _TURN_S
+                until = time.monotonic() + SPELL_S
                 for parts in receiver.waiting():
                     try:
                         self._accept(parse_frame(parts, settings.max_frame_bytes, bare, time.time()))

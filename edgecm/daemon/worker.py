@@ -11,7 +11,7 @@ from contextlib import suppress
 from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import Throttle, logger
 from edgecm.common.words import RAISED
-from edgecm.daemon.backlog import Backlog
+from edgecm.daemon.backlog import SPELL_S, Backlog
 from edgecm.daemon.budget import Budget
 from edgecm.daemon.delivery.post import Post
 from edgecm.daemon.delivery.publish import Learned
@@ -26,7 +26,7 @@ from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import CodingSettings
 
 _BLOCKS_PER_TURN = 8
-_FLOOR_S = 0.05  # a longer turn goes on beside the intake, so that the producer need not wait
+_LONG_TURN_S = 0.05  # a longer one goes on beside the intake, so that the producer need not wait
 _TICK_S = 0.25
 _DRAIN_S = 5
 
@@ -76,8 +76,7 @@ class Worker:
                 if not self._backlog:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._backlog.arrived.wait(), _TICK_S)
-                for outcome in await self._take_turn(thread):
-                    self._record(*outcome)
+                await self._take_turns(thread)
                 self._publish_silent_channels()
                 # A turn has ended, or there was nothing to code. A disk that hangs is no progress either.
                 if (self._saver.busy_s or 0) < self._heartbeat.patience_s:
@@ -86,14 +85,23 @@ class Worker:
         if self._backlog:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
 
-    async def _take_turn(self, thread: ThreadPoolExecutor) -> list[_Outcome]:
+    async def _take_turns(self, thread: ThreadPoolExecutor) -> None:
         async with self._backlog.floor:
-            taken = self._backlog.take(_BLOCKS_PER_TURN)
-            if not (turn := [(self._roster.monitors[name], block) for name, block in taken]):
-                return []
-            coding = asyncio.wrap_future(thread.submit(self._code, turn))
-            await asyncio.wait([coding], timeout=_FLOOR_S)
-        return await coding
+            until = time.monotonic() + SPELL_S
+            while True:
+                taken = self._backlog.take(_BLOCKS_PER_TURN)
+                if not (turn := [(self._roster.monitors[name], block) for name, block in taken]):
+                    return
+                coding = asyncio.wrap_future(thread.submit(self._code, turn))
+                await asyncio.wait([coding], timeout=_LONG_TURN_S)
+                if time.monotonic() > until or not coding.done():
+                    break
+                self._record_all(coding.result())
+        self._record_all(await coding)
+
+    def _record_all(self, outcomes: list[_Outcome]) -> None:
+        for outcome in outcomes:
+            self._record(*outcome)
 
     def _code(self, turn: list[tuple[Monitor, Block]]) -> list[_Outcome]:
         with self._budget.alone():
