@@ -21,6 +21,7 @@ from tests.processes import until
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = max(ROOT.glob("tests/released/*/expected.json")).parent
+FEBRUARY = 1769904000
 RUNNABLE = re.compile(r"(edgecm|export|promtool|prometheus) ")
 SERVICE = re.compile(r"edgecm (run|collect|send) |prometheus ")
 ALONE = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
@@ -34,7 +35,8 @@ def write_recordings(folder, count, seed=1, fault=None, stem=""):
     folder.mkdir(parents=True, exist_ok=True)
     turbine = Turbine(seed, fault)
     for number in range(count):
-        np.save(folder / f"{stem}{number:03}.npy", turbine.record(1.28 * number, 16384)[0][0])
+        date = time.strftime("%Y.%m.%d.%H.%M.%S", time.gmtime(FEBRUARY + 6 * 3600 * number))
+        np.save(folder / f"{stem}{date}.npy", turbine.record(1.28 * number, 16384)[0][0])
 
 
 def lay_out(work):
@@ -51,7 +53,7 @@ def lay_out(work):
         write_recordings(work / name, count, fault=None if name == "T01" else worn)
     for name in ("suspect", "later", "classifier/new"):
         write_recordings(work / name, 5, fault=Fault("outer", 0, 0))
-    signal = np.load(work / "suspect" / "001.npy")
+    signal = np.load(max(work.glob("suspect/*")))
     savemat(work / "bearing.mat", {"signal": signal})
     (work / "classifier" / "healthy").mkdir()
     savemat(work / "classifier" / "healthy" / "97.mat", {"X097_DE_time": np.tile(signal, 8)})
