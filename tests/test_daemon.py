@@ -231,7 +231,7 @@ def test_lasting_overload_sheds_and_accounts_for_every_block(processes):
             producer.send(flood, "flood")
             producer.send(flood[:16384], "calm")
             n_rounds += 1
-    daemon.wait_for("edgecm_blocks_total", 101 * n_rounds)
+        daemon.wait_for("edgecm_blocks_total", 101 * n_rounds)  # closing would drop what is still unsent
     assert daemon.metric("edgecm_blocks_total", channel="flood", outcome="shed") > 0
     assert daemon.log("shedding blocks")
 
