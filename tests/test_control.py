@@ -93,6 +93,7 @@ def test_a_refused_rebaseline_changes_nothing(site, tmp_path):
     site.start().feed(81)
     edgecm.save_baselines(tmp_path / "fast.json", {"ch1": small_baseline(20480)})
     edgecm.save_baselines(tmp_path / "other.json", {"a": small_baseline(), "b": small_baseline()})
+    until(lambda: any("above_db" in each.read_text() for each in site.state.glob("baseline.json")), "a save")
     text = (site.state / "baseline.json").read_text()
     (tmp_path / "broken.json").write_text(text.replace('"above_db":', '"above_db":-'))
     for arguments, message in [

@@ -19,6 +19,8 @@ from edgecm.wire.sender import Pacer
 
 # A burst is no overload. Intake waits this long in all for room, until the backlog has next been empty.
 _PATIENCE_S = 1.0
+# The worker can empty a small backlog in one spell of a flood, so it must not have been full for this long.
+_CALM_S = 0.5
 # A pause this short is more likely a late time stamp than a DAQ that takes snapshots.
 _BRIEF_PAUSE_S = 5
 
@@ -38,7 +40,7 @@ class Intake:
         self._settings, self._channels, self._backlog, self._metrics = settings, channels, backlog, metrics
         self._throttle = Throttle()
         self._ignored: set[str] = set()
-        self._patience_s = _PATIENCE_S
+        self._patience_s, self._full_at = _PATIENCE_S, 0.0
 
     async def from_socket(self, receiver: Receiver) -> None:
         """Runs until cancelled."""
@@ -81,9 +83,11 @@ class Intake:
                 self._ignored.add(name)
                 logger.info("channel ignored, since --channel does not name it", channel=name)
             return
-        if not self._backlog:
+        if not self._backlog and time.monotonic() > self._full_at + _CALM_S:
             self._patience_s = _PATIENCE_S
         self._cut(frame)
+        if self._backlog.full:
+            self._full_at = time.monotonic()
         if not self._is_patient:
             self._shed()
 

@@ -14,6 +14,7 @@ from edgecm.daemon.status.metrics import Metrics
 _RETRY_S = 10
 # Of the processor. With hundreds of channels, one of them always has a change that asks for a save.
 _SAVING_SHARE = 0.05
+_CHEAP_S = 0.05  # such a save, of a few channels, does not put off the next
 
 
 class Saver:
@@ -80,7 +81,8 @@ class Saver:
     ) -> None:
         try:
             cost_s += await asyncio.to_thread(_cost_s, write)
-            self._rest_until = self._started_at + min(cost_s / _SAVING_SHARE, self._settings.save_every)
+            if cost_s > _CHEAP_S:
+                self._rest_until = self._started_at + min(cost_s / _SAVING_SHARE, self._settings.save_every)
             if not self._roster.is_saved:
                 logger.info("the state is saved again")
             self._roster.is_saved = True
