@@ -134,8 +134,8 @@ class Processes:
     of those nor any option, a command is forked from a process that has the libraries loaded.
     """
 
-    def __init__(self, folder, *, forks=False):
-        self.folder, self.forks = folder, forks
+    def __init__(self, folder, *, forks=False, name=""):
+        self.folder, self.forks, self._name = folder, forks, name
         self.launcher, self.environment = command(), {}
         self._services = []
 
@@ -151,7 +151,7 @@ class Processes:
         return result
 
     def start(self, arguments, endpoint, wait=True):
-        log_path = self.folder / f"{len(self._services)}.log"
+        log_path = self.folder / f"{self._name}{len(self._services)}.log"
         arguments = [*arguments, "--log-format", "json"]
         with log_path.open("w") as log:
             if self.forks and (self.launcher, self.environment) == (command(), {}):

@@ -24,7 +24,7 @@ from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.jit import plain
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
 _USE_MEMORY_BLOCKS = 10
 
 
@@ -265,8 +265,8 @@ class Monitor:
             InputError: if the state is damaged or of a later version.
         """
         try:
-            if state["version"] != _STATE_VERSION:
-                raise ValueError(f"it has version {state['version']!r}, not {_STATE_VERSION}")
+            if state["version"] not in range(1, _STATE_VERSION + 1):
+                raise ValueError(f"it has version {state['version']!r}, and {_STATE_VERSION} is the latest")
             saved = MonitorSettings(**state["settings"])
             if state["commission_is_default"]:
                 saved.model_fields_set.discard("commission")

@@ -21,6 +21,12 @@ ROW = np.dtype(
     ]
 )
 _MOST_ROWS = 2048
+# Monitor state 1 did not name its columns. They were these, whatever `ROW` has become since.
+_COLUMNS_OF_VERSION_1 = (
+    *("number", "clock", "rpm", "samples"),
+    *("baseline_distance_deg", "adaptation_rate_deg", "fidelity_db", "rms_g", "kurtosis"),
+    *("upheld_deg", "resting_deg2"),
+)
 
 
 class Ledger:
@@ -41,15 +47,17 @@ class Ledger:
             self.rows = self.rows[self.rows["number"] % self._stride == 0]
 
     def state(self) -> dict[str, Any]:
-        return {"stride": self._stride, "rows": _to_text(self.rows)}
+        return {"stride": self._stride, "columns": list(ROW.names or ()), "rows": _to_text(self.rows)}
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> Self:
+        """Columns are matched by name. One that was not saved is NaN."""
+        columns = state.get("columns", _COLUMNS_OF_VERSION_1)
+        saved = np.frombuffer(base64.b64decode(state["rows"]), [(name, "<f8") for name in columns])
         ledger = cls()
-        ledger._stride, ledger.rows = (
-            int(state["stride"]),
-            np.frombuffer(base64.b64decode(state["rows"]), ROW),
-        )
+        ledger._stride, ledger.rows = int(state["stride"]), np.full(len(saved), np.nan, ROW)
+        for name in set(columns) & set(ROW.names or ()):
+            ledger.rows[name] = saved[name]
         return ledger
 
 

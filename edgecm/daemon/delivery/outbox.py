@@ -23,6 +23,8 @@ _ROUTINE = 2
 TIER_NAMES = ("health", "baseline", "reading")
 _MAX_BYTES_IN_MEMORY = 8 * 2**20
 
+_COLUMNS = "tier, asset, serial, message, checksum"
+_INSERT = f"INSERT OR IGNORE INTO outbox ({_COLUMNS}) VALUES (?, ?, ?, ?, ?)"
 _DELETE_UP_TO = "DELETE FROM outbox WHERE tier = ? AND asset = ? AND serial <= ?"
 
 SCHEMA = """
@@ -179,7 +181,7 @@ class Outbox:
             [(*lane, serial) for lane, serial in self._delivered_to.items()],
         )
         rows = [(*item, zlib.crc32(item.message)) for item in self._stranded]
-        database.executemany("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?)", rows)
+        database.executemany(_INSERT, rows)
         packed = msgpack.packb(memo)
         serial = max([_total(database, "serial"), *(item.serial for item in self._stranded)])
         _set_totals(
@@ -243,11 +245,11 @@ def salvage(damaged: sqlite3.Connection, new: sqlite3.Connection) -> tuple[int, 
     """Copy the messages that are whole. Returns their number, and that of the lost if it can be told."""
     totals: dict[str, Any] = {"serial": 0}
     for tier, direction in itertools.product(range(_ROUTINE + 1), ("ASC", "DESC")):
-        query = f"SELECT * FROM outbox WHERE tier = ? ORDER BY asset {direction}, serial {direction}"
+        query = f"SELECT {_COLUMNS} FROM outbox WHERE tier = ? ORDER BY asset {direction}, serial {direction}"
         for row in _readable(damaged, query, tier):
             has_types = [type(value) for value in row] == [int, str, int, bytes, int]
             if has_types and row[0] == tier and 0 < row[2] < 2**60 and zlib.crc32(row[3]) == row[4]:
-                new.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?, ?, ?)", row)
+                new.execute(_INSERT, row)
     for serial, message in new.execute("SELECT serial, message FROM outbox ORDER BY serial DESC LIMIT 1"):
         # The collector tells the latest health by this order, so it goes on, past whatever was lost.
         totals["serial"] = serial + 2**32
@@ -282,7 +284,7 @@ def _total(database: sqlite3.Connection, name: str) -> int:
 
 
 def _set_totals(database: sqlite3.Connection, totals: Mapping[str, Any]) -> None:
-    database.executemany("INSERT OR REPLACE INTO totals VALUES (?, ?)", totals.items())
+    database.executemany("INSERT OR REPLACE INTO totals (name, value) VALUES (?, ?)", totals.items())
 
 
 def _unpacked_memo(packed: Any, checksum: Any) -> Any:

@@ -27,7 +27,7 @@ _MIGRATIONS = (
 )
 _VERSION = len(_MIGRATIONS)
 _ALL_PARTS = "SELECT channel, name, value, checksum FROM parts"
-_PUT_PART = "INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?)"
+_PUT_PART = "INSERT OR REPLACE INTO parts (channel, name, value, checksum) VALUES (?, ?, ?, ?)"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
 _BAD_SECTOR = (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_IOERR_SHORT_READ, sqlite3.SQLITE_IOERR_CORRUPTFS)
 
