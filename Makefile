@@ -6,7 +6,7 @@ DEV := all,dev
 install = $(BIN)/pip install --quiet --no-compile --editable '.[$(1)]' \
 	&& { $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true; }
 
-.PHONY: demo test lint benchmark
+.PHONY: demo quick test lint benchmark
 
 demo: .venv/.base
 	$(BIN)/edgecm demo
@@ -16,6 +16,10 @@ demo: .venv/.base
 test: .venv/.dev
 	$(BIN)/python -m compileall -q edgecm
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
+
+# The tests that start no process, in under a minute.
+quick: .venv/.dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

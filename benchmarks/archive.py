@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import soundfile
 
-from benchmarks import lulea
 from edgecm.simulator.turbine import Turbine
-from tests.processes import command
+from tests.support import lulea
+from tests.support.processes import command
 
 MB = 10**6
 

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.clean import confirm, debian
-from tests import wheelhouses
-from tests.processes import until
+from tests.support import wheelhouses
+from tests.support.processes import until
 
 SETUP = """
 cd /etc/edgecm

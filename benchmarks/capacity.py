@@ -17,7 +17,7 @@ import psutil
 
 import edgecm
 from edgecm.simulator.turbine import Turbine
-from tests.processes import RATE_HZ, Processes
+from tests.support.processes import RATE_HZ, Processes
 
 BLOCK, COMMISSION, SCRAPE_S = 16384, 8, 15
 # The daemon, which also writes each block's time to a file. Its histogram is too coarse for percentiles.

@@ -20,9 +20,9 @@ import zmq
 from edgecm.collector.storage.migrations import open_database
 from edgecm.wire.batches import pack_batch, parse_receipt
 from edgecm.wire.messages import AVERAGED
-from tests import postgres
-from tests.messages import judged
-from tests.processes import START, Processes, until
+from tests.support import postgres
+from tests.support.messages import judged
+from tests.support.processes import START, Processes, until
 
 ASSETS, CHANNELS = 125, 8
 NAMES = [(f"T{asset:03}", f"ch{channel}") for asset in range(ASSETS) for channel in range(CHANNELS)]

@@ -9,7 +9,7 @@ from timeit import timeit
 
 import numpy as np
 
-from tests.processes import Processes
+from tests.support.processes import Processes
 
 BLOCKS = 4000
 FLOOD_BLOCKS_PER_S = 3000

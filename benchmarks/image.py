@@ -13,10 +13,10 @@ from pathlib import Path
 from string import Template
 
 from benchmarks.clean import ROOT, confirm, debian
-from tests import wheelhouses
-from tests.namespaces import throwaway_machine
-from tests.processes import Processes, free_endpoint
-from tests.signals import ringing
+from tests.support import wheelhouses
+from tests.support.namespaces import throwaway_machine
+from tests.support.processes import Processes, free_endpoint
+from tests.support.signals import ringing
 
 
 class Stage:

@@ -7,36 +7,18 @@ from pathlib import Path
 import numpy as np
 
 import edgecm
-from benchmarks.datasets import IMS, IMS_RATE_HZ, require, unpacked
-from edgecm.ranking.roc import INDICATORS
-from tests.processes import Processes, read_jsonl
+from edgecm.ranking.roc import FAULT_SIGNS
+from tests.support.datasets import IMS, IMS_RATE_HZ, require, unpacked
+from tests.support.measures import seam_excess_db
+from tests.support.processes import Processes, read_jsonl
 
 COMMISSION = 300
-
-
-def seam_excess_db(snapshots, dictionary, block, carry):
-    """The residual's power within half an atom of a seam, over its power elsewhere."""
-    at_seam = np.zeros(snapshots.shape[1], bool)
-    inside = np.zeros(snapshots.shape[1], bool)
-    inside[dictionary.longest : -dictionary.longest] = True
-    for seam in range(block, snapshots.shape[1], block):
-        at_seam[seam - dictionary.longest // 2 : seam + dictionary.longest // 2] = True
-    power = np.zeros(snapshots.shape[1])
-    for snapshot in snapshots:
-        coder, parts = edgecm.StreamCoder(), []
-        for samples in snapshot.reshape(-1, block):
-            parts.append(coder.encode(samples, dictionary, block // 10).finished)
-            if not carry:
-                parts.append(coder.flush())
-        residual = np.concatenate([*parts, coder.flush()])
-        power += (residual - residual.mean()) ** 2
-    return 10 * np.log10(power[at_seam].mean() / power[inside & ~at_seam].mean())
 
 
 def print_ranking(processes, readings, history):
     processes.run("rank", readings, "--out", history)
     steps = np.array(read_jsonl(history)).reshape(-1, 4)[560:901]
-    for name, sign in {"rank": -1, **INDICATORS}.items():
+    for name, sign in {"rank": -1, **FAULT_SIGNS}.items():
         firsts = [max(step[::-1], key=lambda row: sign * row[name])["channel"] == "ch1" for step in steps]
         print(f"bearing 1 is first by {name} at {np.mean(firsts):.1%} of snapshots 560 to 900")
 

@@ -11,15 +11,15 @@ from itertools import islice
 from pathlib import Path
 
 import edgecm
-from edgecm.daemon.delivery.post import Post
-from edgecm.daemon.delivery.publish import Learned
+from edgecm.daemon.delivery import Delivery
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.folder import StateFolder
 from edgecm.daemon.status.metrics import Metrics
+from edgecm.delivery.summaries import Learned
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, Turbine
 from edgecm.wire.keys import KeyPair
-from tests.link import Link
-from tests.processes import START, Processes
+from tests.support.link import Link
+from tests.support.processes import START, Processes
 
 BLOCK_S = FRAME_SAMPLES / RATE_HZ
 BLOCKS_A_DAY, BLOCKS_A_SAVE = 67_500, 47
@@ -52,20 +52,22 @@ def measure(folder, readings, learned, n_channels):
                 key=folder / "T01.key_secret",
                 collector_key=str(folder / "collector.key"),
             )
-            post = Post(settings, settings.collector_curve(), state, Metrics("T01", list))
-            with post.courier:
+            delivery = Delivery(settings, settings.collector_curve(), state, Metrics("T01", list))
+            with delivery.sender:
                 for number in range(BLOCKS_A_DAY):
                     for channel in range(n_channels):
                         reading = readings[(number + 59 * channel) % len(readings)]
                         when = START + number * BLOCK_S
-                        post.publisher.add(replace(reading, channel=f"ch{channel + 1}", time=when), learned)
+                        delivery.publisher.add(
+                            replace(reading, channel=f"ch{channel + 1}", time=when), learned
+                        )
                     if number % BLOCKS_A_SAVE == 0:
-                        with post.prepare_commit():
+                        with delivery.prepare_commit():
                             pass
-                        assert post.courier.drain(60)
+                        assert delivery.sender.drain(60)
     down, up = link.n_packets
     sizes = len(link.sent), len(link.sent) + HEADER_BYTES * up, len(link.answered) + HEADER_BYTES * down
-    return post.courier.n_delivered, *(size / n_channels / 1e6 for size in sizes)
+    return delivery.sender.n_delivered, *(size / n_channels / 1e6 for size in sizes)
 
 
 def main():

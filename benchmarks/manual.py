@@ -17,7 +17,7 @@ import numpy as np
 from scipy.io import savemat
 
 from edgecm.simulator.turbine import Fault, Turbine
-from tests.processes import until
+from tests.support.processes import until
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = max(ROOT.glob("tests/released/*/expected.json")).parent

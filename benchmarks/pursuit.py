@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 import edgecm
-from benchmarks.datasets import REFERENCE, require
+from tests.support.datasets import REFERENCE, require
 
 N_EVENTS = 1600
 ROUNDS = 15

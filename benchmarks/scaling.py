@@ -14,7 +14,7 @@ import numpy as np
 
 import edgecm
 from edgecm.simulator.turbine import Turbine
-from tests.processes import RATE_HZ, Processes
+from tests.support.processes import RATE_HZ, Processes
 
 BLOCK, ROUNDS = 16384, 15
 

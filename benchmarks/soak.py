@@ -11,7 +11,7 @@ import psutil
 
 from edgecm.daemon.status import control
 from edgecm.simulator.turbine import Turbine
-from tests.processes import START, Processes
+from tests.support.processes import START, Processes
 
 CHANNELS = 8
 ROUNDS = 50

@@ -8,24 +8,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from edgecm.analysis.baseline_file import load_baselines as load_baselines
+    from edgecm.analysis.baseline_file import save_baselines as save_baselines
     from edgecm.archive.listing import read_archive as read_archive
     from edgecm.archive.recording import Recording as Recording
     from edgecm.common.errors import InputError as InputError
-    from edgecm.diagnosis.machine import Machine as Machine
-    from edgecm.diagnosis.machine_file import load_machine as load_machine
     from edgecm.diagnosis.verdict import Diagnosis as Diagnosis
     from edgecm.diagnosis.verdict import diagnose as diagnose
+    from edgecm.model.limits import Limits as Limits
+    from edgecm.model.machine import Machine as Machine
+    from edgecm.model.machine_file import load_machine as load_machine
+    from edgecm.model.reading import Reading as Reading
     from edgecm.monitor.baseline import Baseline as Baseline
     from edgecm.monitor.blocks import Block as Block
     from edgecm.monitor.blocks import Blocker as Blocker
     from edgecm.monitor.channel import Monitor as Monitor
-    from edgecm.monitor.limits import Limits as Limits
-    from edgecm.monitor.reading import Reading as Reading
     from edgecm.monitor.settings import CodingSettings as CodingSettings
     from edgecm.monitor.settings import MonitorSettings as MonitorSettings
     from edgecm.monitor.training import train as train
-    from edgecm.replay.baseline_file import load_baselines as load_baselines
-    from edgecm.replay.baseline_file import save_baselines as save_baselines
     from edgecm.sparse.carry import Segment as Segment
     from edgecm.sparse.carry import StreamCoder as StreamCoder
     from edgecm.sparse.dictionary import Dictionary as Dictionary
@@ -42,21 +42,21 @@ _HOMES = {
     "Diagnosis": "diagnosis.verdict",
     "Dictionary": "sparse.dictionary",
     "InputError": "common.errors",
-    "Limits": "monitor.limits",
-    "Machine": "diagnosis.machine",
+    "Limits": "model.limits",
+    "Machine": "model.machine",
     "Monitor": "monitor.channel",
     "MonitorSettings": "monitor.settings",
-    "Reading": "monitor.reading",
+    "Reading": "model.reading",
     "Recording": "archive.recording",
     "Segment": "sparse.carry",
     "StreamCoder": "sparse.carry",
     "diagnose": "diagnosis.verdict",
     "distance": "sparse.distance",
     "encode": "sparse.pursuit",
-    "load_baselines": "replay.baseline_file",
-    "load_machine": "diagnosis.machine_file",
+    "load_baselines": "analysis.baseline_file",
+    "load_machine": "model.machine_file",
     "read_archive": "archive.listing",
-    "save_baselines": "replay.baseline_file",
+    "save_baselines": "analysis.baseline_file",
     "train": "monitor.training",
 }
 

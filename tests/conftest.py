@@ -1,11 +1,11 @@
 import hashlib
 import os
 import shutil
-from pathlib import Path
+
+from tests.support import ROOT
 
 # numba's cache misses an edit to a function that a kernel calls from another file, so tests get a cache
 # for each version of the kernels' sources. Child processes inherit it.
-ROOT = Path(__file__).resolve().parent.parent
 SOURCES = b"".join(path.read_bytes() for path in sorted(ROOT.glob("edgecm/sparse/*.py")))
 os.environ["NUMBA_CACHE_DIR"] = str(
     ROOT / ".pytest_cache" / "numba" / hashlib.sha256(SOURCES).hexdigest()[:12]
@@ -14,32 +14,30 @@ os.environ["NUMBA_CACHE_DIR"] = str(
 # The collector's ranking lowers its own priority, and would starve beside other tests unless all are as low.
 os.nice(19)
 
-import hypothesis  # noqa: E402
-import numpy as np  # noqa: E402
-import pytest  # noqa: E402
+import hypothesis
+import numpy as np
+import pytest
 
-from benchmarks import datasets  # noqa: E402
-from tests import postgres  # noqa: E402
-from tests.processes import Processes  # noqa: E402
-from tests.site import Site  # noqa: E402
+from tests.support import (
+    datasets,
+    postgres,
+)
+from tests.support.needs import missing, real
+from tests.support.pages import TOKEN
+from tests.support.processes import Processes
+from tests.support.site import Site
+
+SLOW_FIXTURES = {"browser", "farm", "processes", "replayed", "rig", "unpacked"}
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
 
-def missing(program):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {program}")
-
-
-def need(program, package):
-    if not shutil.which(program):
-        missing(f"{program} (Debian: {package})")
-
-
-def real(path):
-    if not path.exists():
-        pytest.skip(f"needs the real recordings at {path}; set EDGECM_DATA")
-    return path
+def pytest_collection_modifyitems(items):
+    """`make quick` leaves out all that starts a process or reads a whole data set."""
+    for item in items:
+        if item.path.parent.name == "system" or SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")
@@ -78,7 +76,7 @@ def postgres_server():
         yield server
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def location(request, tmp_path):
     """What `--db` takes, for an empty database of each kind."""
     if request.param == "sqlite":
@@ -88,9 +86,24 @@ def location(request, tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=60_000)
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
         missing("Chromium (Debian: chromium)")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if a script does, or if anything is fetched from elsewhere."""
+    context = browser.new_context(http_credentials={"username": "me", "password": TOKEN})
+    page, problems = context.new_page(), []
+    page.on("pageerror", problems.append)
+    page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+    page.on("console", lambda line: "Content Security" in line.text and problems.append(line.text))
+    page.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or problems.append(sent.url))
+    yield page
+    context.close()
+    assert problems == []

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import datasets
-from benchmarks.alarms import cases, trends
+from benchmarks.alarms import trends
 from edgecm.common.terminal import table
+from tests.support import datasets, detection
 
 FAULTY_SEED = 4
 
@@ -45,11 +45,11 @@ def of_stream(run):
 
 
 def of_repair(run):
-    after = [reading.health for reading in run.readings[cases.REPAIR :]]
-    n_raised = sum(health in cases.RAISED for health in after)
+    after = [reading.health for reading in run.readings[detection.REPAIR :]]
+    n_raised = sum(health in detection.RAISED for health in after)
     return (
         f"{run.name}: an RMS rule corrected for speed warns at {run.rule('rms_g', by_speed=True)}. "
-        f"After the repair it is ok from {cases.REPAIR + after.index('ok')}, and {n_raised} blocks warn."
+        f"After the repair it is ok from {detection.REPAIR + after.index('ok')}, and {n_raised} blocks warn."
     )
 
 
@@ -76,18 +76,18 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
         data = datasets.unpacked(Path(scratch))
         bearings = sorted((data / "femto").iterdir())
-        stream = pool.submit(cases.stream, data / "ims", options.hours)
-        turbines = [pool.submit(cases.turbine, seed, seed == FAULTY_SEED) for seed in range(6)]
+        stream = pool.submit(detection.stream, data / "ims", options.hours)
+        turbines = [pool.submit(detection.turbine, seed, seed == FAULTY_SEED) for seed in range(6)]
         jobs = [
-            *(pool.submit(cases.ims, data / "ims", bearing) for bearing in (1, 2, 3, 4)),
+            *(pool.submit(detection.ims, data / "ims", bearing) for bearing in (1, 2, 3, 4)),
             stream,
-            *(pool.submit(cases.femto, folder) for folder in bearings),
-            pool.submit(cases.gearbox),
+            *(pool.submit(detection.femto, folder) for folder in bearings),
+            pool.submit(detection.gearbox),
             *turbines,
-            pool.submit(cases.turbine, FAULTY_SEED, True, False),
+            pool.submit(detection.turbine, FAULTY_SEED, True, False),
         ]
-        controls = [pool.submit(cases.femto_controls, folder, options.shuffles) for folder in bearings]
-        gearboxes = list(pool.map(cases.gearbox_at_random, range(options.shuffles)))
+        controls = [pool.submit(detection.femto_controls, folder, options.shuffles) for folder in bearings]
+        gearboxes = list(pool.map(detection.gearbox_at_random, range(options.shuffles)))
         runs = [job.result() for job in jobs]
 
         head = ("case", "blocks", "", "warning", "alarm", "RMS", "later half", "kurtosis", "ahead of edgecm")

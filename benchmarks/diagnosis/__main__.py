@@ -5,9 +5,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import datasets
-from benchmarks.diagnosis import classifier, events, gaussian, novelty, rigs, verdicts
+from benchmarks.diagnosis import classifier, events, gaussian, novelty, verdicts
 from edgecm.common.terminal import table
+from tests.support import datasets, rigs
 
 with tempfile.TemporaryDirectory() as name:
     datasets.require(datasets.IMS)

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 
-from benchmarks.diagnosis import rigs
+from tests.support import rigs
 
 TRIALS = {
     "Load 0 to load 1": ("*load0", "*load1"),

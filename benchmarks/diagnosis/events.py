@@ -5,10 +5,9 @@ from unittest import mock
 import numpy as np
 
 import edgecm
-from benchmarks import datasets
-from benchmarks.diagnosis import rigs
-from edgecm.diagnosis.envelope import EnvelopeSpectrum
-from edgecm.diagnosis.families import Speed, family_of
+from edgecm.diagnosis.harmonics import ShaftSpeed, find_harmonics
+from edgecm.dsp.envelope import EnvelopeSpectrum
+from tests.support import datasets, rigs
 
 
 def by_events(samples, rate_hz, rpm, machine, dictionary):
@@ -16,14 +15,19 @@ def by_events(samples, rate_hz, rpm, machine, dictionary):
     code = edgecm.encode((samples - samples.mean()) / samples.std(), dictionary, n_events=len(samples) // 10)
     centres = np.array([np.arange(len(atom)) @ atom**2 for atom in dictionary.atoms])
     places, speed_hz = (code.offset + centres[code.atom]).astype(int), rpm / 60
-    speed, families = Speed(speed_hz, 0.98 * speed_hz, 1.02 * speed_hz), []
+    speed, families = ShaftSpeed(speed_hz, 0.98 * speed_hz, 1.02 * speed_hz), []
     for chosen in (code.atom >= 0, *(code.atom == atom for atom in np.unique(code.atom))):
         train = np.bincount(places[chosen], code.amplitude[chosen] ** 2, len(samples))
         spectrum = EnvelopeSpectrum.of(train, len(samples) / rate_hz, speed_hz, 60 * speed_hz)
-        families += [family_of(suspect, spectrum, speed, [speed_hz]) for suspect in machine.suspects()]
-    proven = [family for family in families if not family.doubt]
-    best = max(proven, key=lambda each: (each.suspect.fault != "cage", each.strength_db), default=None)
-    return best.suspect.fault if best else "none"
+        families += [
+            find_harmonics(fault_frequency, spectrum, speed, [speed_hz])
+            for fault_frequency in machine.fault_frequencies()
+        ]
+    proven = [family for family in families if not family.rejection_reason]
+    best = max(
+        proven, key=lambda each: (each.fault_frequency.fault != "cage", each.strength_db), default=None
+    )
+    return best.fault_frequency.fault if best else "none"
 
 
 def _row(name, cases, rate_hz, bearing):
@@ -33,7 +37,7 @@ def _row(name, cases, rate_hz, bearing):
         said = [edgecm.diagnose(samples, rate_hz, rpm, machine).verdict]
         said.append(by_events(samples, rate_hz, rpm, machine, dictionary))
         # A train of events is always deep, and so escapes the rule on depth. This frees the envelope too.
-        with mock.patch("edgecm.diagnosis.families._MOST_DB", 0):
+        with mock.patch("edgecm.diagnosis.harmonics._MOST_DB", 0):
             said.append(edgecm.diagnose(samples, rate_hz, rpm, machine).verdict)
         counts += [[each == fault != "none" for each in said], [each not in (fault, "none") for each in said]]
     return name, len(cases), *(f"{right}, {wrong}" for right, wrong in counts.T)

@@ -5,9 +5,8 @@ from collections import Counter
 import numpy as np
 
 import edgecm
-from benchmarks import datasets
-from benchmarks.diagnosis import rigs
-from benchmarks.diagnosis.knocks import RATE_HZ, knocking, some_bearing
+from tests.support import datasets, rigs
+from tests.support.faults import RATE_HZ, fault_signal, some_bearing
 
 FAULTS = ("none", "outer", "inner", "ball", "cage", "gear")
 
@@ -62,7 +61,7 @@ def simulated(n_each):
         verdicts = []
         for seed in range(n_each):
             machine, rpm = rigs.machine(some_bearing(random), teeth=23), random.uniform(700, 1800)
-            samples, _ = knocking(
+            samples, _ = fault_signal(
                 fault,
                 machine.shaft[0].bearing[0].orders,
                 rpm=rpm,

@@ -13,10 +13,10 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 import edgecm
-from benchmarks import lulea
 from benchmarks.paper import fleet, stages
 from benchmarks.paper.figures import METHODS, Figures
 from edgecm.common.terminal import table
+from tests.support import lulea
 
 OWN, FOREIGN = ("propagated", "frozen", "borrowed"), ("foreign, propagated", "foreign, frozen")
 SIMULATED = "simulated.txt"

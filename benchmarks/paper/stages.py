@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import edgecm
-from benchmarks.lulea import YEAR_S
 from edgecm.sparse.learning import adapt, grow, initial_dictionary
+from tests.support.lulea import YEAR_S
 
 RATE_HZ, STEP, EVENTS_PER_SAMPLE = 12800, 1e-6, 0.1
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.archive.dates import DAY_S, Clock, Epoch, epoch_of
-from edgecm.archive.facts import topic
+from edgecm.archive.metadata import topic
+from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import IN_SECONDS, known_unit
-from edgecm.archive.take import Column, Request
 from edgecm.common.terminal import UNDATED_S
 
 _TIME = re.compile(

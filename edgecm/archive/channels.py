@@ -10,12 +10,12 @@ import numpy as np
 
 from edgecm.archive import scales
 from edgecm.archive.axes import is_time_name
-from edgecm.archive.facts import topic
+from edgecm.archive.metadata import topic
 from edgecm.archive.problems import FileError, NoRecordingError, NoSuchChannelError, UnsettledError, some
+from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
 from edgecm.archive.settings import MAX_CHANNELS
-from edgecm.archive.take import Column, Request
 
 # Some words may as well say where an accelerometer sits, and count only at the end of a name.
 _OTHER_QUANTITY = re.compile(
@@ -30,7 +30,7 @@ _FEWEST_IN_A_WAVEFORM = 256
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelColumn:
     """`unit` says in words what the file has."""
 
     column: Column
@@ -75,7 +75,7 @@ def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None
     return Scaled(speeds[0].values, IN_RPM.get(speeds[0].unit or "rpm", 1)) if is_wanted else None, rest
 
 
-def choose(columns: list[Column], request: Request, is_loose: bool) -> list[Channel]:
+def choose(columns: list[Column], request: Request, is_loose: bool) -> list[ChannelColumn]:
     """Those that --channel names, or else all that hold acceleration."""
     if request.settings.channel:
         channels = [_in_g(column, request) for column in _asked_for(columns, request.settings.channel)]
@@ -130,7 +130,7 @@ def _one_record(columns: list[Column], request: Request) -> list[Column]:
     return columns
 
 
-def _usable(columns: list[Column], request: Request) -> list[Channel]:
+def _usable(columns: list[Column], request: Request) -> list[ChannelColumn]:
     rules = request.settings.unit
     # A --unit for all is not meant for the force beside the accelerations.
     has_acceleration = not all(_why_no_acceleration(column, column.unit) for column in columns)
@@ -180,21 +180,21 @@ def _rule(rules: Sequence[str], column: Column, *, named: bool = False) -> str |
     return own if own or named else next((value for pattern, _, value in parts if not pattern), None)
 
 
-def _in_g(column: Column, request: Request) -> Channel:
+def _in_g(column: Column, request: Request) -> ChannelColumn:
     settings = request.settings
     given_unit, given = _rule(settings.unit, column), _rule(settings.sensitivity, column)
     unit = scales.known_unit(given_unit) if given_unit else column.unit
     if unit in IN_G:
         if given:
             request.note(f"{column.name} is in {unit} already, so --sensitivity was not used for it.")
-        return Channel(column, Scaled(column.values, IN_G[unit]), unit)
+        return ChannelColumn(column, Scaled(column.values, IN_G[unit]), unit)
     if unit and unit not in ELECTRICAL:
         raise _no_acceleration(column, unit, request)
     own = column.sensitivity if unit else None  # with no unit, the samples are as likely to be in g already
     if sensitivity := scales.sensitivity(given) if given else own:
         words = given or f"{sensitivity[0]:.6g}{sensitivity[1]}/g by the file"
         factor = _in_terms_of(sensitivity[1], unit, column) / sensitivity[0]
-        return Channel(column, Scaled(column.values, factor), f"{unit or sensitivity[1]}, at {words}")
+        return ChannelColumn(column, Scaled(column.values, factor), f"{unit or sensitivity[1]}, at {words}")
     if unit == "FS":
         request.note(
             "full scale was taken as 1 g. Health does not depend on that; for true g, pass --sensitivity."
@@ -206,7 +206,9 @@ def _in_g(column: Column, request: Request) -> Channel:
         )
     elif column.values[:1].dtype.kind in "iu":
         request.note("whole numbers were taken as g. If they are counts, pass --sensitivity.")
-    return Channel(column, Scaled(column.values, 1), "FS, taken as g" if unit else "not stated, taken as g")
+    return ChannelColumn(
+        column, Scaled(column.values, 1), "FS, taken as g" if unit else "not stated, taken as g"
+    )
 
 
 def _in_terms_of(wanted: str, unit: str | None, column: Column) -> float:
@@ -224,7 +226,7 @@ def _in_terms_of(wanted: str, unit: str | None, column: Column) -> float:
     raise FileError(f"is in {unit}, so --sensitivity must be in {unit}/g.", column.name)
 
 
-def _looks_like_spectrum(channel: Channel) -> bool:
+def _looks_like_spectrum(channel: ChannelColumn) -> bool:
     values = channel.column.values[:4096]
     if len(values) < _FEWEST_IN_A_WAVEFORM or values.dtype.kind != "f" or not values.min() >= 0:
         return False

@@ -21,14 +21,14 @@ _LONGEST_GAP_S = 0.25
 _COARSEST_S = 1.5
 
 
-class _Break(NamedTuple):
+class _TimeJump(NamedTuple):
     row: int
     before_s: float
     after_s: float
 
 
 @dataclass
-class Stretch:
+class ContinuousPart:
     """One recording."""
 
     start_s: float
@@ -45,11 +45,11 @@ class Timing:
         self._axis, self._n_rows = axis, len(axis.seconds)
         self._first_s = self._last_s = self._tick_s = 0.0
         self._first_row = self._last_row = -1
-        self._breaks: list[_Break] = []
+        self._breaks: list[_TimeJump] = []
         self._scatter_s = 0.0
         self._scan()
-        edges = [_Break(self._first_row, 0, self._first_s), *self._breaks]
-        edges.append(_Break(self._last_row + 1, self._last_s, 0))
+        edges = [_TimeJump(self._first_row, 0, self._first_s), *self._breaks]
+        edges.append(_TimeJump(self._last_row + 1, self._last_s, 0))
         span_s = sum(end.before_s - start.after_s for start, end in pairwise(edges))
         n_steps = self._last_row - self._first_row - len(self._breaks)
         self.rate_hz = None
@@ -84,19 +84,21 @@ class Timing:
             steps > np.where(is_coarse, _COARSEST_S, 1.6 * self._tick_s)
         )
         places = np.flatnonzero(is_break)
-        self._breaks += [_Break(int(rows[at + 1]), float(times[at]), float(times[at + 1])) for at in places]
+        self._breaks += [
+            _TimeJump(int(rows[at + 1]), float(times[at]), float(times[at + 1])) for at in places
+        ]
         if len(self._breaks) > _MOST_BREAKS:
             raise FileError(f"its time column breaks over {_MOST_BREAKS} times. Take that column out.")
         if len(even := steps[~is_break]):
             self._scatter_s = max(self._scatter_s, float(np.ptp(even)))
 
-    def stretches(self, rate_hz: float) -> Iterator[Stretch]:
+    def parts(self, rate_hz: float) -> Iterator[ContinuousPart]:
         """A clock that disagrees with `rate_hz` is not trusted to show missing samples."""
         is_trusted = bool(self.rate_hz and abs(self.rate_hz / rate_hz - 1) < 0.02)
-        stretch, row = Stretch(self._first_s - max(self._first_row, 0) / rate_hz, 0), 0
+        part, row = ContinuousPart(self._first_s - max(self._first_row, 0) / rate_hz, 0), 0
         behind_s = restarted_s = 0.0
         for at, before_s, after_s in self._breaks:
-            stretch.runs.append(Run(row, at - row))
+            part.runs.append(Run(row, at - row))
             row, lost_s = at, after_s - before_s - 1 / rate_hz
             # Snapshots that were joined each count from the same zero.
             is_restart = lost_s < 0 and self._axis.clock == "own" and after_s == self._first_s
@@ -111,9 +113,9 @@ class Timing:
             elif behind_s and lost_s > behind_s / 2:  # the clock is right again
                 lost_s, behind_s = max(lost_s - behind_s, 0), 0
             if is_restart or (lost_s > _LONGEST_GAP_S and (is_trusted or self._axis.is_sure)):
-                yield stretch
-                stretch = Stretch(after_s + restarted_s + behind_s, at)
+                yield part
+                part = ContinuousPart(after_s + restarted_s + behind_s, at)
             elif is_trusted and (n_lost := round(lost_s * rate_hz)):
-                stretch.runs.append(Run(None, n_lost))
-        stretch.runs.append(Run(row, self._n_rows - row))
-        yield stretch
+                part.runs.append(Run(None, n_lost))
+        part.runs.append(Run(row, self._n_rows - row))
+        yield part

@@ -1,4 +1,4 @@
-"""A take becomes recordings: channels in g, at a known rate, with the speed and the time."""
+"""A raw recording becomes recordings: channels in g, at a known rate, with the speed and the time."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecm.archive.axes import Axis, find_axes
-from edgecm.archive.channels import Channel, choose, named, split_speed, tidied
+from edgecm.archive.channels import ChannelColumn, choose, named, split_speed, tidied
 from edgecm.archive.clock import Timing
 from edgecm.archive.dates import Stamp
-from edgecm.archive.facts import topic
+from edgecm.archive.metadata import topic
 from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
 from edgecm.archive.rates import SLOWEST_HZ
+from edgecm.archive.raw import RawRecording, Request
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.samples import Samples, Scaled, Spliced
-from edgecm.archive.take import Request, Take
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 
@@ -27,29 +27,29 @@ class Snapshot(NamedTuple):
     recordings: list[OpenRecording]
 
 
-def glimpse(take: Take, request: Request) -> tuple[Stamp | None, int]:
-    """A take's time, and about how many channels it has. No flag need be settled for that."""
-    axes, columns = find_axes([tidied(column) for column in take.columns], request, take.is_loose)
+def preview(raw: RawRecording, request: Request) -> tuple[Stamp | None, int]:
+    """A raw recording's time, and about how many channels it has. No flag need be settled for that."""
+    axes, columns = find_axes([tidied(column) for column in raw.columns], request, raw.is_loose)
     times = axes[0].seconds[:256] if axes and not axes[0].is_index else np.empty(0)
     times = times[np.isfinite(times)]
-    return _stamp(take, axes[0], float(times[0]), float(times[0])) if len(times) else take.stamp, len(columns)
+    return _stamp(raw, axes[0], float(times[0]), float(times[0])) if len(times) else raw.stamp, len(columns)
 
 
-def snapshots(take: Take, request: Request) -> Iterator[Snapshot]:
+def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
     settings = request.settings
-    axes, columns = find_axes([tidied(column) for column in take.columns], request, take.is_loose)
+    axes, columns = find_axes([tidied(column) for column in raw.columns], request, raw.is_loose)
     every_column = named(columns, request)
     speeds, columns = split_speed(every_column, request)
     rates = (float(each.values[:1][0]) for each in columns if topic(each.name) == "rate" and len(each.values))
-    stated_hz = take.rate_hz or next((rate_hz for rate_hz in rates if rate_hz > 0), None)
-    speed = speeds or (take.rpm if settings.rpm is None else settings.rpm)
+    stated_hz = raw.rate_hz or next((rate_hz for rate_hz in rates if rate_hz > 0), None)
+    speed = speeds or (raw.rpm if settings.rpm is None else settings.rpm)
     if settings.rpm_from and speed is None:
         raise FileError(f"has nothing for --rpm-from {settings.rpm_from}.")
-    groups: dict[tuple[float | None, int], list[Channel]] = defaultdict(list)
-    for channel in choose(columns, request, take.is_loose):
+    groups: dict[tuple[float | None, int], list[ChannelColumn]] = defaultdict(list)
+    for channel in choose(columns, request, raw.is_loose):
         groups[channel.column.rate_hz or stated_hz, len(channel.in_g)].append(channel)
     if any(length == 0 for _, length in groups):
-        raise FileError("holds no samples. Pass --skip-bad to go on without it.", take.place)
+        raise FileError("holds no samples. Pass --skip-bad to go on without it.", raw.place)
     fastest_hz = max(rate_hz or 0 for rate_hz, _ in groups)
     if fastest_hz >= SLOWEST_HZ and not settings.waveform:
         for key in [key for key in groups if (key[0] or SLOWEST_HZ) < SLOWEST_HZ]:
@@ -66,7 +66,7 @@ def snapshots(take: Take, request: Request) -> Iterator[Snapshot]:
             {channel.column.name: channel.in_g for channel in channels},
             speed,
             {channel.column.name: channel.unit for channel in channels},
-            take.place,
+            raw.place,
         )
         for (own_hz, _), channels in groups.items()
     ]
@@ -74,9 +74,9 @@ def snapshots(take: Take, request: Request) -> Iterator[Snapshot]:
         axis = replace(axis, seconds=Scaled(axis.seconds, 1 / recordings[0].rate_hz))
         timing = Timing(axis)
     if axis and timing:
-        yield from _cut(recordings[0], take, axis, timing, request)
+        yield from _cut(recordings[0], raw, axis, timing, request)
     else:
-        yield Snapshot(take.stamp, recordings)
+        yield Snapshot(raw.stamp, recordings)
 
 
 def _axis_of(places: list[int], axes: list[Axis]) -> Axis | None:
@@ -124,38 +124,36 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
     raise UnsettledError("does not state its sample rate. Pass --rate HZ.", rate=MAX_RATE_HZ)
 
 
-def _stamp(take: Take, axis: Axis, seconds: float, first_s: float) -> Stamp:
-    if take.stamp and axis.clock != "date":
-        return Stamp(take.stamp.seconds + seconds - first_s, take.stamp.clock)
+def _stamp(raw: RawRecording, axis: Axis, seconds: float, first_s: float) -> Stamp:
+    if raw.stamp and axis.clock != "date":
+        return Stamp(raw.stamp.seconds + seconds - first_s, raw.stamp.clock)
     return Stamp(seconds, axis.clock)
 
 
 def _cut(
-    whole: OpenRecording, take: Take, axis: Axis, timing: Timing, request: Request
+    whole: OpenRecording, raw: RawRecording, axis: Axis, timing: Timing, request: Request
 ) -> Iterator[Snapshot]:
-    stretches = list(timing.stretches(whole.rate_hz))
+    parts = list(timing.parts(whole.rate_hz))
     if timing.jumps_back and not axis.is_index:
         row = timing.jumps_back[0] + 1
         request.note(f"the clock jumps back at sample {row}. The samples were kept in their order.")
-    if any(run.start is None for stretch in stretches for run in stretch.runs):
+    if any(run.start is None for part in parts for run in part.runs):
         request.note("the time or index column skips, so the samples between were taken as missing.")
     # Numbers in an unknown unit do not tell one file's time from another's.
     is_seconds = axis.is_sure or bool(timing.rate_hz and abs(timing.rate_hz / whole.rate_hz - 1) < 0.02)
-    for stretch in stretches:
+    for part in parts:
         speed: Samples | float | None = whole.speed
         if not (speed is None or isinstance(speed, int | float)) and len(speed) == whole.n_samples:
-            speed = Spliced(speed, stretch.runs)
-        part = replace(
+            speed = Spliced(speed, part.runs)
+        recording = replace(
             whole,
-            channels={name: Spliced(samples, stretch.runs) for name, samples in whole.channels.items()},
+            channels={name: Spliced(samples, part.runs) for name, samples in whole.channels.items()},
             speed=speed,
-            place=f"{take.place} from sample {stretch.first_row + 1}".strip()
-            if stretches[1:]
-            else take.place,
-            share=1 / len(stretches),
-            is_fragment=len(stretches) > 1,
+            place=f"{raw.place} from sample {part.first_row + 1}".strip() if parts[1:] else raw.place,
+            share=1 / len(parts),
+            is_fragment=len(parts) > 1,
         )
-        stamp = _stamp(take, axis, stretch.start_s, stretches[0].start_s) if is_seconds else take.stamp
-        if axis.is_index and not take.stamp:
+        stamp = _stamp(raw, axis, part.start_s, parts[0].start_s) if is_seconds else raw.stamp
+        if axis.is_index and not raw.stamp:
             stamp = None
-        yield Snapshot(stamp, [part])
+        yield Snapshot(stamp, [recording])

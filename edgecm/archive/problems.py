@@ -29,7 +29,7 @@ class FileError(InputError):
 
 
 class NoRecordingError(FileError):
-    """A sound file of another kind. One that only lies in a folder is passed over, with a note."""
+    """An intact file of another kind. One that only lies in a folder is passed over, with a note."""
 
 
 class NoNumbersError(FileError):

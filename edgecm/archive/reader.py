@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edgecm.archive.channels import RECORD_NUMBER
 from edgecm.archive.dates import Stamp
 from edgecm.archive.formats import Format, format_of
-from edgecm.archive.interpret import Snapshot, glimpse, snapshots
+from edgecm.archive.interpret import Snapshot, preview, snapshots
 from edgecm.archive.names import series_of
 from edgecm.archive.order import put_in_order
 from edgecm.archive.problems import (
@@ -26,12 +26,12 @@ from edgecm.archive.problems import (
     blaming_the_file,
     some,
 )
+from edgecm.archive.raw import RawRecording, Request
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.samples import Samples
 from edgecm.archive.sequence import in_sequence
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source
-from edgecm.archive.take import Request, Take
 from edgecm.archive.timeline import Timeline
 
 # With a bad row, a file of fewer samples is skipped. A longer one is too much to lose, and gets a gap.
@@ -39,7 +39,7 @@ _SNAPSHOT_SAMPLES = 2**17
 _FILES_TRIED_FOR_A_GLIMPSE = 8
 
 
-class Glimpse(NamedTuple):
+class FilePreview(NamedTuple):
     stamp: Stamp | None = None
     n_columns: int = 1
     has_rows: bool = False
@@ -58,22 +58,22 @@ def _opened(source: Source, settings: ArchiveSettings, remarks: Remarks) -> Iter
             yield form, Request(file, settings, partial(remarks.note, file=source.label.name))
 
 
-def glimpse_of(source: Source, settings: ArchiveSettings) -> Glimpse:
+def glimpse_of(source: Source, settings: ArchiveSettings) -> FilePreview:
     """Raises `FileError`."""
     with _opened(source, settings, Remarks()) as (form, request):
-        for take in form.read(replace(request, glimpse=True)):
-            if isinstance(take, Take):
-                return Glimpse(*glimpse(take, request), take.is_row)
-    return Glimpse()
+        for raw in form.read(replace(request, preview=True)):
+            if isinstance(raw, RawRecording):
+                return FilePreview(*preview(raw, request), raw.is_row)
+    return FilePreview()
 
 
-def first_glimpse(sources: Sequence[Source], settings: ArchiveSettings) -> Glimpse:
+def first_glimpse(sources: Sequence[Source], settings: ArchiveSettings) -> FilePreview:
     for source in sources[:_FILES_TRIED_FOR_A_GLIMPSE]:
         try:
             return glimpse_of(source, settings)
         except FileError:
             continue  # reading will say what is wrong
-    return Glimpse()
+    return FilePreview()
 
 
 class Archive:
@@ -86,7 +86,7 @@ class Archive:
         self,
         sources: Sequence[Source],
         settings: ArchiveSettings,
-        first: Glimpse | None = None,
+        first: FilePreview | None = None,
         remarks: Remarks | None = None,
     ) -> None:
         self.remarks, self._may_be_empty = remarks or Remarks(), remarks is not None
@@ -108,6 +108,10 @@ class Archive:
             raise self._first_refusal
         self._names: dict[str, str] = {}
         self._renamed: dict[str, str] = {}
+
+    def refuse_recording(self, recording: OpenRecording, error: FileError) -> None:
+        """For a recording that was read, but that the work at hand cannot use."""
+        self.refuse(Source(recording.path, is_named=True), error)
 
     def refuse(self, source: Source, error: FileError) -> None:
         """Raise the error, unless the file is plainly no recording, or the user wants it listed instead."""
@@ -161,24 +165,24 @@ class Archive:
     def _read(self, source: Source, timeline: Timeline) -> Iterator[OpenRecording]:
         with _opened(source, self._settings, self.remarks) as (form, request):
             done, lacking, self._is_new_file = 0.0, None, True
-            for take in in_sequence(form.read(request), request):
+            for raw in in_sequence(form.read(request), request):
                 try:
-                    if isinstance(take, FileError):
-                        raise take
-                    for snapshot in self._snapshots(source, take, request):
+                    if isinstance(raw, FileError):
+                        raise raw
+                    for snapshot in self._snapshots(source, raw, request):
                         longest_s = max(recording.duration_s for recording in snapshot.recordings)
                         time = timeline.place(snapshot.stamp, longest_s, request.note)
                         for each in snapshot.recordings:
-                            share = (take.done - done) * each.share / len(snapshot.recordings)
+                            share = (raw.done - done) * each.share / len(snapshot.recordings)
                             each = self._guarded(each, source, form)
                             yield replace(each, path=source.label, kind=form.name, time=time, share=share)
-                    done = take.done
+                    done = raw.done
                 except NoSuchChannelError as error:
                     lacking = error
                 except FileError as error:
-                    is_local = isinstance(take, FileError) or bool(take.place and self._names)
-                    if isinstance(take, Take) and is_local and take.place != error.place:
-                        error.place = f"{take.place} {error.place}".strip()
+                    is_local = isinstance(raw, FileError) or bool(raw.place and self._names)
+                    if isinstance(raw, RawRecording) and is_local and raw.place != error.place:
+                        error.place = f"{raw.place} {error.place}".strip()
                     if isinstance(error, UnsettledError) or not (is_local and self._settings.skip_bad):
                         raise
                     self.refuse(source, error)  # the file's other recordings may be sound
@@ -186,12 +190,12 @@ class Archive:
             if lacking and self._is_new_file:
                 raise lacking
 
-    def _snapshots(self, source: Source, take: Take, request: Request) -> Iterator[Snapshot]:
-        if take.bad_rows and len(self.files) > 1 and len(take.columns[0].values) < _SNAPSHOT_SAMPLES:
-            raise take.bad_rows[0]
-        for error in take.bad_rows:
+    def _snapshots(self, source: Source, raw: RawRecording, request: Request) -> Iterator[Snapshot]:
+        if raw.bad_rows and len(self.files) > 1 and len(raw.columns[0].values) < _SNAPSHOT_SAMPLES:
+            raise raw.bad_rows[0]
+        for error in raw.bad_rows:
             self.refuse(source, error)
-        for snapshot in snapshots(take, request):
+        for snapshot in snapshots(raw, request):
             self._learn_names([name for each in snapshot.recordings for name in each.channels], request)
             yield snapshot
 

@@ -47,7 +47,7 @@ class Mapped:
 
 
 @dataclass(frozen=True)
-class Line:
+class AxisSlice:
     """The samples along one `axis` of an array, at `index` on the others, in one `field` of its records."""
 
     array: Array
@@ -81,7 +81,7 @@ def columns_of(table: Array) -> list[Samples]:
     if isinstance(table, np.ndarray):
         return list(table.T)
     shared = Interleaved(table)
-    return [Line(shared, 0, (0, column)) for column in range(table.shape[1])]
+    return [AxisSlice(shared, 0, (0, column)) for column in range(table.shape[1])]
 
 
 class Spool:

@@ -8,7 +8,7 @@ from itertools import chain, islice, pairwise
 
 from edgecm.archive.dates import Stamp
 from edgecm.archive.problems import FileError
-from edgecm.archive.take import Request, Take
+from edgecm.archive.raw import RawRecording, Request
 
 _LOOKED_AT = 12
 
@@ -24,15 +24,17 @@ def stray_time(times: Sequence[float], at: int) -> float | None:
     return None
 
 
-def in_sequence(takes: Iterator[Take | FileError], request: Request) -> Iterator[Take | FileError]:
+def in_sequence(
+    raw_recordings: Iterator[RawRecording | FileError], request: Request
+) -> Iterator[RawRecording | FileError]:
     """Only a row can be held while later ones are read."""
-    first = next(takes, None)
-    whole = chain([first] if first else [], takes)
+    first = next(raw_recordings, None)
+    whole = chain([first] if first else [], raw_recordings)
     if not (isinstance(first, FileError) or (first and first.is_row and first.stamp)):
         return whole
     head = list(islice(whole, _LOOKED_AT))
     stamps = [
-        take.stamp for take in head if isinstance(take, Take) and take.stamp and take.stamp.clock != "day"
+        raw.stamp for raw in head if isinstance(raw, RawRecording) and raw.stamp and raw.stamp.clock != "day"
     ]
     n_back = sum(later.seconds < earlier.seconds for earlier, later in pairwise(stamps))
     order = request.settings.order
@@ -43,43 +45,47 @@ def in_sequence(takes: Iterator[Take | FileError], request: Request) -> Iterator
     return _mended(chain(head, whole), request)
 
 
-def _sorted(takes: Iterable[Take | FileError], request: Request) -> Iterator[Take | FileError]:
+def _sorted(
+    raw_recordings: Iterable[RawRecording | FileError], request: Request
+) -> Iterator[RawRecording | FileError]:
     spool, places = request.file.cleanup.enter_context(tempfile.TemporaryFile()), []  # noqa: SIM115
-    for take in takes:
-        if isinstance(take, FileError):
-            yield take
+    for raw in raw_recordings:
+        if isinstance(raw, FileError):
+            yield raw
         else:
-            places.append((take.stamp.seconds if take.stamp else 0, spool.tell()))
-            pickle.dump(take, spool)
+            places.append((raw.stamp.seconds if raw.stamp else 0, spool.tell()))
+            pickle.dump(raw, spool)
     for number, (_, place) in enumerate(sorted(places), 1):
         spool.seek(place)
         yield replace(pickle.load(spool), done=number / len(places))
 
 
-def _mended(takes: Iterable[Take | FileError], request: Request) -> Iterator[Take | FileError]:
-    waiting: list[Take] = []
+def _mended(
+    raw_recordings: Iterable[RawRecording | FileError], request: Request
+) -> Iterator[RawRecording | FileError]:
+    waiting: list[RawRecording] = []
     past: list[Stamp] = []
 
-    def release() -> Take:
-        take, stamps = waiting[0], [*past, *(each.stamp for each in waiting if each.stamp)]
-        if take.stamp and take.stamp.clock != "day":
+    def release() -> RawRecording:
+        raw, stamps = waiting[0], [*past, *(each.stamp for each in waiting if each.stamp)]
+        if raw.stamp and raw.stamp.clock != "day":
             times, after = [stamp.seconds for stamp in stamps], stamps[len(past) + 1 :]
             better = stray_time(times, len(past))
-            if not past and len(after) > 1 and after[0].clock == after[1].clock != take.stamp.clock:
+            if not past and len(after) > 1 and after[0].clock == after[1].clock != raw.stamp.clock:
                 better = 2 * times[1] - times[2]
             if better is not None:
                 request.note("a row's time jumps out of line, and was set between those of its neighbours.")
-                take.stamp = Stamp(better, after[0].clock)
-            past[:] = [take.stamp]
+                raw.stamp = Stamp(better, after[0].clock)
+            past[:] = [raw.stamp]
         return waiting.pop(0)
 
-    for take in takes:
-        if isinstance(take, FileError):
+    for raw in raw_recordings:
+        if isinstance(raw, FileError):
             while waiting:
                 yield release()
-            yield take
+            yield raw
         else:
-            waiting.append(take)
+            waiting.append(raw)
             if len(waiting) > 2:
                 yield release()
     while waiting:

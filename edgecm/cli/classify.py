@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import click
 from pydantic import BaseModel, Field
 
+from edgecm.analysis.windows import Gates, WindowSize, windows
 from edgecm.archive.listing import Listing
 from edgecm.archive.problems import Remarks
 from edgecm.archive.settings import ArchiveSettings
@@ -19,7 +20,6 @@ from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import counted, table
 from edgecm.common.units import Seconds
-from edgecm.study.windows import Cut, Gates, windows
 
 _WINDOW_S = 0.25
 _COLUMNS = ("path", "label", "confidence", "familiar", "channel", "time", "start_s", "rpm")
@@ -31,7 +31,9 @@ _CAUTION = (
 
 class _Training(BaseModel):
     out: Annotated[Path, "MODEL"] = Field(description="The model file to write.")
-    learner: Literal["knn", "svm", "bayes", "ann"] = Field("knn", description="The one that the model uses.")
+    learner: Literal["knn", "svm", "bayes", "ann"] = Field(
+        "knn", description="The classifier that the model uses."
+    )
     split_off: tuple[Annotated[str, "LABEL"], ...] = Field(
         (), description="Split this label off first, in a step of its own; repeatable."
     )
@@ -48,7 +50,7 @@ class _Predicting(BaseModel):
     out: Annotated[Path, "FILE.jsonl|.csv"] | None = Field(None, description="Write each window's label.")
 
 
-class _TrainSettings(ArchiveSettings, Gates, _Training):
+class _ClassifierSettings(ArchiveSettings, Gates, _Training):
     pass
 
 
@@ -70,8 +72,8 @@ def classify() -> None:
 @classify.command()
 @click.argument("manifest", type=Path, metavar="MANIFEST.csv")
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
-@settings_options(_TrainSettings)
-def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
+@settings_options(_ClassifierSettings)
+def train(manifest: Path, as_json: bool, settings: _ClassifierSettings) -> None:
     """Train on the recordings in a manifest, and test each learner with whole recordings held out.
 
     The manifest's columns are path, label and rate, and optionally rpm, group and channel. Recordings of one
@@ -83,8 +85,8 @@ def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
       edgecm classify train load0.csv --test load1.csv --split-off normal --split-off ball --out m.json
     """
     require("diagnosis")
-    from edgecm.study.manifest import gather, lowest_rate_and_length, read_manifest
-    from edgecm.study.training import check_plan, trained
+    from edgecm.analysis.classifier_training import check_plan, trained
+    from edgecm.analysis.manifest import gather, lowest_rate_and_length, read_manifest
 
     of_files = part_of(ArchiveSettings, settings)
     known = read_manifest(manifest, of_files)
@@ -94,11 +96,11 @@ def train(manifest: Path, as_json: bool, settings: _TrainSettings) -> None:
         {"--out": settings.out}, [manifest, settings.test, *(each.source.path for each in known + new)]
     )
     rate_hz, shortest_s = lowest_rate_and_length(known)
-    cut = Cut.of(rate_hz, settings.window, _WINDOW_S, shortest_s)
+    size = WindowSize.of(rate_hz, settings.window, _WINDOW_S, shortest_s)
     with progress("Measuring", len(known + new), "files") as advance:
-        examples = gather(known, cut, settings, advance)
-        tests = gather(new, cut, settings, advance) if new else None
-    model, answer = trained(examples, tests, cut, settings.learner, settings.split_off)
+        examples = gather(known, size, settings, advance)
+        tests = gather(new, size, settings, advance) if new else None
+    model, answer = trained(examples, tests, size, settings.learner, settings.split_off)
     model.save(settings.out)
     lines = [*_training_in_words(answer), *answer["notes"], _CAUTION, f"Wrote {settings.out}."]
     click.echo(json.dumps(answer, allow_nan=False) if as_json else "\n".join(lines))
@@ -120,14 +122,14 @@ def predict(model_file: Path, paths: tuple[Path, ...], settings: _PredictSetting
 
     model, listing = Classifier.load(model_file), Listing(paths, [settings.out])
     check_results({"--out": settings.out}, [model_file])
-    cut, said = Cut(model.rate_hz, model.n_samples), dict[tuple[str, str], Counter[str | None]]()
+    size, said = WindowSize(model.rate_hz, model.n_samples), dict[tuple[str, str], Counter[str | None]]()
     remarks = Remarks()
     archives = listing.one_by_one(part_of(ArchiveSettings, settings), remarks)
     with ExitStack() as stack:
         write = stack.enter_context(row_writer(settings.out, _COLUMNS)) if settings.out else None
         advance = stack.enter_context(progress("Classifying", len(listing.sources), "files"))
         for archive, recording in ((file, each) for file in archives for each in file):
-            for window in windows(archive, recording, cut, settings, advance):
+            for window in windows(archive, recording, size, settings, advance):
                 for channel, signal in window.channels.items():
                     row = window._asdict() | model.predict(signal, window.rpm)._asdict()
                     row |= {"path": str(window.path), "channel": channel}
@@ -144,8 +146,8 @@ def predict(model_file: Path, paths: tuple[Path, ...], settings: _PredictSetting
 
 def _training_in_words(answer: dict[str, Any]) -> Iterator[str]:
     counts = ", ".join(f"{count} {label}" for label, count in answer["windows"].items())
-    cut = f"{answer['window_s']:.3g} s at {answer['rate_hz']:g} Hz"
-    yield f"Windows of {cut}, in {counted(answer['groups'], 'group')}: {counts}."
+    size = f"{answer['window_s']:.3g} s at {answer['rate_hz']:g} Hz"
+    yield f"Windows of {size}, in {counted(answer['groups'], 'group')}: {counts}."
     for number, weights in enumerate(answer["weights"], 1):
         which = f" in step {number}" if answer["weights"][1:] else ""
         listed = ", ".join(f"{name} {weight:.2f}" for name, weight in weights.items())

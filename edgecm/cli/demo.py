@@ -12,7 +12,7 @@ from edgecm.common.extras import require
 from edgecm.demo.story import tell
 
 
-class _Settings(BaseModel):
+class _DemoSettings(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     seconds: Annotated[float, "SECONDS"] = Field(
@@ -24,8 +24,8 @@ class _Settings(BaseModel):
 
 
 @click.command()
-@settings_options(_Settings)
-def demo(settings: _Settings) -> None:
+@settings_options(_DemoSettings)
+def demo(settings: _DemoSettings) -> None:
     """Run six simulated turbines, their daemons and a collector with its page, and watch one bearing fail.
 
     \b

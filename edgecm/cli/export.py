@@ -14,7 +14,7 @@ from edgecm.common.terminal import Moment
 from edgecm.wire.fields import Name
 
 
-class _Settings(DatabaseSettings):
+class _ExportSettings(DatabaseSettings):
     out: Annotated[Path, "FILE.jsonl|.csv"] = Field(description="Where to write; - is standard output.")
     kind: tuple[Name, ...] = Field(
         (), description="Only messages of this kind, such as reading or health; repeatable."
@@ -28,8 +28,8 @@ class _Settings(DatabaseSettings):
 
 
 @click.command()
-@settings_options(_Settings, variables=["db"])
-def export(settings: _Settings) -> None:
+@settings_options(_ExportSettings, variables=["db"])
+def export(settings: _ExportSettings) -> None:
     """Write a collector's messages to a file, in time order. The collector may be running.
 
     JSON Lines gets every message whole. CSV is one table, of the readings or of --kind health.
@@ -42,7 +42,7 @@ def export(settings: _Settings) -> None:
     from sqlalchemy.exc import SQLAlchemyError
 
     from edgecm.collector.storage.database import cause_of
-    from edgecm.collector.storage.export import Selection, exported
+    from edgecm.collector.storage.export import ExportFilter, exported
     from edgecm.collector.storage.migrations import open_database
     from edgecm.collector.storage.writing import READING_FIELDS
 
@@ -51,7 +51,7 @@ def export(settings: _Settings) -> None:
         if (kinds := kinds or ("reading",)) not in (("reading",), ("health",)):
             raise InputError("a CSV file holds --kind reading or --kind health. For others, write .jsonl.")
         fields = fields if kinds == ("reading",) else ["health", "reason"]
-    wanted, n_rows = Selection(kinds, settings.asset, settings.channel, settings.since, settings.until), 0
+    wanted, n_rows = ExportFilter(kinds, settings.asset, settings.channel, settings.since, settings.until), 0
     with closing(open_database(settings.db, create=False)) as database:
         if database.path and settings.out.resolve() == database.path.resolve():
             raise InputError(f"--out {settings.out}: is the database itself.")

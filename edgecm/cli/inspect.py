@@ -20,19 +20,19 @@ from edgecm.common.terminal import counted, table, time_text
 _UNKNOWN = {"rate": ("rate_hz", "start", "end"), "unit": ("rms_g", "unit")}
 
 
-class _Options(BaseModel):
+class _InspectOptions(BaseModel):
     asset_by: AssetBy | None = Field(None, description="What makes one turbine; by default, a folder.")
 
 
-class _Settings(ArchiveSettings, _Options):
+class _InspectSettings(ArchiveSettings, _InspectOptions):
     pass
 
 
 @click.command()
 @paths_argument
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
-@settings_options(_Settings)
-def inspect(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None:
+@settings_options(_InspectSettings)
+def inspect(paths: tuple[Path, ...], as_json: bool, settings: _InspectSettings) -> None:
     """Show files or folders as the other commands will read them.
 
     Where a rate or a sensitivity is missing, it shows the rest, names the flag, and ends with status 2.

@@ -10,14 +10,14 @@ from edgecm.wire.fields import Name
 from edgecm.wire.keys import PUBLIC_SUFFIX, SECRET_SUFFIX, KeyPair
 
 
-class _Settings(BaseModel):
+class _KeygenSettings(BaseModel):
     out: Annotated[Path, "NAME"] = Field(description="Writes NAME.key and NAME.key_secret.")
     asset: Name | None = Field(None, description="Print the key's line for a collector's --allowed-keys.")
 
 
 @click.command()
-@settings_options(_Settings)
-def keygen(settings: _Settings) -> None:
+@settings_options(_KeygenSettings)
+def keygen(settings: _KeygenSettings) -> None:
     """Make a pair of keys for a collector, a turbine or a DAQ, and print the public one.
 
     \b

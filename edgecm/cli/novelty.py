@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import click
 from pydantic import BaseModel, Field
 
+from edgecm.analysis.windows import Gates, WindowSize
 from edgecm.archive.assets import AssetBy
 from edgecm.archive.listing import Listing
 from edgecm.archive.recording import OpenRecording
@@ -18,27 +19,27 @@ from edgecm.common.errors import InputError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.units import Seconds
-from edgecm.diagnosis.machine_file import MachineFlags
-from edgecm.study.opinion_text import in_words
-from edgecm.study.windows import Cut, Gates
+from edgecm.model.machine_file import MachineFlags
 
 if TYPE_CHECKING:
-    from edgecm.diagnosis.novelty.layout import Layout
+    from edgecm.analysis.novelty_features import FeatureCollector
+    from edgecm.analysis.novelty_summary import ScoredWindows
+    from edgecm.diagnosis.novelty.layout import FeatureLayout
     from edgecm.diagnosis.novelty.model import NoveltyModel
-    from edgecm.study.measuring import Measuring
-    from edgecm.study.opinion import Scored
 
 _WINDOW_S = 1
 _MOST_CHANNELS = 32
 _FITTING = ("window", "false_alarms", "trend_hz", "save", *MachineFlags.model_fields)
 
 
-class _Options(BaseModel):
-    healthy: tuple[Annotated[Path, "PATH"], ...] = Field((), description="Recordings to fit on; repeatable.")
-    commission: Annotated[int, "WINDOWS"] | None = Field(
-        None, ge=1, description="Or fit on the first so many usable windows, and score the rest."
+class _NoveltyOptions(BaseModel):
+    healthy: tuple[Annotated[Path, "PATH"], ...] = Field(
+        (), description="Healthy recordings to fit on; repeatable."
     )
-    model: Annotated[Path, "FILE"] | None = Field(None, description="Or use a model that --save wrote.")
+    commission: Annotated[int, "WINDOWS"] | None = Field(
+        None, ge=1, description="Fit on this many usable windows from the start, and score the rest."
+    )
+    model: Annotated[Path, "FILE"] | None = Field(None, description="Score with a model that --save wrote.")
     save: Annotated[Path, "FILE"] | None = Field(None, description="Write the fitted model.")
     plot: Annotated[Path, "FILE.png|.svg|.pdf"] | None = Field(
         None, description="Draw the indicators and the principal components."
@@ -53,23 +54,26 @@ class _Options(BaseModel):
         description=f"A window's length; by default {_WINDOW_S}, or the first recording's if less.",
     )
     false_alarms: Annotated[float, "SHARE"] = Field(
-        0.05, ge=0.001, le=0.25, description="Of healthy windows, over the SOM's and the GMM's thresholds."
+        0.05,
+        ge=0.001,
+        le=0.25,
+        description="Share of healthy windows allowed above the SOM and GMM thresholds.",
     )
     trend_hz: Annotated[float, "HZ"] = Field(
-        500, ge=0.01, description="The Mahalanobis index takes what lies below this for a trend."
+        500, ge=0.01, description="High-pass cut-off that removes the trend before the Mahalanobis index."
     )
     asset_by: AssetBy | None = Field(None, description="What makes one turbine; by default, a folder.")
 
 
-class _Settings(ArchiveSettings, Gates, MachineFlags, _Options):
+class _NoveltySettings(ArchiveSettings, Gates, MachineFlags, _NoveltyOptions):
     pass
 
 
 @click.command()
 @click.argument("paths", nargs=-1, type=Path, metavar="PATH...")
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
-@settings_options(_Settings)
-def novelty(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None:
+@settings_options(_NoveltySettings)
+def novelty(paths: tuple[Path, ...], as_json: bool, settings: _NoveltySettings) -> None:
     """Score recordings against healthy ones, by a SOM, a Gaussian mixture and a Mahalanobis index.
 
     It needs no geometry, but has more features with it.
@@ -85,14 +89,14 @@ def novelty(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None
     listings = [Listing(each, outputs.values()) if each else None for each in (settings.healthy, paths)]
     check_results(outputs, [settings.machine, settings.model])
 
+    from edgecm.analysis.novelty_features import FeatureCollector
+    from edgecm.analysis.novelty_summary import COLUMNS, described, in_words
     from edgecm.diagnosis.novelty.model import NoveltyModel
-    from edgecm.study.measuring import Measuring
-    from edgecm.study.opinion import COLUMNS, described
 
     given = NoveltyModel.load(settings.model) if settings.model else None
-    measuring = Measuring((lambda _: given.layout) if given else _layout_maker(settings), settings)
-    n_healthy, notes = _measure(measuring, *listings, settings=settings)
-    model, groups = _scored(given, measuring, n_healthy, settings.false_alarms)
+    collector = FeatureCollector((lambda _: given.layout) if given else _layout_maker(settings), settings)
+    n_healthy, notes = _measure(collector, *listings, settings=settings)
+    model, groups = _scored(given, collector, n_healthy, settings.false_alarms)
     if settings.out:
         with row_writer(settings.out, COLUMNS) as write:
             for row in (row for group in groups for row in group.rows()):
@@ -116,7 +120,7 @@ def novelty(paths: tuple[Path, ...], as_json: bool, settings: _Settings) -> None
     click.echo(text, err=str(settings.out) == "-")
 
 
-def _check(paths: Sequence[Path], settings: _Settings) -> None:
+def _check(paths: Sequence[Path], settings: _NoveltySettings) -> None:
     if sum(map(bool, (settings.healthy, settings.commission, settings.model))) != 1:
         raise InputError("say what is healthy, with one of --healthy, --commission and --model.")
     if not (paths or (settings.healthy and settings.save)):
@@ -125,16 +129,16 @@ def _check(paths: Sequence[Path], settings: _Settings) -> None:
         raise InputError(f"--{name.replace('_', '-')} is for fitting, and --model has been fitted.")
 
 
-def _layout_maker(settings: _Settings) -> "Callable[[OpenRecording], Layout]":
-    from edgecm.diagnosis.novelty.layout import Layout
+def _layout_maker(settings: _NoveltySettings) -> "Callable[[OpenRecording], FeatureLayout]":
+    from edgecm.diagnosis.novelty.layout import FeatureLayout
 
     machine = settings.described()
 
-    def layout_for(first: OpenRecording) -> Layout:
+    def layout_for(first: OpenRecording) -> FeatureLayout:
         channels = list(first.channels)
         if len(channels) > _MOST_CHANNELS:
             raise InputError(f"{first.path}: has more than {_MOST_CHANNELS} channels. Choose with --channel.")
-        if machine and not any(map(machine.suspects, channels)):
+        if machine and not any(map(machine.fault_frequencies, channels)):
             raise InputError(
                 f"{settings.machine}: no shaft's `channels` match the recordings' ({', '.join(channels)})."
             )
@@ -142,8 +146,8 @@ def _layout_maker(settings: _Settings) -> "Callable[[OpenRecording], Layout]":
             raise InputError(
                 f"--trend-hz {settings.trend_hz:g} leaves too little of {first.rate_hz:g} Hz. Lower it."
             )
-        return Layout(
-            **Cut.of(first.rate_hz, settings.window, _WINDOW_S, first.duration_s)._asdict(),
+        return FeatureLayout(
+            **WindowSize.of(first.rate_hz, settings.window, _WINDOW_S, first.duration_s)._asdict(),
             channels=channels,
             machine=machine,
             has_speed=bool(machine) or first.speed is not None,
@@ -153,7 +157,9 @@ def _layout_maker(settings: _Settings) -> "Callable[[OpenRecording], Layout]":
     return layout_for
 
 
-def _measure(measuring: "Measuring", *listings: Listing | None, settings: _Settings) -> tuple[int, list[str]]:
+def _measure(
+    collector: "FeatureCollector", *listings: Listing | None, settings: _NoveltySettings
+) -> tuple[int, list[str]]:
     """Returns the number of healthy windows, which come first, and the notes."""
     of_files, notes, counts, seen = part_of(ArchiveSettings, settings), list[str](), [0], set[Path]()
     for listing, role in zip(listings, ("healthy", "other"), strict=True):
@@ -163,12 +169,12 @@ def _measure(measuring: "Measuring", *listings: Listing | None, settings: _Setti
         if listing:
             with progress(f"Measuring {role} files", len(listing.sources), "files") as advance:
                 for asset, archive in archives.items():
-                    measuring.add(asset, archive, seen, advance)
+                    collector.add(asset, archive, seen, advance)
                     notes += [note for note in archive.remarks.lines() if note not in notes]
-            if len(measuring.places) == counts[-1]:
+            if len(collector.places) == counts[-1]:
                 raise InputError(" ".join([f"the {role} recordings have no usable window.", *notes[-3:]]))
             seen = {source.label.resolve() for source in listing.sources}
-        counts.append(len(measuring.places))
+        counts.append(len(collector.places))
     if settings.commission and settings.commission >= counts[-1] + bool(settings.save):
         raise InputError(
             f"--commission {settings.commission} leaves none of the {counts[-1]} windows to score."
@@ -177,16 +183,16 @@ def _measure(measuring: "Measuring", *listings: Listing | None, settings: _Setti
 
 
 def _scored(
-    model: "NoveltyModel | None", measuring: "Measuring", n_healthy: int, false_alarms: float
-) -> "tuple[NoveltyModel, list[Scored]]":
+    model: "NoveltyModel | None", collector: "FeatureCollector", n_healthy: int, false_alarms: float
+) -> "tuple[NoveltyModel, list[ScoredWindows]]":
+    from edgecm.analysis.novelty_summary import ScoredWindows
     from edgecm.diagnosis.novelty.model import NoveltyModel
-    from edgecm.study.opinion import Scored
 
-    assert measuring.layout
-    places, measured, groups = measuring.places, measuring.measured(), []
-    model = model or NoveltyModel.fit(measuring.layout, measured.part(slice(n_healthy)), false_alarms)
+    assert collector.layout
+    places, measured, groups = collector.places, collector.measured(), []
+    model = model or NoveltyModel.fit(collector.layout, measured.part(slice(n_healthy)), false_alarms)
     for asset, run in groupby(range(len(places)), lambda at: None if at < n_healthy else places[at].asset):
         rows = list(run)
         part = slice(rows[0], rows[-1] + 1)
-        groups.append(Scored.of(model, places[part], measured.part(part), is_healthy=asset is None))
+        groups.append(ScoredWindows.of(model, places[part], measured.part(part), is_healthy=asset is None))
     return model, groups

@@ -15,14 +15,14 @@ from edgecm.common.errors import InputError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import UNDATED_S, Moment, table, time_text
+from edgecm.model.channel import ChannelKey
 from edgecm.ranking.forests import DECIDING
 from edgecm.ranking.inputs import read_faults, read_fleet
-from edgecm.ranking.order import COLUMNS, Row
+from edgecm.ranking.order import COLUMNS, RankingRow
 from edgecm.ranking.positions import ALL, FleetSettings
-from edgecm.ranking.roc import Curve, Judgement
+from edgecm.ranking.roc import RocCurve, RocSamples
 from edgecm.ranking.series import Series
 from edgecm.ranking.timeline import rankings, step_times
-from edgecm.ranking.track import Key
 
 _SHOWN = {
     "anomaly": (DECIDING, "+.3f"),
@@ -34,7 +34,7 @@ _SHOWN = {
 }
 
 
-class _Options(BaseModel):
+class _RankOptions(BaseModel):
     at: Moment | None = Field(None, description="Rank as of this time; by default the last reading's.")
     align: Literal["clock", "start"] = Field(
         "clock", description="With start, each asset's time counts from its own first reading."
@@ -49,15 +49,15 @@ class _Options(BaseModel):
     roc: Annotated[Path, "FILE.svg|.csv|.jsonl"] | None = Field(None, description="Write the ROC curves.")
 
 
-class _Settings(FleetSettings, _Options):
+class _RankSettings(FleetSettings, _RankOptions):
     pass
 
 
 @click.command()
 @paths_argument
-@settings_options(_Settings)
+@settings_options(_RankSettings)
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
-def rank(paths: tuple[Path, ...], settings: _Settings, as_json: bool) -> None:
+def rank(paths: tuple[Path, ...], settings: _RankSettings, as_json: bool) -> None:
     """Say which turbine to look at first, from the files that `replay --out` or `export` wrote.
 
     \b
@@ -71,21 +71,21 @@ def rank(paths: tuple[Path, ...], settings: _Settings, as_json: bool) -> None:
     periods = read_faults(settings.faults, fleet) if settings.faults else []
     if settings.align == "start" and max([settings.at or 0, *(each.start for each in periods)]) > UNDATED_S:
         raise InputError("with --align start, --at and --faults take seconds from the start, and not dates.")
-    judgement = Judgement(periods) if periods else None
+    roc_samples = RocSamples(periods) if periods else None
     if not (fleet := {key: series for key, series in fleet.items() if not settings.is_retired(key)}):
         raise InputError("--retired leaves no channel to rank.")
-    times = step_times(fleet, settings.steps if settings.out or judgement else 1, settings.at)
+    times = step_times(fleet, settings.steps if settings.out or roc_samples else 1, settings.at)
     with ExitStack() as stack:
         write = stack.enter_context(row_writer(settings.out, ("time", *COLUMNS))) if settings.out else None
         steps = rankings(fleet, times, settings)
         for time, rows in tqdm(steps, "Ranking", len(times), leave=False, disable=None, delay=1):
-            if judgement:
-                judgement.add(time, rows)
+            if roc_samples:
+                roc_samples.add(time, rows)
             if write:
                 for row in rows:
                     write({"time": time, **row})
-    curves = judgement.curves() if judgement else []
-    if judgement and not curves:
+    curves = roc_samples.curves() if roc_samples else []
+    if roc_samples and not curves:
         first, last = time_text(times[0]), time_text(times[-1])
         raise InputError(
             f"{settings.faults}: a ROC needs monitored readings both inside and outside these periods. "
@@ -94,7 +94,7 @@ def rank(paths: tuple[Path, ...], settings: _Settings, as_json: bool) -> None:
     if settings.roc:
         _write_curves(curves, settings.roc)
     notes = list(_notes(fleet, rows, settings))
-    for period in sorted(judgement.unseen, key=lambda period: period.start) if judgement else ():
+    for period in sorted(roc_samples.unseen, key=lambda period: period.start) if roc_samples else ():
         asset, start = min(period.channels).asset, time_text(period.start)
         notes.append(f"The fault period of {asset} from {start} holds no monitored step, so it was not used.")
     if as_json:
@@ -105,7 +105,7 @@ def rank(paths: tuple[Path, ...], settings: _Settings, as_json: bool) -> None:
     click.echo(text, err="-" in (str(settings.out), str(settings.roc)))
 
 
-def _check_outputs(paths: Sequence[Path], settings: _Settings) -> None:
+def _check_outputs(paths: Sequence[Path], settings: _RankSettings) -> None:
     if settings.roc and not settings.faults:
         raise InputError("--roc needs --faults, the periods in which a machine is known to have been faulty.")
     if settings.roc and settings.roc.suffix.lower() not in (".svg", ".csv", ".jsonl"):
@@ -115,7 +115,7 @@ def _check_outputs(paths: Sequence[Path], settings: _Settings) -> None:
     check_distinct({"--out": settings.out, "--roc": settings.roc}, [*paths, settings.faults])
 
 
-def _write_curves(curves: Sequence[Curve], path: Path) -> None:
+def _write_curves(curves: Sequence[RocCurve], path: Path) -> None:
     if path.suffix.lower() == ".svg":
         from edgecm.report.roc import draw_curves
 
@@ -133,7 +133,7 @@ def _write_curves(curves: Sequence[Curve], path: Path) -> None:
                 write(dict(zip(columns, values, strict=True)))
 
 
-def _in_words(time: float, rows: Sequence[Row], curves: Sequence[Curve]) -> Iterator[str]:
+def _in_words(time: float, rows: Sequence[RankingRow], curves: Sequence[RocCurve]) -> Iterator[str]:
     lines: list[Sequence[object]] = [("rank", "asset", "channel", "status", *_SHOWN)]
     for row in rows:
         status = row["status"] + (", silent" if row["silent"] and row["status"] != "silent" else "")
@@ -149,7 +149,9 @@ def _in_words(time: float, rows: Sequence[Row], curves: Sequence[Curve]) -> Iter
         yield "\n" + table([("indicator", "area under ROC", "faulty steps", "healthy steps"), *areas]) + "\n"
 
 
-def _notes(fleet: Mapping[Key, Series], rows: Sequence[Row], settings: _Settings) -> Iterator[str]:
+def _notes(
+    fleet: Mapping[ChannelKey, Series], rows: Sequence[RankingRow], settings: _RankSettings
+) -> Iterator[str]:
     if len(fleet) == 1:
         yield "One channel has no fleet to be compared with, so it is scored against its own past."
     elif not settings.position and all(row["position"] == ALL for row in rows):

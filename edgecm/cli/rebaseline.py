@@ -6,6 +6,7 @@ import click
 from edgecm.cli.state_dir import state_dir_options
 from edgecm.common.errors import InputError, OperationError
 from edgecm.daemon.status import control
+from edgecm.model.message import Message
 
 
 @click.command()
@@ -24,12 +25,12 @@ def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, re
     Example:
       edgecm rebaseline --state-dir state --channel axial
     """
-    from edgecm.daemon.status.desk import answer_while_stopped
-    from edgecm.replay.baseline_file import baseline_text
+    from edgecm.analysis.baseline_file import baseline_text
+    from edgecm.daemon.status.handler import answer_while_stopped
 
     if baseline and restore:
         raise InputError("--baseline and --restore each name what to use. Give only one.")
-    request: control.Message = {"command": "rebaseline", "channels": channel}
+    request: Message = {"command": "rebaseline", "channels": channel}
     for name, path in (("baseline", baseline), ("restore", restore)):
         if path:
             request[name] = {"path": click.format_filename(path), "text": baseline_text(path)}

@@ -18,18 +18,18 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import replacing, row_writer
 from edgecm.daemon.settings import MonitoringSettings
-from edgecm.monitor.reading import COLUMNS
-from edgecm.report.chronicle import Chronicle
+from edgecm.model.reading import COLUMNS
+from edgecm.report.files import ReportFiles
+from edgecm.report.history import FleetHistory
 from edgecm.report.learned import learned_path, write_learned
-from edgecm.report.products import Products
 from edgecm.wire.fields import Name
 
 if TYPE_CHECKING:
-    from edgecm.replay.engine import Job, Step
-    from edgecm.replay.feed import Progress
+    from edgecm.analysis.replay import Job, ReplayStep
+    from edgecm.analysis.windows import Progress
 
 
-class _Options(BaseModel):
+class _ReplayOptions(BaseModel):
     out: Annotated[Path, "FILE.jsonl|.csv"] | None = Field(
         None, description="Where to write the readings; - is standard output."
     )
@@ -45,14 +45,14 @@ class _Options(BaseModel):
     scheduler: Annotated[str, "ADDRESS"] | None = Field(None, description="Work on this Dask cluster.")
 
 
-class _Settings(MonitoringSettings, ArchiveSettings, _Options):
+class _ReplaySettings(MonitoringSettings, ArchiveSettings, _ReplayOptions):
     pass
 
 
 @click.command()
 @paths_argument
-@settings_options(_Settings)
-def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
+@settings_options(_ReplaySettings)
+def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
     """Run the monitor over recordings: files, folders, patterns or zip files.
 
     It reads text, NumPy, MATLAB, WAV, TDMS, UFF, LabVIEW, HDF5, Parquet and raw binary. `edgecm inspect`
@@ -66,15 +66,15 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
     started = time.monotonic()
     jobs = _jobs(paths, settings)
 
-    from edgecm.replay.delivery import Delivery
-    from edgecm.replay.summary import ReplaySummary
+    from edgecm.analysis.replay_summary import ReplaySummary
+    from edgecm.delivery.replay import ReplayDelivery
 
-    summary, chronicle, delivery = ReplaySummary(len(jobs) > 1), Chronicle(), None
+    summary, fleet_history, delivery = ReplaySummary(len(jobs) > 1), FleetHistory(), None
     is_kept = settings.out and str(settings.out) != "-"
-    with Products(settings.report, settings.openmetrics) as products, ExitStack() as stack:
+    with ReportFiles(settings.report, settings.openmetrics) as reports, ExitStack() as stack:
         if settings.collector:
-            delivery = Delivery(settings.collector, settings.collector_curve())
-            stack.enter_context(delivery.courier)
+            delivery = ReplayDelivery(settings.collector, settings.collector_curve())
+            stack.enter_context(delivery.sender)
         with ExitStack() as files:
             learned = (
                 files.enter_context(replacing(learned_path(settings.out)))
@@ -87,23 +87,23 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
             for asset, step in _steps(jobs, settings, advance, files):
                 if step.reading:
                     summary.add(step.reading)
-                    chronicle.add_reading(row := step.reading.as_dict())
+                    fleet_history.add_reading(row := step.reading.as_dict())
                     if write:
                         write(row)
                 for message in step.messages:
-                    chronicle.add_message(message)
+                    fleet_history.add_message(message)
                     if delivery:
                         delivery.send(message)
-                chronicle.add_notes(f"{asset}: {note}" if jobs[1:] else note for note in step.notes)
+                fleet_history.add_notes(f"{asset}: {note}" if jobs[1:] else note for note in step.notes)
             if summary.is_empty:
-                raise InputError(" ".join(["nothing could be replayed.", *list(chronicle.notes)[:3]]))
+                raise InputError(" ".join(["nothing could be replayed.", *list(fleet_history.notes)[:3]]))
             if learned:
-                write_learned(chronicle, learned)
+                write_learned(fleet_history, learned)
         if delivery:
             delivery.finish()
-        products.write(chronicle)
+        reports.write(fleet_history)
 
-    lines = [summary.text(), *chronicle.notes, *products.notes]
+    lines = [summary.text(), *fleet_history.notes, *reports.notes]
     if jobs[1:] and not settings.asset_by:
         lines.append(f"The files were taken as {len(jobs)} assets. If they are one, pass --asset NAME.")
     lines.append(
@@ -117,7 +117,7 @@ def replay(paths: tuple[Path, ...], settings: _Settings) -> None:
         )
 
 
-def _jobs(paths: Sequence[Path], settings: _Settings) -> "list[Job]":
+def _jobs(paths: Sequence[Path], settings: _ReplaySettings) -> "list[Job]":
     outputs = {"--out": settings.out, "--report": settings.report, "--openmetrics": settings.openmetrics}
     if settings.asset and settings.asset_by:
         raise InputError("--asset makes all the files one asset, so --asset-by cannot be used with it.")
@@ -134,8 +134,8 @@ def _jobs(paths: Sequence[Path], settings: _Settings) -> "list[Job]":
         else listing.assets(of_files, settings.asset_by)
     )
 
-    from edgecm.replay.baseline_file import load_baselines
-    from edgecm.replay.engine import Job
+    from edgecm.analysis.baseline_file import load_baselines
+    from edgecm.analysis.replay import Job
 
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
     monitoring = part_of(MonitoringSettings, settings, without=("key", "collector_key"))
@@ -146,23 +146,25 @@ def _jobs(paths: Sequence[Path], settings: _Settings) -> "list[Job]":
 
 
 def _steps(
-    jobs: "Sequence[Job]", settings: _Settings, advance: "Progress", cleanup: ExitStack
-) -> "Iterator[tuple[str, Step]]":
-    from edgecm.replay.spread import shared_out, spread
+    jobs: "Sequence[Job]", settings: _ReplaySettings, advance: "Progress", cleanup: ExitStack
+) -> "Iterator[tuple[str, ReplayStep]]":
+    from edgecm.analysis.parallel import replay_in_parallel, shared_out
 
     if settings.scheduler:
-        from edgecm.replay.cluster import cluster
+        from edgecm.analysis.cluster import cluster
 
-        return spread(jobs, cleanup.enter_context(cluster(settings.scheduler, settings.jobs)), advance)
+        return replay_in_parallel(
+            jobs, cleanup.enter_context(cluster(settings.scheduler, settings.jobs)), advance
+        )
     n_cores = len(os.sched_getaffinity(0)) if settings.jobs == 0 else settings.jobs or 1
     if n_cores > 1 and len(shared_out(jobs, n_cores)) > 1:
-        from edgecm.replay.cores import cores
+        from edgecm.analysis.parallel import cores
 
-        return spread(jobs, cleanup.enter_context(cores(n_cores)), advance)
+        return replay_in_parallel(jobs, cleanup.enter_context(cores(n_cores)), advance)
     return ((job.asset, step) for job in jobs for step in job.steps(advance))
 
 
-def _what_was_written(settings: _Settings) -> str:
+def _what_was_written(settings: _ReplaySettings) -> str:
     written = [str(path) for path in (settings.report, settings.openmetrics, settings.out) if path]
     if not written:
         return "Pass --report FILE.html for a picture, or --out FILE.csv for the readings."

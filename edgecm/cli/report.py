@@ -7,25 +7,25 @@ from pydantic import BaseModel, Field
 from edgecm.cli.options import paths_argument, settings_options
 from edgecm.cli.outputs import check_distinct, check_replaceable
 from edgecm.ranking.positions import FleetSettings
-from edgecm.report.inputs import read_chronicle
-from edgecm.report.products import Products
+from edgecm.report.files import ReportFiles
+from edgecm.report.inputs import read_history
 
 
-class _Options(BaseModel):
+class _ReportOptions(BaseModel):
     out: Annotated[Path, "FILE.html"] | None = Field(
         None, description="The page to write; report.html, unless --openmetrics is given."
     )
     openmetrics: Annotated[Path, "FILE"] | None = Field(None, description="Write the readings for promtool.")
 
 
-class _Settings(FleetSettings, _Options):
+class _ReportSettings(FleetSettings, _ReportOptions):
     pass
 
 
 @click.command()
 @paths_argument
-@settings_options(_Settings)
-def report(paths: tuple[Path, ...], settings: _Settings) -> None:
+@settings_options(_ReportSettings)
+def report(paths: tuple[Path, ...], settings: _ReportSettings) -> None:
     """Say what was found, in one HTML file, from the files that `replay --out` or `export` wrote.
 
     \b
@@ -36,7 +36,7 @@ def report(paths: tuple[Path, ...], settings: _Settings) -> None:
     page = settings.out or (None if settings.openmetrics else Path("report.html"))
     check_distinct({"--out": page, "--openmetrics": settings.openmetrics}, paths)
     check_replaceable(settings.openmetrics, "--openmetrics")
-    with Products(page, settings.openmetrics, page_flag="--out") as products:
-        products.write(read_chronicle(paths), settings)
+    with ReportFiles(page, settings.openmetrics, page_flag="--out") as outputs:
+        outputs.write(read_history(paths), settings)
     written = " and ".join(str(path) for path in (page, settings.openmetrics) if path)
-    click.echo("\n".join([*products.findings, *products.notes, f"Wrote {written}."]))
+    click.echo("\n".join([*outputs.findings, *outputs.notes, f"Wrote {written}."]))

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 from pydantic import Field
 
+from edgecm.analysis.windows import frame_groups
 from edgecm.archive.listing import Listing
 from edgecm.archive.reader import Archive
 from edgecm.archive.settings import ArchiveSettings
@@ -16,7 +17,6 @@ from edgecm.common.extras import load_numba_without_scipy
 from edgecm.common.log import configure_logging, logger
 from edgecm.common.units import same_rate
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.replay.feed import frame_groups
 from edgecm.wire.frames import Frame
 from edgecm.wire.sockets import checked_endpoint
 
@@ -65,9 +65,9 @@ def _run(settings: RunSettings, check: bool) -> None:
         settings = settings.model_copy(update={"channel": ()})  # the archive has chosen, perhaps by a pattern
 
     load_numba_without_scipy()
+    from edgecm.analysis.baseline_file import load_baselines
     from edgecm.daemon.preview import preview
     from edgecm.daemon.service import serve
-    from edgecm.replay.baseline_file import load_baselines
 
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
     if rate_hz and baselines and not any(same_rate(rate_hz, b.rate_hz) for b in baselines.values()):

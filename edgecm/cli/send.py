@@ -8,18 +8,18 @@ from typing import Literal
 import click
 from pydantic import BaseModel, Field
 
+from edgecm.analysis.windows import frame_groups
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import settings_options
 from edgecm.cli.progress import going_through
 from edgecm.common.errors import InputError
 from edgecm.common.units import Seconds
-from edgecm.replay.feed import frame_groups
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
 from edgecm.wire.curve import curve_for
 from edgecm.wire.frames import Frame
 from edgecm.wire.keys import KeyFile, PublicKey
-from edgecm.wire.sender import Pacer, Sender
+from edgecm.wire.sender import FrameSender, Pacer
 from edgecm.wire.sockets import Endpoint, require_keys_beyond_loopback
 
 
@@ -44,14 +44,14 @@ class _Destination(BaseModel):
     insecure_listen: bool = Field(False, description="Allow listening beyond loopback with no keys.")
 
 
-class _Settings(_Simulation, ArchiveSettings, _Destination):
+class _SendSettings(_Simulation, ArchiveSettings, _Destination):
     pass
 
 
 @click.command()
 @click.argument("paths", nargs=-1, type=Path, metavar="[PATH...]")
-@settings_options(_Settings)
-def send(paths: tuple[Path, ...], settings: _Settings) -> None:
+@settings_options(_SendSettings)
+def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
     """Play recordings over ZeroMQ as a DAQ would. With no PATH, play a simulated turbine.
 
     It waits for a receiver, keeps the recordings' times, and skips the pauses between them.
@@ -69,7 +69,7 @@ def send(paths: tuple[Path, ...], settings: _Settings) -> None:
     frames = _recorded(paths, settings) if paths else _simulated(settings)
     n_frames = 0
     try:
-        with Sender(settings.to, settings.socket, settings.bind, curve) as sender:
+        with FrameSender(settings.to, settings.socket, settings.bind, curve) as sender:
             pacer = None
             for frame in frames:
                 if not sender.wait_for_receiver(2):
@@ -85,7 +85,7 @@ def send(paths: tuple[Path, ...], settings: _Settings) -> None:
     click.echo(f"Sent {n_frames} frames{'' if paths else ' of simulated data'}.")
 
 
-def _recorded(paths: tuple[Path, ...], settings: _Settings) -> Iterator[Frame]:
+def _recorded(paths: tuple[Path, ...], settings: _SendSettings) -> Iterator[Frame]:
     for name in settings.model_fields_set & _Simulation.model_fields.keys():
         raise InputError(f"--{name.replace('_', '-')} is for the simulator. Leave it out, or give no PATH.")
     archive = Listing(paths).one_asset(settings)
@@ -93,7 +93,7 @@ def _recorded(paths: tuple[Path, ...], settings: _Settings) -> Iterator[Frame]:
         yield from chain.from_iterable(frame_groups(archive, on_progress=advance))
 
 
-def _simulated(settings: _Settings) -> Iterator[Frame]:
+def _simulated(settings: _SendSettings) -> Iterator[Frame]:
     for name in settings.model_fields_set & ArchiveSettings.model_fields.keys() - {"every"}:
         raise InputError(
             f"--{name.replace('_', '-')} is for files. Give a PATH, or leave it out to play the simulator."

@@ -7,14 +7,14 @@ from pathlib import Path
 import click
 
 from edgecm.cli.state_dir import state_dir_options
-from edgecm.common.condition import TIERS
 from edgecm.common.terminal import sentence, span_text, time_text
 from edgecm.common.units import speeds_text
-from edgecm.common.words import RAISED
 from edgecm.daemon.settings import SILENT_AFTER_S
+from edgecm.daemon.state.channel_status import ChannelStatus
 from edgecm.daemon.state.file import peek
-from edgecm.daemon.state.standing import Standing
 from edgecm.daemon.status import control
+from edgecm.model.health import RAISED
+from edgecm.model.status import TIERS
 
 
 @click.command()
@@ -35,8 +35,8 @@ def status(folder: Path, as_json: bool) -> None:
         reply = running = None
     if reply is None:
         reply = {"channels": [parts["standing"] for parts in peek(folder, "standing").values()]}
-    standings = sorted((Standing(**each) for each in reply["channels"]), key=_worst_first)
-    channels = [asdict(standing) for standing in standings]
+    statuses = sorted((ChannelStatus(**each) for each in reply["channels"]), key=_worst_first)
+    channels = [asdict(status) for status in statuses]
     if as_json:
         click.echo(json.dumps({"running": running, "saved": reply.get("saved"), "channels": channels}))
         return
@@ -51,37 +51,37 @@ def status(folder: Path, as_json: bool) -> None:
         click.echo("It CANNOT SAVE its state, so do not restart it. Its log says why.")
     if not channels:
         click.echo("No channel has sent a frame yet.")
-    for standing in standings:
-        click.echo("\n" + "\n  ".join(_in_words(standing)))
+    for status in statuses:
+        click.echo("\n" + "\n  ".join(_in_words(status)))
 
 
-def _worst_first(standing: Standing) -> tuple[int, str]:
-    return TIERS[standing.status], standing.channel
+def _worst_first(status: ChannelStatus) -> tuple[int, str]:
+    return TIERS[status.label], status.channel
 
 
-def _in_words(standing: Standing) -> Iterator[str]:
-    health = standing.health.upper() if standing.health in RAISED else standing.health
-    since = "" if standing.since is None else f" since {time_text(standing.since)}"
-    done, total = standing.progress or (1, 1)
-    headline = ["SILENT"] if standing.silent else []
-    was = "was " if standing.present_health != standing.health else ""
+def _in_words(status: ChannelStatus) -> Iterator[str]:
+    health = status.health.upper() if status.health in RAISED else status.health
+    since = "" if status.since is None else f" since {time_text(status.since)}"
+    done, total = status.progress or (1, 1)
+    headline = ["SILENT"] if status.silent else []
+    was = "was " if status.present_health != status.health else ""
     headline += [f"{was}{health}{since}"] if since or done == total else []
     headline += [f"commissioning, {100 * done // total}% done"] if done < total else []
-    headline += ["SENSOR FAULT"] if standing.state == "sensor_fault" else []
-    yield f"{standing.asset} {standing.channel}: {'; '.join(headline)}"
-    reason = f"idle: {standing.reason}" if standing.state == "idle" else standing.reason
+    headline += ["SENSOR FAULT"] if status.state == "sensor_fault" else []
+    yield f"{status.asset} {status.channel}: {'; '.join(headline)}"
+    reason = f"idle: {status.reason}" if status.state == "idle" else status.reason
     yield sentence(reason)
-    if done < total and standing.every_s:
-        left = span_text((total - done) * standing.every_s)
+    if done < total and status.every_s:
+        left = span_text((total - done) * status.every_s)
         yield f"It needs {total - done} more blocks, which is {left} of running at this pace."
-    if standing.seen_at is not None:
-        age_s = max(time.time() - standing.seen_at, 0)
-        score = "" if standing.score is None else f", and scored {standing.score:.2f} where 1 is the limit"
-        is_stale = standing.silent or age_s > SILENT_AFTER_S + standing.every_s
+    if status.seen_at is not None:
+        age_s = max(time.time() - status.seen_at, 0)
+        score = "" if status.score is None else f", and scored {status.score:.2f} where 1 is the limit"
+        is_stale = status.silent or age_s > SILENT_AFTER_S + status.every_s
         stale = " Nothing newer is known." if is_stale else ""
         yield f"The last block came {span_text(age_s)} ago{score}.{stale}"
-    if standing.judged_at is not None and standing.score is None:
-        yield f"The machine was last judged {span_text(max(time.time() - standing.judged_at, 0))} ago."
-    if standing.speeds_seen:
-        yield f"It has limits for {speeds_text(standing.speeds_seen)}."
-    yield from (f"Commissioning was {note}." for note in standing.notes if note not in reason)
+    if status.judged_at is not None and status.score is None:
+        yield f"The machine was last judged {span_text(max(time.time() - status.judged_at, 0))} ago."
+    if status.speeds_seen:
+        yield f"It has limits for {speeds_text(status.speeds_seen)}."
+    yield from (f"Commissioning was {note}." for note in status.notes if note not in reason)

@@ -19,14 +19,14 @@ class _Output(BaseModel):
     updates: int = Field(1000, ge=1, le=10**7, description="Gradient steps for each channel.")
 
 
-class _Settings(TrainingSettings, ArchiveSettings, _Output):
+class _TrainSettings(TrainingSettings, ArchiveSettings, _Output):
     pass
 
 
 @click.command()
 @paths_argument
-@settings_options(_Settings)
-def train(paths: tuple[Path, ...], settings: _Settings) -> None:
+@settings_options(_TrainSettings)
+def train(paths: tuple[Path, ...], settings: _TrainSettings) -> None:
     """Learn a baseline for each channel. Give it only recordings of the healthy machine.
 
     \b
@@ -36,10 +36,9 @@ def train(paths: tuple[Path, ...], settings: _Settings) -> None:
     archives = Listing(paths, [settings.out]).assets(settings)
     check_replaceable(settings.out, "--out")
 
+    from edgecm.analysis.training import gather_training, training_summary
     from edgecm.monitor.baseline import format_baselines
     from edgecm.monitor.training import Trainer
-    from edgecm.replay.blocks import gather_training
-    from edgecm.replay.summary import training_summary
 
     trainers, baselines, failures = dict[str, Trainer](), {}, []
     with replacing(settings.out) as file:

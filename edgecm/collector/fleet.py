@@ -6,38 +6,38 @@ from typing import Any
 
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
-from edgecm.collector.storage.queries import Channel
-from edgecm.common.condition import LONGEST_PAUSE_S, Condition, is_silent
-from edgecm.ranking.order import Row, ranked
-from edgecm.ranking.track import Key
+from edgecm.collector.storage.queries import StoredChannel
+from edgecm.model.channel import ChannelKey
+from edgecm.model.status import LONGEST_PAUSE_S, LastKnown, is_silent
+from edgecm.ranking.order import RankingRow, ranked
 from edgecm.wire.messages import AVERAGED
 
 _FROM_FIRST_CHANNEL = ("status", "health", "reason", "since")
 _CONTESTED_S = 86400
 
 
-def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorSettings) -> dict[str, Any]:
+def fleet_view(
+    channels: Sequence[StoredChannel], ranker: Ranker, settings: CollectorSettings
+) -> dict[str, Any]:
     """Silence is judged by the collector's clock alone, so a turbine's own may be anything."""
     now = time.time()
     by_key = {channel.key: channel for channel in channels if not settings.is_retired(channel.key)}
-    conditions = {key: _condition(channel, now, settings.silent_after) for key, channel in by_key.items()}
+    last_known_of = {key: _last_known(channel, now, settings.silent_after) for key, channel in by_key.items()}
     measures = {
-        key: each
-        for key, each in ranker.measures.items()
-        if key in by_key and by_key[key].standing.has_limits
+        key: each for key, each in ranker.measures.items() if key in by_key and by_key[key].summary.has_limits
     }
-    assets: dict[str, Row] = {}
-    for row in ranked(conditions, measures, settings.positions(by_key)):
-        channel = by_key[Key(row["asset"], row["channel"])]
-        standing = channel.standing
+    assets: dict[str, RankingRow] = {}
+    for row in ranked(last_known_of, measures, settings.positions(by_key)):
+        channel = by_key[ChannelKey(row["asset"], row["channel"])]
+        summary = channel.summary
         row |= {
-            "reason": standing.reason,
-            "since": standing.since,
+            "reason": summary.reason,
+            "since": summary.since,
             "last_contact": channel.received,
-            "last_judged": standing.monitored_at,
-            "contested": conditions[channel.key].is_contested,
-            "reading": {name: standing.reading[name] for name in ("time", *AVERAGED)}
-            if standing.reading
+            "last_judged": summary.monitored_at,
+            "contested": last_known_of[channel.key].is_contested,
+            "reading": {name: summary.reading[name] for name in ("time", *AVERAGED)}
+            if summary.reading
             else None,
         }
         if row["asset"] not in assets:
@@ -54,22 +54,20 @@ def fleet_view(channels: Sequence[Channel], ranker: Ranker, settings: CollectorS
     return {"time": now, "fitted_at": ranker.fitted_at, "assets": list(assets.values())}
 
 
-def _condition(channel: Channel, now: float, silent_after_s: float) -> Condition:
-    standing = channel.standing
+def _last_known(channel: StoredChannel, now: float, silent_after_s: float) -> LastKnown:
+    summary = channel.summary
     # A contact that lies ahead is from before the clock was set back, and nothing has come since.
     age_s = abs(now - channel.received)
-    # Only a rhythm that both clocks show excuses a wait. One alone may be a poor link's, or a wrong clock's.
+    # An interval excuses a wait only if both clocks show it. One alone may be a poor link, or a wrong clock.
     is_overdue = any(
         is_silent(age_s, [gap_s for gap_s in gaps_s if gap_s < LONGEST_PAUSE_S], silent_after_s)
-        for gaps_s in (standing.gaps_s, standing.waits_s)
+        for gaps_s in (summary.gaps_s, summary.waits_s)
     )
-    return Condition(
-        health=standing.health,
-        state=standing.reading.get("state"),
-        score=standing.reading.get("score"),
+    return LastKnown(
+        health=summary.health,
+        state=summary.reading.get("state"),
+        score=summary.reading.get("score"),
         is_silent=is_overdue,
-        unjudged_s=None
-        if standing.monitored_at is None
-        else standing.reading["time"] - standing.monitored_at,
-        is_contested=now - (standing.contested_at or 0) < _CONTESTED_S,
+        unjudged_s=None if summary.monitored_at is None else summary.reading["time"] - summary.monitored_at,
+        is_contested=now - (summary.contested_at or 0) < _CONTESTED_S,
     )

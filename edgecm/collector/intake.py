@@ -14,11 +14,12 @@ from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.writing import write_messages
 from edgecm.common.log import Throttle
+from edgecm.model.message import Message
 from edgecm.wire.batches import FORBIDDEN, MAX_BATCH_BYTES, pack_receipt, unpack_batch
-from edgecm.wire.curve import Curve, admitting
+from edgecm.wire.curve import CurveKeys, admitting
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.keys import AllowedKeys
-from edgecm.wire.messages import Message, parse_message
+from edgecm.wire.messages import parse_message
 from edgecm.wire.sockets import attach
 
 _MESSAGES_PER_COMMIT, _BYTES_PER_COMMIT = 4000, 2**24
@@ -27,14 +28,14 @@ _UNSTORABLE = (DataError, IntegrityError, OverflowError, UnicodeError)
 
 
 @dataclass
-class _Batch:
+class _ReceivedBatch:
     sender: bytes
     accepted: dict[int, Message] = field(default_factory=dict)
     refused: dict[int, str] = field(default_factory=dict)
     n_bytes: int = 0
 
 
-class Intake:
+class MessageIntake:
     def __init__(self, database: Database, allowed: AllowedKeys | None, registry: CollectorRegistry) -> None:
         self._database, self._allowed, self._throttle = database, allowed, Throttle()
         self._messages = Counter(
@@ -47,7 +48,7 @@ class Intake:
         )
 
     @contextmanager
-    def listening(self, settings: CollectorSettings, curve: Curve | None) -> Iterator[Self]:
+    def listening(self, settings: CollectorSettings, curve: CurveKeys | None) -> Iterator[Self]:
         with ExitStack() as stack:
             context = stack.enter_context(zmq.Context())
             if self._allowed is not None:
@@ -63,7 +64,7 @@ class Intake:
             self._allowed.refresh()
         if not self._socket.poll(int(1000 * timeout_s)):
             return
-        batches: list[_Batch] = []
+        batches: list[_ReceivedBatch] = []
         n_messages = n_bytes = 0
         while n_messages < _MESSAGES_PER_COMMIT and n_bytes < _BYTES_PER_COMMIT:
             try:
@@ -82,9 +83,9 @@ class Intake:
         for batch in batches:
             self._socket.send_multipart([batch.sender, pack_receipt(batch.refused, stored=stored)])
 
-    def _receive(self) -> _Batch:
+    def _receive(self) -> _ReceivedBatch:
         sender, *frames = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
-        batch = _Batch(sender.bytes)
+        batch = _ReceivedBatch(sender.bytes)
         key = "" if self._allowed is None else str(frames[0].get("User-Id"))
         assets = None if self._allowed is None else self._allowed.assets_of(key)
         try:
@@ -106,7 +107,7 @@ class Intake:
                 self._refuse(batch, place, error)
         return batch
 
-    def _store(self, items: list[tuple[_Batch, int]]) -> None:
+    def _store(self, items: list[tuple[_ReceivedBatch, int]]) -> None:
         """If the database will not have some message, halve the lot until that one is found."""
         if not items:
             return
@@ -123,7 +124,7 @@ class Intake:
         self._messages.labels("stored").inc(n_new)
         self._messages.labels("duplicate").inc(len(items) - n_new)
 
-    def _refuse(self, batch: _Batch, place: int, error: RejectedError) -> None:
+    def _refuse(self, batch: _ReceivedBatch, place: int, error: RejectedError) -> None:
         batch.refused[place] = error.reason
         self._messages.labels(FORBIDDEN if error.reason == FORBIDDEN else "rejected").inc()
         self._throttle.warn("message rejected", error.reason, reason=error.reason, cause=str(error))

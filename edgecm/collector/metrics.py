@@ -9,8 +9,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.common.condition import TIERS, present_health
-from edgecm.common.words import HEALTHS
+from edgecm.model.health import HEALTHS
+from edgecm.model.status import TIERS, present_health
 from edgecm.ranking.forests import PAIRS, SCOPES
 
 _OF_CHANNEL = {

@@ -16,8 +16,8 @@ from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.common.log import Throttle
+from edgecm.model.channel import ChannelKey
 from edgecm.ranking.forests import DECIDING, Forest, Measures, forests_for, plain_measures
-from edgecm.ranking.track import Key
 
 _LOOK_EVERY_S = 1
 _COMPARISONS_S = 5
@@ -27,9 +27,9 @@ _COMPARISONS_S = 5
 class Fitter:
     def __init__(self, database: Database, settings: CollectorSettings) -> None:
         self._database, self._settings = database, settings
-        self._fitted: dict[Forest, tuple[float, dict[Key, float]]] = {}
+        self._fitted: dict[Forest, tuple[float, dict[ChannelKey, float]]] = {}
 
-    def measure(self, changed_at: float) -> tuple[dict[Key, Measures], bool]:
+    def measure(self, changed_at: float) -> tuple[dict[ChannelKey, Measures], bool]:
         """Each channel's measures, and whether every forest has been fitted since `changed_at`."""
         with self._database.reading() as connection:
             channels = [c for c in queries.all_channels(connection) if not self._settings.is_retired(c.key)]
@@ -76,7 +76,7 @@ class Ranker:
     """Keeps `measures` up to date while entered."""
 
     def __init__(self, database: Database, settings: CollectorSettings) -> None:
-        self.measures: dict[Key, Measures] = {}
+        self.measures: dict[ChannelKey, Measures] = {}
         self.fitted_at: float | None = None
         """What had been stored by then is in `measures`."""
         self._database, self._settings = database, settings
@@ -104,7 +104,7 @@ class Ranker:
                 with self._database.reading() as connection:
                     channels = queries.all_channels(connection)
                 news = {channel.id: channel.received for channel in channels}
-                outline = {(c.id, c.standing.health) for c in channels if c.standing.has_limits}
+                outline = {(c.id, c.summary.health) for c in channels if c.summary.has_limits}
                 start = time.monotonic()
                 is_due = start >= due_at and (news != seen_news or not is_whole)
                 if not (outline or self.measures) or not (is_due or outline != seen_outline):

@@ -10,15 +10,15 @@ from contextlib import ExitStack, closing
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.collector.examiner import Examiner
-from edgecm.collector.intake import Intake
+from edgecm.collector.evidence import EvidenceDiagnoser
+from edgecm.collector.intake import MessageIntake
 from edgecm.collector.metrics import FleetMetrics
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.migrations import open_database
 from edgecm.collector.storage.retention import cautious_clock, thin_out
-from edgecm.collector.web.app import Site
+from edgecm.collector.web.app import WebApp
 from edgecm.collector.web.server import serving
 from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import logger
@@ -29,7 +29,7 @@ _DAY_S = 86400
 def collect(settings: CollectorSettings) -> None:
     """Store messages and serve the fleet until SIGTERM or SIGINT."""
     curve, allowed = settings.read_keys()
-    heartbeat, examiner = Heartbeat(), Examiner(settings.read_machines())
+    heartbeat, diagnoser = Heartbeat(), EvidenceDiagnoser(settings.read_machines())
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
@@ -38,9 +38,9 @@ def collect(settings: CollectorSettings) -> None:
         stopped = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stopped.set())
-        intake = stack.enter_context(Intake(database, allowed, registry).listening(settings, curve))
+        intake = stack.enter_context(MessageIntake(database, allowed, registry).listening(settings, curve))
         ranker = stack.enter_context(Ranker(database, settings))
-        site = Site(database, ranker, examiner, settings, registry, allowed, heartbeat)
+        site = WebApp(database, ranker, diagnoser, settings, registry, allowed, heartbeat)
         registry.register(FleetMetrics(site.fleet))
         url, is_serving = stack.enter_context(serving(site.app, settings.http))
         heartbeat.describe(f"Serving {url}")

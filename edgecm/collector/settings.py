@@ -5,14 +5,14 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from edgecm.common.condition import FLEET_SILENT_AFTER_S
 from edgecm.common.errors import InputError
 from edgecm.common.log import LogSettings
 from edgecm.common.units import Seconds
-from edgecm.diagnosis.machine import Machine
-from edgecm.diagnosis.machine_file import load_machine
+from edgecm.model.machine import Machine
+from edgecm.model.machine_file import load_machine
+from edgecm.model.status import FLEET_SILENT_AFTER_S
 from edgecm.ranking.positions import FleetSettings
-from edgecm.wire.curve import Curve
+from edgecm.wire.curve import CurveKeys
 from edgecm.wire.fields import Name
 from edgecm.wire.keys import AllowedKeys, KeyFile, KeyPair
 from edgecm.wire.sockets import Address, Endpoint, is_loopback, require_keys_beyond_loopback
@@ -81,7 +81,7 @@ class CollectorSettings(LogSettings, FleetSettings, _Serving):
         """Raises `InputError`."""
         return [load_machine(path) for path in self.machine]
 
-    def read_keys(self) -> tuple[Curve | None, AllowedKeys | None]:
+    def read_keys(self) -> tuple[CurveKeys | None, AllowedKeys | None]:
         """Raises `InputError`."""
-        curve = Curve(KeyPair.read(self.key, "--key")) if self.key else None
+        curve = CurveKeys(KeyPair.read(self.key, "--key")) if self.key else None
         return curve, AllowedKeys(self.allowed_keys) if self.allowed_keys else None

@@ -1,1 +1,1 @@
-"""What every package may use: errors, units, words, files, the log and shared drawing."""
+"""Utilities with no knowledge of vibration: errors, units, files, tables, text and the log."""

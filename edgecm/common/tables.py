@@ -17,7 +17,7 @@ _LONGEST_LINE = 2**25
 _LINES_ABOVE_HEADER = 20
 
 
-class Row:
+class TableRow:
     """Each getter raises an `InputError` that names the file, the line and the column."""
 
     def __init__(self, path: Path, line: int, cells: Mapping[str, Any], decimal_comma: bool = False) -> None:
@@ -65,7 +65,7 @@ class Row:
         return value.replace(",", ".") if self._decimal_comma else value
 
 
-def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[Row]:
+def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[TableRow]:
     """A CSV file's header must have the `needed` columns. `what` says what the file should be."""
     with reading(path):
         if path.exists() and not path.is_file():
@@ -97,7 +97,7 @@ def _lines(file: TextIO, path: Path) -> Iterator[str]:
         yield line
 
 
-def _json_rows(lines: Iterator[str], path: Path) -> Iterator[Row]:
+def _json_rows(lines: Iterator[str], path: Path) -> Iterator[TableRow]:
     for number, line in enumerate(lines, 1):
         if line.strip():
             try:
@@ -106,12 +106,12 @@ def _json_rows(lines: Iterator[str], path: Path) -> Iterator[Row]:
                 cells = None
             if not isinstance(cells, dict):
                 raise InputError(f"{path}, line {number}: is not one whole JSON object.")
-            yield Row(path, number, cells)
+            yield TableRow(path, number, cells)
 
 
 def _csv_rows(
     lines: Iterator[str], path: Path, above: int, names: list[str], delimiter: str
-) -> Iterator[Row]:
+) -> Iterator[TableRow]:
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"{path}, line {above}: has two columns named `{twice[0]}`.")
     table = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -120,7 +120,7 @@ def _csv_rows(
             cells = [cell.strip() for cell in cells]
             if not any(cells) or [cell.lower() for cell in cells] == names:  # files that were joined
                 continue
-            row = Row(
+            row = TableRow(
                 path,
                 above + table.line_num,
                 dict(zip(names, map(_as_typed, cells), strict=False)),

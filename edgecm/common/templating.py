@@ -1,12 +1,13 @@
 """HTML templates that escape every value, for the fleet page and the report alike."""
 
+from collections.abc import Callable
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from edgecm.common.condition import status_words
 from edgecm.common.terminal import number_text, sentence
 
 
-def templates_of(package: str) -> Environment:
+def templates_of(package: str, **filters: Callable[..., str]) -> Environment:
     """Those in the package's `templates` folder."""
     templates = Environment(
         loader=PackageLoader(package),
@@ -15,5 +16,5 @@ def templates_of(package: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(number=number_text, sentence=sentence, words=status_words)
+    templates.filters.update(number=number_text, sentence=sentence, **filters)
     return templates

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from edgecm.monitor.blocks import Block
 
-SPELL_S = 0.02
-"""How long the intake or the worker keeps the floor, while it has work."""
+TIME_SLICE_S = 0.02
+"""How long the intake or the worker keeps its turn, while it has work."""
 
 _LEAST_BYTES = 16 * 2**20
 # Channels that start together also end their commissioning together, which takes some blocks' time for each.
@@ -26,7 +26,7 @@ class Backlog:
         self._bytes: dict[str, int] = {}
         self._total_bytes = self._n_blocks = 0
         self._taken, self.arrived = asyncio.Event(), asyncio.Event()
-        self.floor = asyncio.Lock()
+        self.turn_lock = asyncio.Lock()
         """Intake and worker take turns. At once, on one core, they would cut into each other's caches."""
 
     def __len__(self) -> int:

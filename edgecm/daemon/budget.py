@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from edgecm.model.reading import Reading
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor
-from edgecm.monitor.reading import Reading
 
 _MOST_RESERVED = 0.5  # of the budget
 _UP, _DOWN = 0.019, 0.001  # shares of the budget, by which the reserve moves after each block

@@ -7,13 +7,13 @@ from edgecm.common.errors import InputError
 from edgecm.common.log import logger
 from edgecm.common.units import same_rate
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state.roster import Roster
+from edgecm.daemon.state.registry import ChannelRegistry
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.blocks import Blocker
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import Frame
-from edgecm.wire.sequence import Sequence
+from edgecm.wire.sequence import FrameSequence
 
 # A channel with no baseline may owe its rate to a stray first frame. It starts again at another rate that
 # has lasted this many blocks without a break, and for longer than it has been commissioning.
@@ -21,9 +21,9 @@ _BLOCKS_TO_CHANGE_RATE = 32
 
 
 @dataclass
-class Channel:
+class LiveChannel:
     monitor: Monitor
-    sequence: Sequence = field(default_factory=Sequence)
+    sequence: FrameSequence = field(default_factory=FrameSequence)
     blocker: Blocker = field(init=False)
     other_rate_hz: float = 0
     n_at_other_rate: int = 0
@@ -42,28 +42,28 @@ class Channel:
         return self.n_at_other_rate > max(_BLOCKS_TO_CHANGE_RATE, progress[0]) * self.monitor.settings.block
 
 
-class Channels:
+class LiveChannels:
     """Opens a channel at its first frame: from saved state, else a given baseline, else from nothing."""
 
     def __init__(
         self,
         settings: DaemonSettings,
         given: Mapping[str, Baseline],
-        roster: Roster,
+        registry: ChannelRegistry,
         on_open: Callable[[str], None],
     ) -> None:
         self._on_open = on_open
-        self.open: dict[str, Channel] = {}
-        self._settings, self._given, self._roster = settings, given, roster
-        check_rates(settings, given, roster.monitors)
-        roster.import_baselines(given)
+        self.open: dict[str, LiveChannel] = {}
+        self._settings, self._given, self._registry = settings, given, registry
+        check_rates(settings, given, registry.monitors)
+        registry.import_baselines(given)
 
-    def get(self, frame: Frame) -> Channel:
+    def get(self, frame: Frame) -> LiveChannel:
         """The channel that takes this frame. Raises `RejectedError`."""
         name, settings = frame.channel, self._settings
         if settings.rate and not same_rate(frame.rate_hz, settings.rate):
             raise _wrong_rate(frame, "--rate is", settings.rate)
-        channel = self.open.get(name) or self._open(frame, self._roster.monitors.get(name))
+        channel = self.open.get(name) or self._open(frame, self._registry.monitors.get(name))
         if same_rate(frame.rate_hz, channel.monitor.rate_hz):
             channel.n_at_other_rate = 0
             return channel
@@ -72,25 +72,25 @@ class Channels:
         logger.warning("commissioning starts again at another rate", channel=name, rate_hz=frame.rate_hz)
         return self._open(frame, None)
 
-    def _open(self, frame: Frame, saved: Monitor | None) -> Channel:
+    def _open(self, frame: Frame, saved: Monitor | None) -> LiveChannel:
         name, settings = frame.channel, self._settings
         # Saved channels keep their places, so stray names can neither oust them nor pile up over restarts.
-        known = self._roster.monitors
+        known = self._registry.monitors
         if name not in known and sum(map(settings.selects, known)) >= settings.max_channels:
             raise RejectedError("channel_limit", f"channel {name}: --max-channels is {settings.max_channels}")
         baseline = baseline_for(self._given, name)
         if baseline and not same_rate(frame.rate_hz, baseline.rate_hz):
             raise _wrong_rate(frame, "--baseline is for", baseline.rate_hz)
-        monitor = saved or self._roster.start(name, frame.rate_hz, baseline)
+        monitor = saved or self._registry.start(name, frame.rate_hz, baseline)
         _announce(monitor, resumed=saved is not None, missed_baseline=bool(self._given))
         self._on_open(name)
-        self.open[name] = Channel(monitor)
+        self.open[name] = LiveChannel(monitor)
         return self.open[name]
 
     def renew(self, name: str) -> None:
-        """Go on with the monitor that the roster now has for this channel."""
+        """Go on with the monitor that the registry now has for this channel."""
         if old := self.open.get(name):
-            self.open[name] = Channel(self._roster.monitors[name], old.sequence)
+            self.open[name] = LiveChannel(self._registry.monitors[name], old.sequence)
             self._on_open(name)
 
 
@@ -131,7 +131,7 @@ def _announce(monitor: Monitor, *, resumed: bool, missed_baseline: bool) -> None
             running_hours=hours,
         )
     else:
-        log.info(event, rate_hz=monitor.rate_hz, state="monitoring", health=monitor.verdict.health)
+        log.info(event, rate_hz=monitor.rate_hz, state="monitoring", health=monitor.alarm_state.health)
     if monitor.limits and monitor.progress:
         log.warning("the settings have changed, so the dictionary's limits are set again")
     if monitor.baseline and (note := monitor.baseline.mismatch(monitor.settings)):

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 
 from edgecm.common.log import Throttle, logger
-from edgecm.daemon.backlog import SPELL_S, Backlog
-from edgecm.daemon.channels import Channels
+from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
+from edgecm.daemon.channels import LiveChannels
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.status.metrics import Metrics
 from edgecm.wire.fields import RejectedError
@@ -33,9 +33,9 @@ _BREAKS = {
 }
 
 
-class Intake:
+class FrameIntake:
     def __init__(
-        self, settings: DaemonSettings, channels: Channels, backlog: Backlog, metrics: Metrics
+        self, settings: DaemonSettings, channels: LiveChannels, backlog: Backlog, metrics: Metrics
     ) -> None:
         self._settings, self._channels, self._backlog, self._metrics = settings, channels, backlog, metrics
         self._throttle = Throttle()
@@ -50,8 +50,8 @@ class Intake:
             bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
         while True:
             await receiver.wait()
-            async with self._backlog.floor:
-                until = time.monotonic() + SPELL_S
+            async with self._backlog.turn_lock:
+                until = time.monotonic() + TIME_SLICE_S
                 for parts in receiver.waiting():
                     try:
                         self._accept(parse_frame(parts, settings.max_frame_bytes, bare, time.time()))
@@ -103,7 +103,7 @@ class Intake:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._patience_s):
                     await self._backlog.room()
-                    async with self._backlog.floor:  # the turn that made room holds the producer up too
+                    async with self._backlog.turn_lock:  # the turn that made room holds the producer up too
                         pass
             self._patience_s -= time.monotonic() - start
             self._shed()

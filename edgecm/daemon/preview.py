@@ -7,7 +7,7 @@ from edgecm.common.files import check_writable
 from edgecm.daemon.channels import check_rates
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.file import holds_state, peek
-from edgecm.daemon.state.roster import is_new_baseline
+from edgecm.daemon.state.registry import is_new_baseline
 from edgecm.daemon.status import control
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.channel import Monitor
@@ -38,7 +38,9 @@ def preview(settings: DaemonSettings, given: Mapping[str, Baseline]) -> Iterator
         elif baseline and is_new_baseline(baseline, monitor, state["imported"]):
             fate = "takes --baseline in place of what it has learned, which clears its health"
         elif (
-            monitor.baseline and MonitorSettings(**state["settings"]).footing() != monitor.settings.footing()
+            monitor.baseline
+            and MonitorSettings(**state["settings"]).settings_signature()
+            != monitor.settings.settings_signature()
         ):
             fate = "keeps its baseline and health, but the new settings have its limits set again"
         else:

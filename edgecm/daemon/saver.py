@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 
 from edgecm.common.log import Throttle, logger
-from edgecm.daemon.delivery.post import Post
+from edgecm.daemon.delivery import Delivery
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state.evidence import Keeper
-from edgecm.daemon.state.roster import SAVE_ERRORS, Roster
+from edgecm.daemon.state.registry import SAVE_ERRORS, ChannelRegistry
+from edgecm.daemon.state.waveforms import WaveformStore
 from edgecm.daemon.status.metrics import Metrics
 
 _RETRY_S = 10
@@ -20,9 +20,11 @@ _CHEAP_S = 0.05  # such a save, of a few channels, does not put off the next
 class Saver:
     """Copies what has changed between the worker's turns, and writes it on a thread while they go on."""
 
-    def __init__(self, settings: DaemonSettings, roster: Roster, post: Post | None, metrics: Metrics) -> None:
-        self.evidence = Keeper(settings.state_dir, int(settings.evidence_mb * 2**20))
-        self._settings, self._roster, self._post = settings, roster, post
+    def __init__(
+        self, settings: DaemonSettings, registry: ChannelRegistry, delivery: Delivery | None, metrics: Metrics
+    ) -> None:
+        self.evidence = WaveformStore(settings.state_dir, int(settings.evidence_mb * 2**20))
+        self._settings, self._registry, self._delivery = settings, registry, delivery
         self._metrics, self._throttle = metrics, Throttle()
         self._due_at = self._started_at = self._rest_until = 0.0
         self._saving: asyncio.Task[None] | None = None
@@ -40,7 +42,7 @@ class Saver:
         """Have the state saved as it is now, and say whether that worked."""
         self._awaiting.append(saved := asyncio.Event())
         await saved.wait()
-        return self._roster.is_saved
+        return self._registry.is_saved
 
     def start_if_due(self) -> None:
         """Call this while no monitor is at work."""
@@ -52,13 +54,13 @@ class Saver:
     async def finish(self) -> None:
         if self._saving:
             await self._saving
-        if self._post:
-            self._post.publisher.finish()
+        if self._delivery:
+            self._delivery.publisher.finish()
         await self._start(last=True)
-        if not self._roster.is_saved:  # a damaged file has been replaced by now
+        if not self._registry.is_saved:  # a damaged file has been replaced by now
             await self._start(last=True)
-        if self._post:
-            await asyncio.to_thread(self._post.deliver_last)
+        if self._delivery:
+            await asyncio.to_thread(self._delivery.deliver_last)
             await self._start()  # so that the next start does not send those again
 
     def _start(self, *, last: bool = False) -> asyncio.Task[None]:
@@ -66,7 +68,9 @@ class Saver:
             self._saving.result()  # a defect in saving must not go unseen
         self._started_at, cpu_s = time.monotonic(), time.thread_time()
         self._due_at = self._started_at + self._settings.save_interval_s
-        write = self._roster.prepare_save(self._post.prepare_commit() if self._post else None, last=last)
+        write = self._registry.prepare_save(
+            self._delivery.prepare_commit() if self._delivery else None, last=last
+        )
         awaiting, self._awaiting = self._awaiting, []
         work = self._write(write, self.evidence.prepare_save(), awaiting, time.thread_time() - cpu_s)
         self._saving = asyncio.create_task(work)
@@ -83,11 +87,11 @@ class Saver:
             cost_s += await asyncio.to_thread(_cost_s, write)
             if cost_s > _CHEAP_S:
                 self._rest_until = self._started_at + min(cost_s / _SAVING_SHARE, self._settings.save_every)
-            if not self._roster.is_saved:
+            if not self._registry.is_saved:
                 logger.info("the state is saved again")
-            self._roster.is_saved = True
+            self._registry.is_saved = True
         except SAVE_ERRORS as error:
-            self._roster.save_failed()
+            self._registry.save_failed()
             self._due_at = min(self._due_at, time.monotonic() + _RETRY_S)
             self._metrics.failed_saves.inc()
             self._throttle.warn("cannot save the state", cause=str(error))

@@ -16,19 +16,19 @@ from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import logger
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.budget import Budget
-from edgecm.daemon.channels import Channels
-from edgecm.daemon.delivery.post import Post
-from edgecm.daemon.intake import Intake
+from edgecm.daemon.channels import LiveChannels
+from edgecm.daemon.delivery import Delivery
+from edgecm.daemon.intake import FrameIntake
 from edgecm.daemon.saver import Saver
 from edgecm.daemon.settings import DaemonSettings
+from edgecm.daemon.state.channel_status import ChannelStatus
 from edgecm.daemon.state.folder import StateFolder
-from edgecm.daemon.state.roster import Roster
-from edgecm.daemon.state.standing import Standing
+from edgecm.daemon.state.registry import ChannelRegistry
 from edgecm.daemon.status import control
-from edgecm.daemon.status.desk import Desk
 from edgecm.daemon.status.endpoint import serving
-from edgecm.daemon.status.lookout import look_out
+from edgecm.daemon.status.handler import ControlHandler
 from edgecm.daemon.status.metrics import Metrics
+from edgecm.daemon.status.supervisor import supervise
 from edgecm.daemon.worker import Worker
 from edgecm.monitor.baseline import Baseline
 from edgecm.wire.curve import admitting
@@ -54,8 +54,8 @@ async def serve(
     with ExitStack() as stack:
         backlog = Backlog(math.ceil(settings.queue_mb * 2**20) if settings.queue_mb else None)
         folder = stack.enter_context(closing(StateFolder(settings.state_dir)))
-        roster = Roster(folder, settings)
-        metrics = Metrics(settings.asset, roster.current)
+        registry = ChannelRegistry(folder, settings)
+        metrics = Metrics(settings.asset, registry.current)
         metrics.watch("edgecm_damaged_files", "State files set aside.", lambda: len(folder.damaged_files))
         metrics.watch("edgecm_backlog_blocks", "Blocks that wait to be coded.", backlog.__len__)
 
@@ -64,12 +64,12 @@ async def serve(
             for _ in range(backlog.discard(channel)):  # they were cut for the channel's last monitor
                 metrics.count_block(channel, "shed")
 
-        channels = Channels(settings, baselines, roster, on_open)
-        intake = Intake(settings, channels, backlog, metrics)
+        channels = LiveChannels(settings, baselines, registry, on_open)
+        intake = FrameIntake(settings, channels, backlog, metrics)
 
-        post = Post(settings, collector_curve, folder, metrics) if settings.collector else None
-        if post:
-            stack.enter_context(post.courier)
+        delivery = Delivery(settings, collector_curve, folder, metrics) if settings.collector else None
+        if delivery:
+            stack.enter_context(delivery.sender)
         receiver = None
         if frames is None:
             context = zmq.asyncio.Context()
@@ -88,37 +88,42 @@ async def serve(
             "started", version=version("edgecm"), asset=settings.asset, source=settings.source, metrics=url
         )
 
-        jobs = [look_out(roster.current, heartbeat, backlog.floor), *([post.watch()] if post else [])]
+        jobs = [
+            supervise(registry.current, heartbeat, backlog.turn_lock),
+            *([delivery.watch()] if delivery else []),
+        ]
         if receiver:
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        saver = Saver(settings, roster, post, metrics)
-        worker = Worker(settings, roster, backlog, metrics, post, heartbeat, budget, saver)
+        saver = Saver(settings, registry, delivery, metrics)
+        worker = Worker(settings, registry, backlog, metrics, delivery, heartbeat, budget, saver)
 
-        def on_renewed(standing: Standing) -> None:
-            name = standing.channel
+        def on_renewed(status: ChannelStatus) -> None:
+            name = status.channel
             logger.warning("rebaselined", channel=name)
             channels.renew(name)
             metrics.forget(name)
-            if post:
-                post.publisher.renew(name, time.time(), standing.health, standing.reason)
+            if delivery:
+                delivery.publisher.renew(name, time.time(), status.health, status.reason)
 
-        jobs.append(control.serve(settings.state_dir, Desk(roster, saver.save, on_renewed).answer))
+        jobs.append(
+            control.serve(settings.state_dir, ControlHandler(registry, saver.save, on_renewed).answer)
+        )
         known = [baseline.settings for baseline in baselines.values()]
-        known += [monitor.settings for monitor in roster.monitors.values()]
+        known += [monitor.settings for monitor in registry.monitors.values()]
 
         def on_stop() -> None:
             heartbeat.stopping()
             worker.stop()
 
-        await _supervise(worker.run(known), jobs, stopped, on_stop)
-    if not roster.is_saved:
+        await _run_jobs(worker.run(known), jobs, stopped, on_stop)
+    if not registry.is_saved:
         raise OperationError(f"{settings.state_dir}: the state could not be saved; the log says why.")
     logger.info("stopped")
 
 
-async def _supervise(
+async def _run_jobs(
     work: _Job, jobs: list[_Job], stopped: asyncio.Event, on_stop: Callable[[], None]
 ) -> None:
     """Run all until a signal or a failure. The worker finishes and saves even if another job failed."""

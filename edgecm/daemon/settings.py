@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 from edgecm.common.errors import InputError
 from edgecm.common.log import LogSettings
 from edgecm.common.units import NumberType, RateHz, Seconds
-from edgecm.common.words import matches
+from edgecm.model.channel import matches
 from edgecm.monitor.settings import MonitorSettings
-from edgecm.wire.curve import Curve, curve_for
+from edgecm.wire.curve import CurveKeys, curve_for
 from edgecm.wire.fields import Name
 from edgecm.wire.keys import KeyFile, PublicKey
 from edgecm.wire.sockets import Address, Endpoint, require_keys_beyond_loopback
@@ -47,14 +47,14 @@ class MonitoringSettings(MonitorSettings):
     def _key_has_another_use(self) -> bool:
         return False
 
-    def collector_curve(self) -> Curve | None:
+    def collector_curve(self) -> CurveKeys | None:
         """Raises `InputError`, also if the link would be plain when keys were meant."""
         if self.collector and self.key and not (self.collector_key or self._key_has_another_use):
             raise InputError("--key encrypts nothing without --collector-key, the collector's public key.")
         return curve_for(self.key, [self.collector_key] if self.collector_key else [], "--collector-key")
 
 
-class _Source(BaseModel):
+class _SourceSettings(BaseModel):
     source: Annotated[str, "ENDPOINT|PATH"] = Field(
         min_length=1, description="A ZeroMQ endpoint, or a file or folder to play in real time."
     )
@@ -102,7 +102,7 @@ class _Source(BaseModel):
     )
 
 
-class DaemonSettings(LogSettings, MonitoringSettings, _Source):
+class DaemonSettings(LogSettings, MonitoringSettings, _SourceSettings):
     commission: Annotated[int, "BLOCKS"] = Field(
         472_500,
         ge=1,
@@ -114,7 +114,7 @@ class DaemonSettings(LogSettings, MonitoringSettings, _Source):
     def _key_has_another_use(self) -> bool:
         return bool(self.source_key)
 
-    def source_curve(self) -> Curve | None:
+    def source_curve(self) -> CurveKeys | None:
         """Raises `InputError`, also for a plain listener beyond loopback."""
         if self.key and not (self.source_key or self.collector or self.collector_key):
             raise InputError("--key encrypts nothing without --source-key or --collector-key.")

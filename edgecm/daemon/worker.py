@@ -10,19 +10,19 @@ from contextlib import suppress
 
 from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import Throttle, logger
-from edgecm.common.words import RAISED
-from edgecm.daemon.backlog import SPELL_S, Backlog
+from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
 from edgecm.daemon.budget import Budget
-from edgecm.daemon.delivery.post import Post
-from edgecm.daemon.delivery.publish import Learned
+from edgecm.daemon.delivery import Delivery
 from edgecm.daemon.saver import Saver
 from edgecm.daemon.settings import DaemonSettings
-from edgecm.daemon.state.roster import Roster
-from edgecm.daemon.state.standing import Standing
+from edgecm.daemon.state.channel_status import ChannelStatus
+from edgecm.daemon.state.registry import ChannelRegistry
 from edgecm.daemon.status.metrics import Metrics
+from edgecm.delivery.summaries import Learned
+from edgecm.model.health import RAISED
+from edgecm.model.reading import Reading
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
-from edgecm.monitor.reading import Reading
 from edgecm.monitor.settings import CodingSettings
 
 _BLOCKS_PER_TURN = 8
@@ -39,16 +39,16 @@ class Worker:
     def __init__(
         self,
         settings: DaemonSettings,
-        roster: Roster,
+        registry: ChannelRegistry,
         backlog: Backlog,
         metrics: Metrics,
-        post: Post | None,
+        delivery: Delivery | None,
         heartbeat: Heartbeat,
         budget: Budget,
         saver: Saver,
     ) -> None:
-        self._settings, self._roster, self._backlog = settings, roster, backlog
-        self._metrics, self._post, self._heartbeat = metrics, post, heartbeat
+        self._settings, self._registry, self._backlog = settings, registry, backlog
+        self._metrics, self._delivery, self._heartbeat = metrics, delivery, heartbeat
         self._throttle, self._budget = Throttle(), budget
         self._saver, self._stop_by = saver, math.inf
         self._last_block_at: dict[str, float] = {}
@@ -86,11 +86,11 @@ class Worker:
             logger.warning("stopping with blocks uncoded", blocks=len(self._backlog))
 
     async def _take_turns(self, thread: ThreadPoolExecutor) -> None:
-        async with self._backlog.floor:
-            until = time.monotonic() + SPELL_S
+        async with self._backlog.turn_lock:
+            until = time.monotonic() + TIME_SLICE_S
             while True:
                 taken = self._backlog.take(_BLOCKS_PER_TURN)
-                if not (turn := [(self._roster.monitors[name], block) for name, block in taken]):
+                if not (turn := [(self._registry.monitors[name], block) for name, block in taken]):
                     return
                 coding = asyncio.wrap_future(thread.submit(self._code, turn))
                 await asyncio.wait([coding], timeout=_LONG_TURN_S)
@@ -125,7 +125,7 @@ class Worker:
             self._metrics.count_block(name, "error")
             self._throttle.warn("block failed", name, channel=name, exc_info=result)
             return
-        if monitor is not self._roster.monitors[name]:  # replaced while it was at work
+        if monitor is not self._registry.monitors[name]:  # replaced while it was at work
             self._metrics.count_block(name, "shed")
             return
         self._metrics.record(result, monitor, seconds)
@@ -133,15 +133,17 @@ class Worker:
             self._throttle.warn("sensor fault", (name, fault), channel=name, kind=fault, cause=result.reason)
         elif result.truncated:
             self._throttle.warn("blocks are truncated", cause="coding needs longer than --budget-ms")
-        before = self._roster.standings[name]
-        if self._roster.record(monitor, result):
+        before = self._registry.statuses[name]
+        if self._registry.record(monitor, result):
             self._saver.hurry()
         if self._saver.evidence.add(before.health, result, block.samples):
             self._saver.hurry()
-        _log_changes(before, self._roster.standings[name])
-        if self._post:
-            self._post.publisher.add(result, learned, block.samples if self._settings.send_evidence else None)
-            if self._post.is_piling_up:
+        _log_changes(before, self._registry.statuses[name])
+        if self._delivery:
+            self._delivery.publisher.add(
+                result, learned, block.samples if self._settings.send_evidence else None
+            )
+            if self._delivery.is_piling_up:
                 self._saver.hurry()
             # The next block is due after this one's length, so silence counts from then.
             self._last_block_at[name] = time.monotonic() + result.duration_s
@@ -150,11 +152,11 @@ class Worker:
         cutoff = time.monotonic() - self._settings.publish_every
         for name in [name for name, at in self._last_block_at.items() if at < cutoff]:
             del self._last_block_at[name]
-            if self._post:
-                self._post.publisher.flush(name)
+            if self._delivery:
+                self._delivery.publisher.flush(name)
 
 
-def _log_changes(before: Standing, now: Standing) -> None:
+def _log_changes(before: ChannelStatus, now: ChannelStatus) -> None:
     if now.health != before.health:
         log = logger.warning if now.health in RAISED else logger.info
         log("health changed", channel=now.channel, health=now.health, was=before.health, reason=now.reason)

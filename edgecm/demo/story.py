@@ -10,10 +10,10 @@ from typing import Any
 
 from edgecm.common.errors import OperationError
 from edgecm.common.terminal import table
-from edgecm.common.words import RAISED
 from edgecm.demo.farm import Farm, free_endpoint
+from edgecm.model.health import RAISED
 from edgecm.simulator.turbine import MACHINE_FILE, Fault, Turbine
-from edgecm.wire.sender import Sender
+from edgecm.wire.sender import FrameSender
 
 _ASSETS = ("T01", "T02", "T03", "T04", "T05", "T06")
 _FAULTY = "T02"
@@ -86,7 +86,7 @@ def _play(
     say("Each turbine's health, as the collector has it:\n")
     say(("day  " + "".join(asset.ljust(_CELL) for asset in _ASSETS)).rstrip())
     with ExitStack() as stack:
-        senders = [stack.enter_context(Sender(source, "push", bind=False)) for source in sources]
+        senders = [stack.enter_context(FrameSender(source, "push", bind=False)) for source in sources]
         began = time.monotonic()
         for row in range(1, _ROWS + 1):
             for _ in range(_BLOCKS_PER_ROW):

@@ -1,1 +1,1 @@
-"""What is wrong: the envelope's verdict, novelty indicators and a classifier, on one layer of features."""
+"""What is wrong: envelope analysis at the fault frequencies, novelty indicators and a classifier."""

@@ -24,7 +24,7 @@ def _as_array(value: Any) -> Doubles:
     return array
 
 
-Array = Annotated[Doubles, PlainValidator(_as_array), PlainSerializer(lambda array: array.tolist())]
+StoredArray = Annotated[Doubles, PlainValidator(_as_array), PlainSerializer(lambda array: array.tolist())]
 
 
 class Fitted(BaseModel):
@@ -70,8 +70,8 @@ class ModelFile(Fitted):
 class Scaling(Fitted):
     """z-scores."""
 
-    mean: Array
-    deviation: Array
+    mean: StoredArray
+    deviation: StoredArray
 
     @classmethod
     def fit(cls, table: Doubles) -> Self:

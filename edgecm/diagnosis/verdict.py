@@ -1,4 +1,4 @@
-"""From one stretch of samples to the name of the part that knocks."""
+"""Envelope analysis of one segment: order tracking, demodulation, and a search at each fault frequency."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from edgecm.common.errors import InputError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, Doubles
-from edgecm.diagnosis.comb import without_harmonics
-from edgecm.diagnosis.decision import SLIP, Finding, Verdict, decide
-from edgecm.diagnosis.envelope import EnvelopeSpectrum
-from edgecm.diagnosis.families import FEWEST_CYCLES, N_HARMONICS, Speed, family_of
-from edgecm.diagnosis.kurtogram import Level, kurtogram
-from edgecm.diagnosis.machine import Machine, Suspect
-from edgecm.diagnosis.spectrum import Spectrum
-from edgecm.diagnosis.speed import SPEED_DOUBT, steadied, true_speed_hz
+from edgecm.diagnosis.decision import SLIP, FaultFinding, Verdict, decide
+from edgecm.diagnosis.harmonics import FEWEST_CYCLES, N_HARMONICS, ShaftSpeed, find_harmonics
+from edgecm.dsp.comb import without_harmonics
+from edgecm.dsp.envelope import EnvelopeSpectrum
+from edgecm.dsp.kurtogram import KurtogramLevel, kurtogram
+from edgecm.dsp.order_tracking import SPEED_TOLERANCE, estimate_speed_hz, tacholess_order_tracking
+from edgecm.dsp.spectrum import Spectrum
+from edgecm.model.machine import FaultFrequency, Machine
 
 MOST_SAMPLES, FEWEST_SAMPLES = 2**22, 256
 _WORTH_TELLING = 0.005  # a correction of the speed
@@ -32,13 +32,13 @@ class Diagnosis:
     reason: str
     rpm: float | None = None
     """As the signal shows it, if it does, and otherwise as stated."""
-    findings: Sequence[Finding] = ()
-    """One for each suspect that could be examined. The verdict's comes first, or else the nearest miss."""
-    kurtogram: Sequence[Level] = field(default=(), repr=False)
+    findings: Sequence[FaultFinding] = ()
+    """One for each fault frequency that was examined. The verdict's is first, or else the nearest miss."""
+    kurtogram: Sequence[KurtogramLevel] = field(default=(), repr=False)
 
     @property
     def part(self) -> str | None:
-        return None if self.verdict == "none" else self.findings[0].family.suspect.part
+        return None if self.verdict == "none" else self.findings[0].family.fault_frequency.part
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values, as `edgecm diagnose --json` gives them."""
@@ -55,9 +55,9 @@ class Diagnosis:
 def diagnose(
     samples: ArrayLike, rate_hz: float, rpm: float, machine: Machine, channel: str | None = None
 ) -> Diagnosis:
-    """Look for each part's rhythm in samples that were taken at a steady speed.
+    """Look for each fault frequency in the envelope spectrum of samples that were taken at a steady speed.
 
-    With `channel`, only the shafts that it listens to are examined. Samples that can prove nothing, since
+    With `channel`, only the shafts that it measures are examined. Samples that can prove nothing, since
     they are too few or constant, or the machine stands, give `none` with that reason.
 
     Raises:
@@ -74,36 +74,53 @@ def diagnose(
         return Diagnosis("none", "The samples are too few, or all the same.", rpm)
     signal = signal / abs(signal).max()
     obstacles = {
-        each: _obstacle(each, len(signal), rate_hz, abs(rpm) / 60) for each in machine.suspects(channel)
+        each: _obstacle(each, len(signal), rate_hz, abs(rpm) / 60)
+        for each in machine.fault_frequencies(channel)
     }
     unexamined = _unexamined(obstacles)
-    if not (suspects := [suspect for suspect, obstacle in obstacles.items() if not obstacle]):
+    if not (
+        fault_frequencies := [
+            fault_frequency for fault_frequency, obstacle in obstacles.items() if not obstacle
+        ]
+    ):
         return Diagnosis("none", unexamined or "The machine has no bearing or gear for this channel.", rpm)
 
-    signal = steadied(signal, rate_hz, abs(rpm) / 60 * max(suspect.shaft_order for suspect in suspects))
+    signal = tacholess_order_tracking(
+        signal,
+        rate_hz,
+        abs(rpm) / 60 * max(fault_frequency.shaft_order for fault_frequency in fault_frequencies),
+    )
     speed = _speed(signal, rate_hz, abs(rpm) / 60, machine)
-    findings, levels = _examine(Spectrum.faded(signal, rate_hz), speed, suspects, machine)
+    findings, levels = _examine(Spectrum.faded(signal, rate_hz), speed, fault_frequencies, machine)
     verdict, reason = decide(findings, speed)
     if abs(60 * speed.hz / abs(rpm) - 1) > _WORTH_TELLING:
         reason += f" The signal's tones put the speed at {60 * speed.hz:.0f} rpm, and not at {abs(rpm):.0f}."
     return Diagnosis(
-        verdict, f"{reason} {unexamined}".strip(), 60 * speed.hz, findings, levels[findings[0].family.suspect]
+        verdict,
+        f"{reason} {unexamined}".strip(),
+        60 * speed.hz,
+        findings,
+        levels[findings[0].family.fault_frequency],
     )
 
 
-def _obstacle(suspect: Suspect, n_samples: int, rate_hz: float, stated_hz: float) -> str:
-    needed_s = max(FEWEST_CYCLES / suspect.order, _FEWEST_TURNS / suspect.shaft_order) / stated_hz
+def _obstacle(fault_frequency: FaultFrequency, n_samples: int, rate_hz: float, stated_hz: float) -> str:
+    needed_s = (
+        max(FEWEST_CYCLES / fault_frequency.order, _FEWEST_TURNS / fault_frequency.shaft_order) / stated_hz
+    )
     if n_samples / rate_hz < needed_s:
         return f"{n_samples / rate_hz:.3g} s is too short"
-    return "the sample rate is too low" if 3 * suspect.order * stated_hz > rate_hz / 2 else ""
+    return "the sample rate is too low" if 3 * fault_frequency.order * stated_hz > rate_hz / 2 else ""
 
 
-def _unexamined(obstacles: dict[Suspect, str]) -> str:
+def _unexamined(obstacles: dict[FaultFrequency, str]) -> str:
     sentences = []
     for obstacle in dict.fromkeys(filter(None, obstacles.values())):
         faults = dict[str, list[str]]()
-        for suspect in (suspect for suspect, its in obstacles.items() if its == obstacle):
-            faults.setdefault(suspect.part, []).append(suspect.fault)
+        for fault_frequency in (
+            fault_frequency for fault_frequency, its in obstacles.items() if its == obstacle
+        ):
+            faults.setdefault(fault_frequency.part, []).append(fault_frequency.fault)
         parts = (
             part if kinds == ["gear"] else f"{part} for {' or '.join(kinds)} faults"
             for part, kinds in faults.items()
@@ -112,22 +129,28 @@ def _unexamined(obstacles: dict[Suspect, str]) -> str:
     return " ".join(sentences)
 
 
-def _speed(signal: Doubles, rate_hz: float, stated_hz: float, machine: Machine) -> Speed:
-    true_hz = true_speed_hz(signal, rate_hz, stated_hz, machine.tone_orders, machine.bearing_orders)
-    doubt = SPEED_DOUBT if true_hz == stated_hz else SLIP
-    return Speed(true_hz, min(true_hz, stated_hz) * (1 - doubt), max(true_hz, stated_hz) * (1 + doubt))
+def _speed(signal: Doubles, rate_hz: float, stated_hz: float, machine: Machine) -> ShaftSpeed:
+    true_hz = estimate_speed_hz(signal, rate_hz, stated_hz, machine.tone_orders, machine.bearing_orders)
+    tolerance = SPEED_TOLERANCE if true_hz == stated_hz else SLIP
+    return ShaftSpeed(
+        true_hz, min(true_hz, stated_hz) * (1 - tolerance), max(true_hz, stated_hz) * (1 + tolerance)
+    )
 
 
 def _examine(
-    spectrum: Spectrum, speed: Speed, suspects: list[Suspect], machine: Machine
-) -> tuple[list[Finding], dict[Suspect, list[Level]]]:
-    """The band of highest kurtosis need not have the clearest rhythm, so each level's best is tried."""
+    spectrum: Spectrum, speed: ShaftSpeed, fault_frequencies: list[FaultFrequency], machine: Machine
+) -> tuple[list[FaultFinding], dict[FaultFrequency, list[KurtogramLevel]]]:
+    """The band of highest kurtosis need not have the clearest harmonics, so each level's best is tried."""
     shafts_hz = [shaft.ratio * speed.hz for shaft in machine.shaft]
     meshes_hz = [shaft.ratio * teeth * speed.hz for shaft in machine.shaft for teeth in shaft.teeth]
     findings, kurtograms = [], {}
-    for shaft_order, is_gear in dict.fromkeys((each.shaft_order, each.fault == "gear") for each in suspects):
+    for shaft_order, is_gear in dict.fromkeys(
+        (each.shaft_order, each.fault == "gear") for each in fault_frequencies
+    ):
         group = [
-            each for each in suspects if (each.shaft_order, each.fault == "gear") == (shaft_order, is_gear)
+            each
+            for each in fault_frequencies
+            if (each.shaft_order, each.fault == "gear") == (shaft_order, is_gear)
         ]
         # A tooth's impacts are themselves harmonics of its shaft.
         combed = without_harmonics(spectrum, meshes_hz if is_gear else meshes_hz + shafts_hz)
@@ -137,11 +160,11 @@ def _examine(
             level.best: EnvelopeSpectrum.of_band(combed, *level.best[:2], shaft_order * speed.hz, top_hz)
             for level in levels
         }
-        for suspect in group:
+        for fault_frequency in group:
             tried = [
-                Finding(family_of(suspect, each, speed, shafts_hz), band, each)
+                FaultFinding(find_harmonics(fault_frequency, each, speed, shafts_hz), band, each)
                 for band, each in spectra.items()
             ]
-            findings.append(max(tried, key=lambda each: each.family.height_db - each.family.needed_db))
-            kurtograms[suspect] = levels
+            findings.append(max(tried, key=lambda each: each.family.snr_db - each.family.needed_db))
+            kurtograms[fault_frequency] = levels
     return findings, kurtograms

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from edgecm.common.errors import InputError, VersionError, first_problem
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, RateHz
-from edgecm.monitor.limits import Limits
+from edgecm.model.limits import Limits
 from edgecm.monitor.settings import CodingSettings
 from edgecm.sparse.dictionary import Dictionary
 

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from edgecm.common.errors import InputError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
+from edgecm.model.limits import Limits
+from edgecm.model.reading import Reading, amended
+from edgecm.monitor.alarms import RECORDING_S, AlarmState, persistence_step
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.blocks import Block
-from edgecm.monitor.commissioning import Commissioning
-from edgecm.monitor.follower import Follower, Move
-from edgecm.monitor.health import RECORDING_S, Verdict, pace
-from edgecm.monitor.judging import Judge
-from edgecm.monitor.limits import Limits
+from edgecm.monitor.commissioning.procedure import Commissioning
+from edgecm.monitor.evaluator import AlarmEvaluator
+from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate
 from edgecm.monitor.quality import assess
-from edgecm.monitor.reading import Reading, amended
 from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
@@ -70,8 +70,8 @@ class Monitor:
         self.baseline = baseline
         self.limits: Limits | None = None
         """What commissioning found healthy; `None` until it ends."""
-        self.verdict = Verdict()
-        self._follower = Follower(baseline.dictionary, self.settings) if baseline else None
+        self.alarm_state = AlarmState()
+        self._tracker = DictionaryTracker(baseline.dictionary, self.settings) if baseline else None
         self._commissioning: Commissioning | None = Commissioning(self.settings, learns=not baseline)
         if baseline and limits:
             self._adopt(limits)
@@ -84,8 +84,8 @@ class Monitor:
     @property
     def dictionary(self) -> Dictionary:
         """The atoms as they are now."""
-        if self._follower:
-            return self._follower.dictionary
+        if self._tracker:
+            return self._tracker.dictionary
         assert self._commissioning
         assert self._commissioning.dictionary
         return self._commissioning.dictionary
@@ -118,20 +118,22 @@ class Monitor:
         if not (is_usable and block.follows):
             self._coder.flush()
         if self.baseline and self.limits:
-            judge = Judge(self.verdict, self.baseline, self.limits, self.settings)
+            evaluator = AlarmEvaluator(self.alarm_state, self.baseline, self.limits, self.settings)
             reading = (
-                self._monitor(block, reading, seconds, judge, should_stop)
+                self._monitor(block, reading, seconds, evaluator, should_stop)
                 if is_usable
-                else judge.unusable(reading, seconds)
+                else evaluator.unusable(reading, seconds)
             )
         elif is_usable:
-            reading = self._commission(block, reading, pace(seconds, self.settings.persistence), should_stop)
-        verdict = self.verdict
-        if verdict.is_raised and reading.reason != verdict.cause:
-            reading = amended(
-                reading, reason=f"{reading.reason}; the {verdict.health} stands: {verdict.cause}"
+            reading = self._commission(
+                block, reading, persistence_step(seconds, self.settings.persistence), should_stop
             )
-        return amended(reading, health=verdict.health)
+        alarm_state = self.alarm_state
+        if alarm_state.is_raised and reading.reason != alarm_state.cause:
+            reading = amended(
+                reading, reason=f"{reading.reason}; the {alarm_state.health} stands: {alarm_state.cause}"
+            )
+        return amended(reading, health=alarm_state.health)
 
     def _check(self, block: Block) -> Reading:
         knowledge = self.limits or self._commissioning
@@ -169,43 +171,43 @@ class Monitor:
 
     def _follow(
         self, block: Block, reading: Reading, should_stop: Callable[[], bool] | None
-    ) -> tuple[Reading, Segment, Move | None]:
-        assert self._follower
+    ) -> tuple[Reading, Segment, DictionaryUpdate | None]:
+        assert self._tracker
         segment = self._code(block, should_stop)
         if segment.code.truncated:
-            cut = amended(reading, baseline_distance_deg=self._follower.distance_deg, truncated=True)
+            cut = amended(reading, baseline_distance_deg=self._tracker.distance_deg, truncated=True)
             return cut, segment, None
-        move = self._follower.follow(segment.code)
+        update = self._tracker.update_with(segment.code)
         followed = amended(
             reading,
             fidelity_db=segment.fidelity_db,
-            baseline_distance_deg=move.distance_deg,
-            adaptation_rate_deg=move.adaptation_deg,
+            baseline_distance_deg=update.distance_deg,
+            adaptation_rate_deg=update.adaptation_deg,
         )
-        return followed, segment, move
+        return followed, segment, update
 
     def _commission(
-        self, block: Block, reading: Reading, pace: float, should_stop: Callable[[], bool] | None
+        self, block: Block, reading: Reading, persistence_step: float, should_stop: Callable[[], bool] | None
     ) -> Reading:
         assert self._commissioning
-        if self._commissioning.began_in_silence(reading, pace):
+        if self._commissioning.began_in_silence(reading, persistence_step):
             self.rebaseline(None if self._commissioning.learns else self.baseline)
         commissioning = self._commissioning
         if self.baseline:
             task = "setting the limits"
-            reading, segment, move = self._follow(block, reading, should_stop)
-            commissioning.measure(block, reading, segment, move, self.baseline.dictionary, pace)
+            reading, segment, update = self._follow(block, reading, should_stop)
+            commissioning.measure(block, reading, segment, update, self.baseline.dictionary, persistence_step)
             if commissioning.is_done:
                 self._adopt(commissioning.limits(self.baseline.dictionary))
         else:
             task = "learning the baseline"
             segment = self._code(block)  # under a deadline that it cannot meet, it would never learn
             reading = amended(reading, fidelity_db=segment.fidelity_db)
-            commissioning.learn(block, reading, segment, pace)
+            commissioning.learn(block, reading, segment, persistence_step)
             if commissioning.has_learned:
                 learned = commissioning.finish_learning()
                 self.baseline = Baseline(learned, self.rate_hz, self.settings.coding(), commissioning.n_seen)
-                self._follower = Follower(learned, self.settings)
+                self._tracker = DictionaryTracker(learned, self.settings)
         progress = f"{task}: block {commissioning.n_seen} of {commissioning.total}"
         notes = [f"commissioning was {note}" for note in self.limits.notes] if self.limits else []
         return amended(reading, reason="; ".join([progress, *notes]))
@@ -215,21 +217,23 @@ class Monitor:
         block: Block,
         reading: Reading,
         seconds: float,
-        judge: Judge,
+        evaluator: AlarmEvaluator,
         should_stop: Callable[[], bool] | None,
     ) -> Reading:
-        reading, segment, move = self._follow(block, reading, should_stop)
-        reading = judge.coded(reading, move, len(block.samples), seconds)
+        reading, segment, update = self._follow(block, reading, should_stop)
+        reading = evaluator.coded(reading, update, len(block.samples), seconds)
         # Under new settings the dictionary's limits are set again, but on no block that may show a fault.
-        if (renewal := self._commissioning) and reading.score is not None and not self.verdict.is_raised:
-            atoms = judge.baseline.dictionary
-            renewal.measure(block, reading, segment, move, atoms, pace(seconds, self.settings.persistence))
+        if (renewal := self._commissioning) and reading.score is not None and not self.alarm_state.is_raised:
+            atoms = evaluator.baseline.dictionary
+            renewal.measure(
+                block, reading, segment, update, atoms, persistence_step(seconds, self.settings.persistence)
+            )
             if renewal.is_done:
-                self._adopt(renewal.limits(atoms).with_levels_of(judge.limits))
+                self._adopt(renewal.limits(atoms).with_levels_of(evaluator.limits))
         return reading
 
     def _adopt(self, limits: Limits) -> None:
-        self.limits, is_current = limits, limits.footing == self.settings.footing()
+        self.limits, is_current = limits, limits.footing == self.settings.settings_signature()
         self._commissioning = None if is_current else Commissioning(self.settings, learns=False)
 
     def state(self) -> dict[str, Any]:
@@ -240,10 +244,10 @@ class Monitor:
             "settings": self.settings.model_dump(include=set(MonitorSettings.model_fields)),
             "commission_is_default": "commission" not in self.settings.model_fields_set,
             "atom_use": self.atom_use.tolist(),
-            "atoms": [atom.tolist() for atom in self.dictionary.atoms] if self._follower else None,
+            "atoms": [atom.tolist() for atom in self.dictionary.atoms] if self._tracker else None,
             "baseline": self.baseline.as_dict() if self.baseline else None,
             "limits": self.limits.model_dump(mode="json") if self.limits else None,
-            "verdict": self.verdict.model_dump(),
+            "verdict": self.alarm_state.model_dump(),
             **(self._commissioning.state() if self._commissioning else {}),
         }
 
@@ -275,15 +279,17 @@ class Monitor:
             if baseline is None and state["commissioning"]["n_seen"]:
                 settings = settings.inheriting(saved.coding())
             self = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel)
-            same_footing = saved.footing() == self.settings.footing()
+            same_signature = saved.settings_signature() == self.settings.settings_signature()
             if state["limits"]:
                 self._adopt(Limits.model_validate(state["limits"]))
             n_seen = state["commissioning"]["n_seen"] if "commissioning" in state else 0
-            if self._commissioning and n_seen and (same_footing or baseline is None):
+            if self._commissioning and n_seen and (same_signature or baseline is None):
                 self._commissioning = Commissioning.restore(state, self.settings)
-            if baseline and same_footing and settings.learning != "frozen":
-                self._follower = Follower(baseline.dictionary, self.settings, Dictionary(state["atoms"]))
-            self.verdict = Verdict.model_validate(state["verdict"])
+            if baseline and same_signature and settings.learning != "frozen":
+                self._tracker = DictionaryTracker(
+                    baseline.dictionary, self.settings, Dictionary(state["atoms"])
+                )
+            self.alarm_state = AlarmState.model_validate(state["verdict"])
             if len(state["atom_use"]) == len(self.dictionary):
                 self.atom_use = np.array(state["atom_use"], np.float64)
         except (AssertionError, KeyError, TypeError, ValueError) as error:

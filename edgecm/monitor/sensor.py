@@ -6,12 +6,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.monitor.reading import SensorFault
-from edgecm.monitor.speed import median
+from edgecm.dsp.statistics import median
+from edgecm.model.reading import SensorFault
 from edgecm.sparse.jit import kernel
 
 _Samples = NDArray[np.float32]
-Finding = tuple[SensorFault, str]
+_FaultAndReason = tuple[SensorFault, str]
 
 _FEWEST_SEGMENTS, _SEGMENT_SAMPLES = 32, 256
 # Clipping: the share of samples at the extremes, and the share of the range that counts as next to them.
@@ -34,7 +34,7 @@ def find_fault(
     rate_hz: float,
     mains: str,
     before: _Samples | None = None,
-) -> Finding | None:
+) -> _FaultAndReason | None:
     """The first fault that a finite, varying block shows. `before` is the block that it follows."""
     n_segments = max(_FEWEST_SEGMENTS, len(samples) // _SEGMENT_SAMPLES)
     segments = _segments(samples, n_segments)
@@ -46,7 +46,9 @@ def find_fault(
     )
 
 
-def _clipping_or_repeats(samples: _Samples, extremes: tuple[float, float], rate_hz: float) -> Finding | None:
+def _clipping_or_repeats(
+    samples: _Samples, extremes: tuple[float, float], rate_hz: float
+) -> _FaultAndReason | None:
     lowest, highest = map(np.float32, extremes)
     near = np.float32(_NEXT_TO_RAIL * (highest - lowest))
     n_at_rail, n_near_rail, n_repeats, n_fine_steps = _count(samples, lowest, highest, near)
@@ -77,7 +79,7 @@ def _may_hold(samples: _Samples) -> bool:
     return False
 
 
-def _silence(variances: NDArray[np.float64]) -> Finding | None:
+def _silence(variances: NDArray[np.float64]) -> _FaultAndReason | None:
     rising = np.sort(variances)
     silent = max(_BELOW_USUAL * rising[len(rising) // 2], _BELOW_LOUD * rising[-len(rising) // 8])
     if n_silent := np.count_nonzero(variances < silent):
@@ -85,7 +87,9 @@ def _silence(variances: NDArray[np.float64]) -> Finding | None:
     return None
 
 
-def _offset_jump(segments: NDArray[np.float64], before: _Samples | None, n_segment: int) -> Finding | None:
+def _offset_jump(
+    segments: NDArray[np.float64], before: _Samples | None, n_segment: int
+) -> _FaultAndReason | None:
     if before is not None and len(before) >= 4 * n_segment:
         segments = np.concatenate([_segments(before[-4 * n_segment :], 4), segments], axis=1)
     means, (highest_g, variance) = segments[0], segments.max(axis=1).tolist()
@@ -102,7 +106,7 @@ def _offset_jump(segments: NDArray[np.float64], before: _Samples | None, n_segme
     return None
 
 
-def _hum(samples: _Samples, rms_g: float, rate_hz: float, mains: str) -> Finding | None:
+def _hum(samples: _Samples, rms_g: float, rate_hz: float, mains: str) -> _FaultAndReason | None:
     if mains == "none" or len(samples) / rate_hz < _HUM_LEAST_CYCLES / 50:
         return None
     # Means of a few samples keep the hum, and make the transform short.

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from edgecm.common.errors import InputError
 from edgecm.common.units import Seconds
 
-Samples = Annotated[int, "SAMPLES"]
+SampleCount = Annotated[int, "SAMPLES"]
 
 
 class CodingSettings(BaseModel):
@@ -15,11 +15,11 @@ class CodingSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    block: Samples = Field(16384, ge=256, le=2**20, description="Samples in a block.")
+    block: SampleCount = Field(16384, ge=256, le=2**20, description="Samples in a block.")
     method: Literal["mp", "omp"] = Field("mp", description="Matching pursuit, or its local orthogonal form.")
     events_per_sample: float = Field(0.1, ge=0.001, le=0.5, description="Atom events spent on each sample.")
     atoms: int = Field(8, ge=1, le=128, description="Atoms in a new dictionary.")
-    max_atom: Samples = Field(256, ge=70, le=2048, description="The length at which atoms stop growing.")
+    max_atom: SampleCount = Field(256, ge=70, le=2048, description="The length at which atoms stop growing.")
     seed: int = Field(0, ge=0, lt=2**63, description="Seed of everything random.")
 
     @property
@@ -75,7 +75,7 @@ class MonitorSettings(TrainingSettings):
         120, gt=0, le=86400, description="How long an unbroken stream must be over the limit to warn."
     )
 
-    def footing(self) -> dict[str, str | float]:
+    def settings_signature(self) -> dict[str, str | float]:
         """The values that set the healthy level of the dictionary's indicators."""
         names = ["block", "method", "events_per_sample", "learning"]
         names += {"anchored": ["step", "anchor"], "paper": ["step"], "frozen": []}[self.learning]

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecm.common.units import Doubles
+from edgecm.model.channel import ChannelKey
 from edgecm.ranking.positions import grouped
-from edgecm.ranking.track import FEATURES, LEAST_POINTS, Key, Track
+from edgecm.ranking.track import FEATURES, LEAST_POINTS, Track
 
 PAIRS = {
     "distance_fidelity": ("baseline_distance_deg", "fidelity_db"),
@@ -21,7 +22,7 @@ SCORES = tuple(f"{scope}_{pair}" for scope in SCOPES for pair in PAIRS)
 DECIDING = SCORES[0]
 _LARGEST = 1e30  # the trees work in float32
 
-Tracks = Mapping[Key, Track]
+Tracks = Mapping[ChannelKey, Track]
 Measures = dict[str, float | None]
 
 
@@ -30,17 +31,17 @@ class Forest(NamedTuple):
 
     scopes: tuple[str, ...]
     pair: str
-    members: tuple[Key, ...]
+    members: tuple[ChannelKey, ...]
 
     @property
     def score_names(self) -> list[str]:
         return [f"{scope}_{self.pair}" for scope in self.scopes]
 
-    def enter(self, scores: Mapping[Key, float], measures: Mapping[Key, Measures]) -> None:
+    def enter(self, scores: Mapping[ChannelKey, float], measures: Mapping[ChannelKey, Measures]) -> None:
         for key, score in scores.items():
             measures[key].update(dict.fromkeys(self.score_names, score))
 
-    def scores(self, moments: Sequence[Tracks]) -> list[dict[Key, float]]:
+    def scores(self, moments: Sequence[Tracks]) -> list[dict[ChannelKey, float]]:
         """Fit on the first moment's tracks, and score the present of each moment.
 
         A score is the paper's Eq. 14. It lies between -0.5 and 0.5, and the lowest is the most unusual.
@@ -59,7 +60,7 @@ class Forest(NamedTuple):
             [centred(moments[number][key].present, moments[number][key]) for number, key in places]
         )
         is_known = np.isfinite(now).all(axis=1)
-        found: list[dict[Key, float]] = [{} for _ in moments]
+        found: list[dict[ChannelKey, float]] = [{} for _ in moments]
         if len(past) >= LEAST_POINTS and is_known.any():
             scores = 0.5 + IsolationForest(random_state=0).fit(past).score_samples(now[is_known])
             for place, score in zip(np.flatnonzero(is_known), scores, strict=True):
@@ -68,7 +69,7 @@ class Forest(NamedTuple):
         return found
 
 
-def forests_for(keys: Iterable[Key], positions: dict[Key, str]) -> list[Forest]:
+def forests_for(keys: Iterable[ChannelKey], positions: dict[ChannelKey, str]) -> list[Forest]:
     """A channel that is alone at its position has one forest for both scopes."""
     forests = []
     for pair, members in product(PAIRS, grouped(keys, positions).values()):

@@ -13,21 +13,22 @@ import numpy as np
 
 from edgecm.common.errors import InputError
 from edgecm.common.files import LEARNED
-from edgecm.common.tables import Row, read_rows
+from edgecm.common.tables import TableRow, read_rows
 from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
-from edgecm.common.words import HEALTHS, STATES, UNPRINTABLE
+from edgecm.model.channel import UNPRINTABLE, ChannelKey
+from edgecm.model.health import HEALTHS, STATES
 from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, Series
-from edgecm.ranking.track import FEATURES, Key
+from edgecm.ranking.track import FEATURES
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])
 _DAY_S = 86400
 
 
-def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Key, Series]:
+def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[ChannelKey, Series]:
     """With `from_start`, each asset's time counts from its own first reading."""
-    parts: dict[Key, list[tuple[Path, Doubles]]] = defaultdict(list)
+    parts: dict[ChannelKey, list[tuple[Path, Doubles]]] = defaultdict(list)
     for path in readings_among(paths):
         for key, table in _tables(path).items():
             for other_path, other in parts[key]:
@@ -47,12 +48,12 @@ def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Key, 
     return {key: Series(table) for key, table in tables.items()}
 
 
-def _tables(path: Path) -> dict[Key, Doubles]:
-    values: dict[Key, array[float]] = defaultdict(lambda: array("d"))
+def _tables(path: Path) -> dict[ChannelKey, Doubles]:
+    values: dict[ChannelKey, array[float]] = defaultdict(lambda: array("d"))
     for row in rows_of(path):
         if kind_of(row) == "reading":
             reading = reading_in(row)
-            values[Key(reading["asset"], reading["channel"])].extend(numbers_of(reading))
+            values[ChannelKey(reading["asset"], reading["channel"])].extend(numbers_of(reading))
     if not values:
         raise InputError(f"{path}: holds no reading.")
     return {key: np.frombuffer(flat).reshape(-1, len(COLUMNS)) for key, flat in values.items()}
@@ -63,15 +64,15 @@ def readings_among(paths: Sequence[Path]) -> list[Path]:
     return [path for path in paths if path.suffix != LEARNED] or list(paths)
 
 
-def rows_of(path: Path) -> Iterator[Row]:
+def rows_of(path: Path) -> Iterator[TableRow]:
     return read_rows(path, _NEEDED, "a file from `edgecm replay --out` or `edgecm export`")
 
 
-def kind_of(row: Row) -> str:
+def kind_of(row: TableRow) -> str:
     return row.text("kind", "reading").strip().lower()
 
 
-def reading_in(row: Row) -> dict[str, Any]:
+def reading_in(row: TableRow) -> dict[str, Any]:
     """What ranking needs of a reading, with NaN for null."""
     return {
         "asset": _name(row, "asset"),
@@ -96,13 +97,13 @@ def numbers_of(reading: Mapping[str, Any], further: Sequence[str] = ()) -> list[
     ]
 
 
-def _name(row: Row, column: str) -> str:
+def _name(row: TableRow, column: str) -> str:
     if UNPRINTABLE.search(name := row.text(column)):
         raise row.error(f"`{column}` holds a control character")
     return name
 
 
-def _word(row: Row, column: str, known: Sequence[str], default: str) -> str:
+def _word(row: TableRow, column: str, known: Sequence[str], default: str) -> str:
     if (word := row.text(column, default).strip().lower()) not in known:
         raise row.error(f"`{column}` is {word!r:.40}, but should be one of {', '.join(known)}")
     return word
@@ -115,14 +116,14 @@ def _disagree(table: Doubles, other: Doubles) -> bool:
     return not np.allclose(table[here, indicators], other[there, indicators], equal_nan=True)
 
 
-def read_faults(path: Path, fleet: Mapping[Key, Series]) -> list[FaultPeriod]:
+def read_faults(path: Path, fleet: Mapping[ChannelKey, Series]) -> list[FaultPeriod]:
     rows = read_rows(path, ("asset", "start"), "a table of fault periods")
     if not (periods := [_period(row, fleet) for row in rows]):
         raise InputError(f"{path}: holds no fault period.")
     return periods
 
 
-def _period(row: Row, fleet: Mapping[Key, Series]) -> FaultPeriod:
+def _period(row: TableRow, fleet: Mapping[ChannelKey, Series]) -> FaultPeriod:
     asset, channel = row.text("asset"), row.text("channel", "")
     keys = [key for key in fleet if _same(key.asset, asset) and (not channel or _same(key.channel, channel))]
     if not keys:

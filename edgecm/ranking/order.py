@@ -1,14 +1,14 @@
-"""From each channel's condition and measures to the fleet's order."""
+"""From each channel's status and measures to the fleet's order."""
 
 import math
 import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from edgecm.common.condition import TIERS, Condition
+from edgecm.model.channel import ChannelKey
+from edgecm.model.status import TIERS, LastKnown
 from edgecm.ranking.forests import DECIDING, SCORES, Measures
 from edgecm.ranking.positions import grouped
-from edgecm.ranking.track import Key
 
 MEASURES = ("baseline_distance_deg", "fidelity_db", "slope_deg_per_day", *SCORES)
 SPREAD = ("deviation_deg", "min_difference_deg", "fleet_median_deg", "fleet_mad_deg")
@@ -19,33 +19,35 @@ COLUMNS = (
 )
 N_GAPS = 16
 
-Row = dict[str, Any]
+RankingRow = dict[str, Any]
 
 
 def ranked(
-    conditions: Mapping[Key, Condition], measures: Mapping[Key, Measures], positions: dict[Key, str]
-) -> list[Row]:
+    last_known_of: Mapping[ChannelKey, LastKnown],
+    measures: Mapping[ChannelKey, Measures],
+    positions: dict[ChannelKey, str],
+) -> list[RankingRow]:
     """A row for each channel, most in need of a visit first. An asset ranks as its first channel does.
 
     Health comes before the forest. It has persistence, knows the speed and watches five indicators, while a
     forest always finds some channel the most unusual, and cannot tell far out from very far.
     """
-    rows: dict[Key, Row] = {
+    rows: dict[ChannelKey, RankingRow] = {
         key: {
             "rank": 0,
             "asset_rank": 0,
             "asset": key.asset,
             "channel": key.channel,
             "position": positions[key],
-            "status": condition.status,
-            "health": condition.health,
-            "state": condition.state,
-            "silent": condition.is_silent,
-            "score": condition.score,
+            "status": last_known.status,
+            "health": last_known.health,
+            "state": last_known.state,
+            "silent": last_known.is_silent,
+            "score": last_known.score,
             **dict.fromkeys((*MEASURES, *SPREAD)),
             **measures.get(key, {}),
         }
-        for key, condition in conditions.items()
+        for key, last_known in last_known_of.items()
     }
     for members in grouped(rows, positions).values():
         _add_spread([rows[key] for key in members if rows[key]["baseline_distance_deg"] is not None])
@@ -55,12 +57,12 @@ def ranked(
     return ordered
 
 
-def _urgency(row: Row) -> tuple[Any, ...]:
+def _urgency(row: RankingRow) -> tuple[Any, ...]:
     forest = math.inf if row[DECIDING] is None else row[DECIDING]
     return TIERS[row["status"]], forest, -(row["score"] or 0), row["asset"], row["channel"]
 
 
-def _add_spread(peers: list[Row]) -> None:
+def _add_spread(peers: list[RankingRow]) -> None:
     """Each one's baseline distance against the others' at its position.
 
     What a silent channel or a broken sensor last said moves nobody's median, unless too few others are left.

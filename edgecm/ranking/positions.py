@@ -6,8 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, Field
 
-from edgecm.common.words import matches
-from edgecm.ranking.track import Key
+from edgecm.model.channel import ChannelKey, matches
 
 ALL = "all"
 
@@ -26,15 +25,15 @@ class FleetSettings(BaseModel):
         (), description="Leave the channels that match, such as 'T03/*', out of the ranking."
     )
 
-    def is_retired(self, key: Key) -> bool:
+    def is_retired(self, key: ChannelKey) -> bool:
         return any(_matches(key, pattern) for pattern in self.retired)
 
-    def idle_rules(self, keys: Collection[Key]) -> list[str]:
+    def idle_rules(self, keys: Collection[ChannelKey]) -> list[str]:
         return [
             rule for rule in self.position if not any(_matches(key, rule.rpartition("=")[0]) for key in keys)
         ]
 
-    def positions(self, keys: Collection[Key]) -> dict[Key, str]:
+    def positions(self, keys: Collection[ChannelKey]) -> dict[ChannelKey, str]:
         """If no rule is given and no two assets share a name, all channels are compared as one position."""
         if not self.position and len({key.channel for key in keys}) == len(keys) > 1:
             return dict.fromkeys(keys, ALL)
@@ -45,11 +44,11 @@ class FleetSettings(BaseModel):
         }
 
 
-def _matches(key: Key, pattern: str) -> bool:
+def _matches(key: ChannelKey, pattern: str) -> bool:
     return any(matches(name, [pattern]) for name in (key.channel, f"{key.asset}/{key.channel}"))
 
 
-def grouped(keys: Iterable[Key], positions: dict[Key, str]) -> dict[str, list[Key]]:
+def grouped(keys: Iterable[ChannelKey], positions: dict[ChannelKey, str]) -> dict[str, list[ChannelKey]]:
     groups = defaultdict(list)
     for key in sorted(keys):
         groups[positions[key]].append(key)

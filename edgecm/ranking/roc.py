@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecm.common.units import Doubles
+from edgecm.model.channel import ChannelKey
 from edgecm.ranking.forests import SCORES
-from edgecm.ranking.order import Row
-from edgecm.ranking.track import Key
+from edgecm.ranking.order import RankingRow
 
 # Each indicator, with the sign that makes a higher value the more faulty.
-INDICATORS = {
+FAULT_SIGNS = {
     "score": 1,
     "baseline_distance_deg": 1,
     "deviation_deg": 1,
@@ -22,12 +22,12 @@ INDICATORS = {
 
 
 class FaultPeriod(NamedTuple):
-    channels: frozenset[Key]
+    channels: frozenset[ChannelKey]
     start: float
     end: float
 
 
-class Curve(NamedTuple):
+class RocCurve(NamedTuple):
     indicator: str
     area: float
     n_faulty: int
@@ -37,7 +37,7 @@ class Curve(NamedTuple):
     thresholds: Doubles
 
 
-class Judgement:
+class RocSamples:
     """Gathers the indicators of channels that were being monitored, with whether each was at fault."""
 
     def __init__(self, periods: Sequence[FaultPeriod]) -> None:
@@ -47,26 +47,28 @@ class Judgement:
         self._values: list[list[float | None]] = []
         self._is_faulty: list[bool] = []
 
-    def add(self, time: float, rows: Iterable[Row]) -> None:
+    def add(self, time: float, rows: Iterable[RankingRow]) -> None:
         for row in rows:
             if row["state"] == "monitoring" and not row["silent"]:
-                self._values.append([row[name] for name in INDICATORS])
-                key = Key(row["asset"], row["channel"])
+                self._values.append([row[name] for name in FAULT_SIGNS])
+                key = ChannelKey(row["asset"], row["channel"])
                 inside = {
                     each for each in self._periods if key in each.channels and each.start <= time <= each.end
                 }
                 self._is_faulty.append(bool(inside))
                 self.unseen -= inside
 
-    def curves(self) -> list[Curve]:
+    def curves(self) -> list[RocCurve]:
         """One for each indicator that has values both inside and outside the periods."""
         from sklearn.metrics import auc, roc_curve
 
-        table, curves = np.array(self._values, float).reshape(-1, len(INDICATORS)), []
-        for (name, sign), values in zip(INDICATORS.items(), table.T, strict=True):
+        table, curves = np.array(self._values, float).reshape(-1, len(FAULT_SIGNS)), []
+        for (name, sign), values in zip(FAULT_SIGNS.items(), table.T, strict=True):
             is_faulty = np.array(self._is_faulty, bool)[np.isfinite(values)]
             if is_faulty.any() and not is_faulty.all():
                 false, true, thresholds = roc_curve(is_faulty, sign * values[np.isfinite(values)])
                 counts = int(is_faulty.sum()), int((~is_faulty).sum())
-                curves.append(Curve(name, float(auc(false, true)), *counts, false, true, sign * thresholds))
+                curves.append(
+                    RocCurve(name, float(auc(false, true)), *counts, false, true, sign * thresholds)
+                )
         return curves

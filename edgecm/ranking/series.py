@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.common.condition import Condition, is_silent
 from edgecm.common.units import Doubles
-from edgecm.common.words import HEALTHS, STATES
+from edgecm.model.health import HEALTHS, STATES
+from edgecm.model.status import LastKnown, is_silent
 from edgecm.ranking.order import N_GAPS
 from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Track, in_view, weighted_means
 
@@ -34,14 +34,14 @@ class Series:
         self._hour_starts = np.flatnonzero(np.diff(judged[:, 0] // HOUR_S, prepend=-np.inf))
         self._hourly = self._means(self._hour_starts, len(judged))
 
-    def condition(self, time: float) -> Condition | None:
+    def last_known(self, time: float) -> LastKnown | None:
         """`None` before the first reading."""
         if not (n_seen := self._n_seen(time)):
             return None
         gaps_s = np.diff(self.time[max(n_seen - N_GAPS - 1, 0) : n_seen]).tolist()
         start, end = self._since_commissioning(n_seen)
         score = float(self._scores[n_seen - 1])
-        return Condition(
+        return LastKnown(
             health=HEALTHS[self._healths[n_seen - 1]],
             state=STATES[self._states[n_seen - 1]],
             score=score if np.isfinite(score) else None,

@@ -6,16 +6,17 @@ import numpy as np
 
 from edgecm.common.errors import InputError
 from edgecm.common.terminal import time_text
+from edgecm.model.channel import ChannelKey
 from edgecm.ranking.forests import Tracks, forests_for, plain_measures
-from edgecm.ranking.order import Row, ranked
+from edgecm.ranking.order import RankingRow, ranked
 from edgecm.ranking.positions import FleetSettings
 from edgecm.ranking.series import Series
-from edgecm.ranking.track import LEAST_POINTS, Key
+from edgecm.ranking.track import LEAST_POINTS
 
 _FITS = 12
 
 
-def step_times(fleet: Mapping[Key, Series], most: int, end: float | None = None) -> list[float]:
+def step_times(fleet: Mapping[ChannelKey, Series], most: int, end: float | None = None) -> list[float]:
     """The times of the readings up to `end`, or `most` of them evenly picked. The last is always there."""
     times = np.unique(np.concatenate([series.time for series in fleet.values()]))
     if end is not None:
@@ -27,8 +28,8 @@ def step_times(fleet: Mapping[Key, Series], most: int, end: float | None = None)
 
 
 def rankings(
-    fleet: Mapping[Key, Series], times: Sequence[float], settings: FleetSettings
-) -> Iterator[tuple[float, list[Row]]]:
+    fleet: Mapping[ChannelKey, Series], times: Sequence[float], settings: FleetSettings
+) -> Iterator[tuple[float, list[RankingRow]]]:
     """Forests are fitted a dozen times on the way, whenever a channel comes or goes, and at the end."""
     positions = settings.positions(fleet)
     run: list[tuple[float, Tracks]] = []
@@ -42,13 +43,13 @@ def rankings(
     yield from _ranked_run(fleet, run, positions)
 
 
-def _membership(tracks: Tracks) -> tuple[set[Key], bool]:
+def _membership(tracks: Tracks) -> tuple[set[ChannelKey], bool]:
     return set(tracks), any(len(track.time) >= LEAST_POINTS for track in tracks.values())
 
 
 def _ranked_run(
-    fleet: Mapping[Key, Series], run: list[tuple[float, Tracks]], positions: dict[Key, str]
-) -> Iterator[tuple[float, list[Row]]]:
+    fleet: Mapping[ChannelKey, Series], run: list[tuple[float, Tracks]], positions: dict[ChannelKey, str]
+) -> Iterator[tuple[float, list[RankingRow]]]:
     """Times that share their forests."""
     moments = [tracks for _, tracks in run]
     measures = [{key: plain_measures(track) for key, track in tracks.items()} for tracks in moments]
@@ -56,5 +57,5 @@ def _ranked_run(
         for scores, measured in zip(forest.scores(moments), measures, strict=True):
             forest.enter(scores, measured)
     for (time, _), measured in zip(run, measures, strict=True):
-        conditions = {key: found for key, series in fleet.items() if (found := series.condition(time))}
-        yield time, ranked(conditions, measured, positions)
+        last_known_of = {key: found for key, series in fleet.items() if (found := series.last_known(time))}
+        yield time, ranked(last_known_of, measured, positions)

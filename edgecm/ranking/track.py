@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +16,6 @@ LEAST_HOURS = 48
 FIRST_POINTS, LAST_POINTS = 240, 480
 LEAST_POINTS = 8
 _PRESENT_POINTS, _SLOPE_POINTS = 5, 48
-
-
-class Key(NamedTuple):
-    asset: str
-    channel: str
 
 
 @dataclass(frozen=True)

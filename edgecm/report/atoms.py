@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from edgecm.common.shapes import gain_of_change, on_one_axis, paired_atoms
 from edgecm.common.units import Doubles
+from edgecm.model.atoms import gain_of_change, on_one_axis, paired_atoms
+from edgecm.model.message import Message
 from edgecm.report.drawing import BLUE, ORANGE, QUIET, RED, WIDTH, svg_of
-from edgecm.wire.messages import Message
 
 _MOST_ATOMS, _RANGE_DB, _N_FFT = 16, 40, 512
 

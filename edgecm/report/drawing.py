@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from edgecm.common.files import replacing
 from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
-from edgecm.report.chronicle import Story, unit_for
+from edgecm.report.history import ChannelHistory, unit_for
 
 INK, QUIET, BLUE, ORANGE, RED = "#1b2630", "#a9b4bf", "#1563a8", "#e07000", "#c5221f"
 SHADES = {"unknown": "#e6e9ed", "ok": "#dff1e5", "warning": "#fde3a7", "alarm": "#f6bcb9"}
@@ -71,18 +71,18 @@ def svg_of(figure: Figure) -> str:
 class TimeAxis:
     """Dates, or for an archive with none, the time since its start."""
 
-    def __init__(self, stories: Sequence[Story]) -> None:
-        self._start = min(float(story.table[0, 0]) - story.origin for story in stories)
-        self._end = max(self._start + 1, *(story.last_time - story.origin for story in stories))
+    def __init__(self, histories: Sequence[ChannelHistory]) -> None:
+        self._start = min(float(history.table[0, 0]) - history.origin for history in histories)
+        self._end = max(self._start + 1, *(history.last_time - history.origin for history in histories))
         self._is_dated = self._start >= UNDATED_S
         self._unit, length_s = unit_for(self._end)
         self._unit_s = 86400 if self._is_dated else length_s  # Matplotlib's dates are days since 1970
 
-    def at(self, time: Any, story: Story) -> Doubles:
-        return np.asarray(time - story.origin, np.float64) / self._unit_s
+    def at(self, time: Any, history: ChannelHistory) -> Doubles:
+        return np.asarray(time - history.origin, np.float64) / self._unit_s
 
-    def share_before(self, time: float, story: Story) -> float:
-        return (time - story.origin - self._start) / (self._end - self._start)
+    def share_before(self, time: float, history: ChannelHistory) -> float:
+        return (time - history.origin - self._start) / (self._end - self._start)
 
     def set_on(self, axes: Axes, *, is_labelled: bool = True) -> None:
         axes.set_xlim(self._start / self._unit_s, self._end / self._unit_s)
@@ -97,17 +97,17 @@ class TimeAxis:
         elif is_labelled:
             axes.set_xlabel(f"{self._unit.capitalize()} of the archive")
 
-    def spells(self, story: Story) -> dict[str, list[tuple[float, float]]]:
+    def spells(self, history: ChannelHistory) -> dict[str, list[tuple[float, float]]]:
         """For each health, the start and the length of each spell of it."""
         spells: dict[str, list[tuple[float, float]]] = {health: [] for health in SHADES}
-        ends = [*(change.time for change in story.changes[1:]), story.last_time]
-        changes = story.changes
-        if changes[-1].health == "ok" and len(story.judged_times):  # which says nothing of what came after
-            ends.insert(-1, last := max(float(story.judged_times[-1]), changes[-1].time))
+        ends = [*(change.time for change in history.changes[1:]), history.last_time]
+        changes = history.changes
+        if changes[-1].health == "ok" and len(history.judged_times):  # which says nothing of what came after
+            ends.insert(-1, last := max(float(history.judged_times[-1]), changes[-1].time))
             changes = [*changes, changes[-1]._replace(time=last, health="unknown")]
         for change, end in zip(changes, ends, strict=True):
             spells[change.health].append(
-                (float(self.at(change.time, story)), (end - change.time) / self._unit_s)
+                (float(self.at(change.time, history)), (end - change.time) / self._unit_s)
             )
         return spells
 

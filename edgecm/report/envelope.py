@@ -1,4 +1,4 @@
-"""A diagnosis as a picture: the envelope spectrum with each part's lines, and the kurtogram."""
+"""A diagnosis as a picture: the envelope spectrum with the fault frequencies, and the kurtogram."""
 
 import textwrap
 from pathlib import Path
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from edgecm.diagnosis.verdict import Diagnosis
-from edgecm.diagnosis.view import View
+from edgecm.diagnosis.view import EnvelopeView
 from edgecm.report.drawing import BLUE, INK, ORANGE, QUIET, RED, WIDTH, save_picture, styled
 
 
@@ -27,18 +27,23 @@ def draw_diagnosis(diagnosis: Diagnosis, source: str, path: Path) -> None:
 
 
 def _draw_spectrum(axes: Axes, diagnosis: Diagnosis) -> None:
-    view, band = View.of(diagnosis), diagnosis.findings[0].band
-    colour, top = ORANGE if diagnosis.verdict == "none" else RED, 1.3 * float(view.depths.max())
-    axes.plot(view.frequencies_hz, view.depths, color=BLUE, linewidth=1)
+    view, band = EnvelopeView.of(diagnosis), diagnosis.findings[0].band
+    colour, top = ORANGE if diagnosis.verdict == "none" else RED, 1.3 * float(view.modulation_depths.max())
+    axes.plot(view.frequencies_hz, view.modulation_depths, color=BLUE, linewidth=1)
     label = f"Harmonics for {view.harmonics.label}"
     axes.vlines(view.harmonics.frequencies_hz, 0, top, colour, linewidth=4, alpha=0.25, label=label, zorder=0)
     if view.sidebands:
-        frequencies_hz, _, depths = np.transpose(view.sidebands)
+        frequencies_hz, _, modulation_depths = np.transpose(view.sidebands)
         axes.plot(
-            frequencies_hz, depths + 0.03 * top, "v", color=colour, markersize=5, label="Their sidebands"
+            frequencies_hz,
+            modulation_depths + 0.03 * top,
+            "v",
+            color=colour,
+            markersize=5,
+            label="Their sidebands",
         )
     for number, marks in enumerate(view.others):
-        label = "Where other parts would knock" if number == 0 else ""
+        label = "Other fault frequencies" if number == 0 else ""
         axes.vlines(marks.frequencies_hz, 0, top, QUIET, "dashed", linewidth=1, label=label, zorder=0)
         axes.text(
             marks.frequencies_hz[0],
@@ -50,7 +55,7 @@ def _draw_spectrum(axes: Axes, diagnosis: Diagnosis) -> None:
             color=INK,
             size=9,
         )
-    axes.set(xlim=(0, view.frequencies_hz[-1]), ylim=(0, top), xlabel="Hz", ylabel="Depth of modulation")
+    axes.set(xlim=(0, view.frequencies_hz[-1]), ylim=(0, top), xlabel="Hz", ylabel="Modulation depth")
     axes.set_title(f"Envelope spectrum of the band from {band.low_hz:.0f} to {band.high_hz:.0f} Hz")
     axes.legend(loc="upper right", framealpha=0.9, edgecolor="none")
 
@@ -77,6 +82,6 @@ def _draw_kurtogram(axes: Axes, diagnosis: Diagnosis) -> None:
                 )
             )
     axes.set_yticks(range(len(levels)), [f"{level.width_hz:.0f}" for level in levels])
-    axes.set(xlabel="Hz", ylabel="Width of the band, Hz", title="Kurtogram, with the band that was used")
+    axes.set(xlabel="Hz", ylabel="Bandwidth, Hz", title="Kurtogram, with the demodulation band")
     axes.invert_yaxis()
     axes.figure.colorbar(mesh, ax=axes, label="Spectral kurtosis", pad=0.01)

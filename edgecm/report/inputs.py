@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edgecm.common.errors import InputError
+from edgecm.model.channel import ChannelKey
 from edgecm.ranking.inputs import kind_of, reading_in, readings_among, rows_of
-from edgecm.ranking.track import Key
-from edgecm.report.chronicle import Chronicle
+from edgecm.report.history import FleetHistory
 from edgecm.report.learned import learned_path, read_learned
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message
@@ -14,10 +14,10 @@ from edgecm.wire.messages import checked_message
 _Span = tuple[float, float]
 
 
-def read_chronicle(paths: Sequence[Path]) -> Chronicle:
-    chronicle, earlier = Chronicle(), list[tuple[Path, dict[Key, _Span]]]()
+def read_history(paths: Sequence[Path]) -> FleetHistory:
+    fleet_history, earlier = FleetHistory(), list[tuple[Path, dict[ChannelKey, _Span]]]()
     for path in {path.resolve(): path for path in readings_among(paths)}.values():
-        spans = _read(path, chronicle)
+        spans = _read(path, fleet_history)
         for other, its_spans in earlier:
             for key in spans.keys() & its_spans.keys():
                 if max(spans[key][0], its_spans[key][0]) < min(spans[key][1], its_spans[key][1]):
@@ -27,27 +27,29 @@ def read_chronicle(paths: Sequence[Path]) -> Chronicle:
                     )
         earlier.append((path, spans))
         if learned_path(path).exists():
-            read_learned(learned_path(path), chronicle, {key: span[1] for key, span in spans.items()})
-    return chronicle
+            read_learned(learned_path(path), fleet_history, {key: span[1] for key, span in spans.items()})
+    return fleet_history
 
 
-def _read(path: Path, chronicle: Chronicle) -> dict[Key, _Span]:
+def _read(path: Path, fleet_history: FleetHistory) -> dict[ChannelKey, _Span]:
     if path.is_dir():
         raise InputError(
             f"{path}: is a folder. For recordings, run: edgecm replay {path} --report report.html"
         )
-    spans: dict[Key, _Span] = {}
+    spans: dict[ChannelKey, _Span] = {}
     for row in rows_of(path):
         if kind_of(row) == "reading":
             reading = reading_in(row)
             reading.update({name: row.number(name) for name in ("adaptation_rate_deg", "rpm")})
-            chronicle.add_reading(reading | {name: row.text(name, "") for name in ("reason", "sensor_fault")})
-            key, time = Key(reading["asset"], reading["channel"]), reading["time"]
+            fleet_history.add_reading(
+                reading | {name: row.text(name, "") for name in ("reason", "sensor_fault")}
+            )
+            key, time = ChannelKey(reading["asset"], reading["channel"]), reading["time"]
             first, last = spans.get(key, (time, time))
             spans[key] = min(first, time), max(last, time)
         else:
             try:
-                chronicle.add_message(checked_message(dict(row.cells)))
+                fleet_history.add_message(checked_message(dict(row.cells)))
             except RejectedError as error:
                 raise row.error(str(error)) from None
     if not spans:

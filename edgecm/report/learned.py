@@ -6,8 +6,8 @@ from typing import Any, TextIO
 
 from edgecm.common.errors import InputError, VersionError
 from edgecm.common.files import LEARNED, read_text
-from edgecm.ranking.track import Key
-from edgecm.report.chronicle import Chronicle
+from edgecm.model.channel import ChannelKey
+from edgecm.report.history import FleetHistory
 from edgecm.wire.fields import VERSION
 from edgecm.wire.messages import checked_message
 
@@ -19,31 +19,34 @@ def learned_path(readings: Path) -> Path:
     return readings.with_name(readings.name + LEARNED)
 
 
-def write_learned(chronicle: Chronicle, file: TextIO) -> None:
+def write_learned(fleet_history: FleetHistory, file: TextIO) -> None:
     channels = []
-    for key, story in chronicle.stories.items():
-        atoms = story.atoms_at | ({story.last_atoms["time"]: story.last_atoms} if story.last_atoms else {})
-        messages = [each for each in (story.baseline, *story.limits, *atoms.values()) if each]
-        channels.append({**key._asdict(), "last_time": story.last_time, "messages": messages})
+    for key, history in fleet_history.histories.items():
+        atoms = history.atoms_at | (
+            {history.last_atoms["time"]: history.last_atoms} if history.last_atoms else {}
+        )
+        messages = [each for each in (history.baseline, *history.limits, *atoms.values()) if each]
+        channels.append({**key._asdict(), "last_time": history.last_time, "messages": messages})
     json.dump(
-        {"format": _FORMAT, "version": _VERSION, "notes": list(chronicle.notes), "channels": channels}, file
+        {"format": _FORMAT, "version": _VERSION, "notes": list(fleet_history.notes), "channels": channels},
+        file,
     )
     file.write("\n")
 
 
-def read_learned(path: Path, chronicle: Chronicle, last_times: dict[Key, float]) -> None:
+def read_learned(path: Path, fleet_history: FleetHistory, last_times: dict[ChannelKey, float]) -> None:
     """Take what belongs to channels that end at `last_times`. Any other is of an earlier replay."""
     try:
         document: Any = json.loads(read_text(path, _MAX_BYTES, "what a replay learned"))
         if document["format"] == _FORMAT and document["version"] > _VERSION:
             raise VersionError(document["version"], _VERSION, path)
         for channel in document["channels"]:
-            key = Key(channel["asset"], channel["channel"])
+            key = ChannelKey(channel["asset"], channel["channel"])
             # A spreadsheet may have rounded the readings' times.
             if key in last_times and abs(last_times[key] - channel["last_time"]) < 1:
                 for message in channel["messages"]:
-                    chronicle.add_message(checked_message({"v": VERSION, "id": "-", **message}))
-                chronicle.add_notes(map(str, document["notes"]))
+                    fleet_history.add_message(checked_message({"v": VERSION, "id": "-", **message}))
+                fleet_history.add_notes(map(str, document["notes"]))
     except VersionError:
         raise
     except (ValueError, TypeError, KeyError, RecursionError) as error:

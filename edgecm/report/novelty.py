@@ -8,19 +8,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from edgecm.analysis.novelty_summary import ScoredWindows
 from edgecm.diagnosis.novelty.model import NoveltyModel
 from edgecm.report.drawing import BLUE, INK, ORANGE, QUIET, RED, WIDTH, save_picture, styled, thinned
-from edgecm.study.opinion import Scored
 
 _GREEN = "#1a7a43"
 _COLOURS = (BLUE, ORANGE, "#6a4fb3", INK, "#00949e", "#b0468c", "#8a6d00", "#7fb2e5", "#8c564b")
 _TITLES = {"som": "SOM distance", "gmm": "GMM indicator", "mahalanobis": "Mahalanobis index"}
 _MOST_POINTS, _MOST_NAMED = 4000, 12
 
-_Coloured = Sequence[tuple[Scored, str]]
+_Coloured = Sequence[tuple[ScoredWindows, str]]
 
 
-def draw_novelty(model: NoveltyModel, groups: Sequence[Scored], path: Path) -> None:
+def draw_novelty(model: NoveltyModel, groups: Sequence[ScoredWindows], path: Path) -> None:
     colours = cycle(_COLOURS)
     coloured = [(each, _GREEN if each.is_healthy else next(colours)) for each in groups]
     n_rows = len(model.pairs) + 1
@@ -42,16 +42,16 @@ def draw_novelty(model: NoveltyModel, groups: Sequence[Scored], path: Path) -> N
 
 
 def _draw_trend(axes: Axes, coloured: _Coloured, number: int) -> None:
-    start, strays = 0, [np.empty((2, 0))]
+    start, outliers = 0, [np.empty((2, 0))]
     for group, colour in coloured:
         scores = group.scores[number]
         shown = thinned(len(scores.values), _MOST_POINTS)
         points = np.array([start + shown, np.maximum(scores.values[shown], scores.threshold / 100)])
-        axes.plot(*points[:, ~scores.is_stray[shown]], ".", color=colour, markersize=3, label=group.name)
-        strays.append(points[:, scores.is_stray[shown]])
+        axes.plot(*points[:, ~scores.is_outlier[shown]], ".", color=colour, markersize=3, label=group.name)
+        outliers.append(points[:, scores.is_outlier[shown]])
         start += len(scores.values)
-    if (left_out := np.hstack(strays)).size:
-        axes.plot(*left_out, "x", color=QUIET, markersize=2, label="stray, and not counted")
+    if (left_out := np.hstack(outliers)).size:
+        axes.plot(*left_out, "x", color=QUIET, markersize=2, label="outlier, not counted")
     axes.axhline(scores.threshold, color=RED, linewidth=1.2, label="threshold")
     axes.set(yscale="log", title=f"{_TITLES[scores.method]}: {scores.features}")
     axes.yaxis.set_major_formatter("{x:g}")

@@ -7,10 +7,10 @@ import numpy as np
 
 from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
-from edgecm.common.words import HEALTHS, STATES
 from edgecm.daemon.status.metrics import INDICATOR_METRICS
-from edgecm.ranking.track import Key
-from edgecm.report.chronicle import Story
+from edgecm.model.channel import ChannelKey
+from edgecm.model.health import HEALTHS, STATES
+from edgecm.report.history import ChannelHistory
 
 _WORDS = {
     "health": ("1 for the channel's health.", HEALTHS),
@@ -18,25 +18,25 @@ _WORDS = {
 }
 
 
-def write_openmetrics(stories: Mapping[Key, Story], file: TextIO) -> list[str]:
+def write_openmetrics(histories: Mapping[ChannelKey, ChannelHistory], file: TextIO) -> list[str]:
     """Returns notes. Each series is written as it is made, where the client library would hold them all."""
     for field, (name, text) in INDICATOR_METRICS.items():
         file.write(f"# HELP {name} {text}\n# TYPE {name} gauge\n")
-        for key, story in stories.items():
-            file.writelines(_samples(name, key._asdict(), story.column("time"), story.column(field)))
+        for key, history in histories.items():
+            file.writelines(_samples(name, key._asdict(), history.column("time"), history.column(field)))
     for field, (text, words) in _WORDS.items():
         file.write(f"# HELP edgecm_{field} {text}\n# TYPE edgecm_{field} gauge\n")
-        for key, story in stories.items():
+        for key, history in histories.items():
             for place, word in enumerate(words):
-                labels, values = key._asdict() | {field: word}, 1.0 * (story.column(field) == place)
-                file.writelines(_samples(f"edgecm_{field}", labels, story.column("time"), values))
+                labels, values = key._asdict() | {field: word}, 1.0 * (history.column(field) == place)
+                file.writelines(_samples(f"edgecm_{field}", labels, history.column("time"), values))
     file.write("# EOF\n")
     notes = []
-    if any(story.last_time < UNDATED_S for story in stories.values()):
+    if any(history.last_time < UNDATED_S for history in histories.values()):
         notes.append(
             "The readings have no dates, so Prometheus will show them in 1970. Replay with --start DATE."
         )
-    if (stride := max(story.stride for story in stories.values())) > 1:
+    if (stride := max(history.stride for history in histories.values())) > 1:
         notes.append(f"The OpenMetrics file has one reading in {stride}, and every change of health.")
     return notes
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from edgecm.ranking.roc import Curve
+from edgecm.ranking.roc import RocCurve
 from edgecm.report.drawing import save_picture
 
 
-def draw_curves(curves: Sequence[Curve], path: Path) -> None:
+def draw_curves(curves: Sequence[RocCurve], path: Path) -> None:
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     axes = figure.subplots()
     for curve in sorted(curves, key=lambda curve: -curve.area):

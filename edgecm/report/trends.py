@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from edgecm.common.shapes import limit_lines
 from edgecm.common.units import Doubles
-from edgecm.common.words import STATES
-from edgecm.ranking.track import Key
-from edgecm.report.chronicle import Story
+from edgecm.model.channel import ChannelKey
+from edgecm.model.health import STATES
+from edgecm.model.limit_lines import limit_lines
 from edgecm.report.drawing import BLUE, INK, QUIET, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
 from edgecm.report.finding import main_episode
+from edgecm.report.history import ChannelHistory
 
 _TITLES = {
     "score": "Score: all the indicators as one, which warns when it stays above 1",
@@ -27,37 +27,37 @@ _TITLES = {
 _LONGEST_NAME = 24
 
 
-def overview(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> str:
+def overview(histories: Mapping[ChannelKey, ChannelHistory], names: Mapping[ChannelKey, str]) -> str:
     """A strip for each channel: its health as the colour, and its score as the line."""
-    row_height = 0.62 if len(stories) <= 6 else 0.4
-    height = 0.55 + row_height * len(stories)
+    row_height = 0.62 if len(histories) <= 6 else 0.4
+    height = 0.55 + row_height * len(histories)
     labels = [
         name if len(name) <= _LONGEST_NAME else f"{name[:10]}…{name[-13:]}"
-        for name in map(names.get, stories)
+        for name in map(names.get, histories)
         if name
     ]
-    figure, time_axis = Figure(figsize=(WIDTH, height)), TimeAxis(list(stories.values()))
+    figure, time_axis = Figure(figsize=(WIDTH, height)), TimeAxis(list(histories.values()))
     left = (0.2 + 0.105 * max(map(len, labels))) / WIDTH
     axes = figure.add_axes((left, 0.5 / height, 0.985 - left, 1 - 0.55 / height))
-    highest = max(float(np.nan_to_num(story.column("score")).max()) for story in stories.values())
-    for row, (key, story) in enumerate(stories.items()):
-        for health, spells in time_axis.spells(story).items():
+    highest = max(float(np.nan_to_num(history.column("score")).max()) for history in histories.values())
+    for row, (key, history) in enumerate(histories.items()):
+        for health, spells in time_axis.spells(history).items():
             axes.broken_barh(spells, (-row, 0.88), color=SHADES[health], linewidth=0)
-        score = story.column("score")
+        score = history.column("score")
         shown = np.flatnonzero(np.isfinite(score))
         shown = shown[thinned(len(shown))]
         heights = 0.03 + 0.82 * np.log1p(score[shown].clip(0)) / np.log1p(max(highest, 4))
         axes.plot(
-            *_broken(time_axis.at(story.column("time")[shown], story), heights - row),
+            *_broken(time_axis.at(history.column("time")[shown], history), heights - row),
             color=INK,
             linewidth=0.7,
         )
-        if episode := main_episode(key, story):
-            start, is_early = episode.first.time, time_axis.share_before(episode.first.time, story) < 0.27
-            axes.plot([time_axis.at(start, story)] * 2, [-row, 0.88 - row], color=INK, linewidth=1.6)
+        if episode := main_episode(key, history):
+            start, is_early = episode.first.time, time_axis.share_before(episode.first.time, history) < 0.27
+            axes.plot([time_axis.at(start, history)] * 2, [-row, 0.88 - row], color=INK, linewidth=1.6)
             axes.annotate(
-                f"warns: {story.moment(start)}",
-                (float(time_axis.at(start, story)), 0.62 - row),
+                f"warns: {history.moment(start)}",
+                (float(time_axis.at(start, history)), 0.62 - row),
                 (5 if is_early else -5, 0),
                 textcoords="offset points",
                 ha="left" if is_early else "right",
@@ -73,20 +73,22 @@ def overview(stories: Mapping[Key, Story], names: Mapping[Key, str]) -> str:
     return svg_of(figure)
 
 
-def is_levelled(story: Story) -> bool:
+def is_levelled(history: ChannelHistory) -> bool:
     """Whether the limits follow the speed. The wind would then hide all else, so it is taken out."""
-    return any(limits["by_speed"] for limits in story.limits) and bool(np.isfinite(story.column("rpm")).any())
+    return any(limits["by_speed"] for limits in history.limits) and bool(
+        np.isfinite(history.column("rpm")).any()
+    )
 
 
-def trends(story: Story) -> str | None:
-    is_coded = np.isin(story.column("state"), [STATES.index("commissioning"), STATES.index("monitoring")])
+def trends(history: ChannelHistory) -> str | None:
+    is_coded = np.isin(history.column("state"), [STATES.index("commissioning"), STATES.index("monitoring")])
     shown = np.flatnonzero(is_coded)[thinned(int(is_coded.sum()))]
-    values = {name: story.column(name)[shown] for name in ("time", *_TITLES)}
+    values = {name: history.column(name)[shown] for name in ("time", *_TITLES)}
     if not (fields := [name for name in _TITLES if np.isfinite(values[name]).any()]):
         return None
-    lines = limit_lines(story.limits, values["time"], np.isfinite(values["score"]), values["rpm"])
+    lines = limit_lines(history.limits, values["time"], np.isfinite(values["score"]), values["rpm"])
     lines["score_upper"] = np.where(np.isfinite(values["score"]), 1.0, np.nan)
-    n_rows, time_axis = -(-len(fields) // 2), TimeAxis([story])
+    n_rows, time_axis = -(-len(fields) // 2), TimeAxis([history])
     height = 1.85 * n_rows + 0.25
     figure = Figure(figsize=(WIDTH, height))
     spacing = {"left": 0.05, "right": 0.985, "bottom": 0.5 / height, "top": 1 - 0.3 / height}
@@ -101,11 +103,11 @@ def trends(story: Story) -> str | None:
         own["value"] = values[name]
         _draw(
             axes,
-            time_axis.at(values["time"], story),
-            _levelled(own, name) if is_levelled(story) else own,
+            time_axis.at(values["time"], history),
+            _levelled(own, name) if is_levelled(history) else own,
             name,
         )
-        for health, spells in time_axis.spells(story).items():
+        for health, spells in time_axis.spells(history).items():
             if health != "ok":
                 across = axes.get_xaxis_transform()
                 axes.broken_barh(

@@ -32,7 +32,7 @@ def distance(dictionary: Dictionary, other: Dictionary) -> float:
     return (fmean(angles[: len(dictionary)]) + fmean(angles[len(dictionary) :])) / 2
 
 
-class Surroundings:
+class BaselineDistance:
     """Distances among dictionaries that have come from one baseline, with no search while they stay near it.
 
     Say that no atom has turned further than `a` from its baseline atom. Two that came from the same one are

@@ -15,7 +15,7 @@ from edgecm.wire.keys import KeyPair, public_key
 
 
 @dataclass(frozen=True)
-class Curve:
+class CurveKeys:
     """The side that listens is the server, and lets its `peers` in. The side that connects has one peer."""
 
     own: KeyPair
@@ -29,7 +29,7 @@ class Curve:
             socket.curve_serverkey = self.peers[0].encode()
 
 
-def curve_for(key: Path | None, peers: Sequence[str], flag: str, *, bind: bool = False) -> Curve | None:
+def curve_for(key: Path | None, peers: Sequence[str], flag: str, *, bind: bool = False) -> CurveKeys | None:
     """The keys of one socket, if `flag` named any `peers`. Raises `InputError`."""
     if not peers:
         return None
@@ -37,10 +37,10 @@ def curve_for(key: Path | None, peers: Sequence[str], flag: str, *, bind: bool =
         raise InputError(f"{flag} needs --key too, which is this side's own secret key.")
     if len(peers) > 1 and not bind:
         raise InputError(f"{flag} is given {len(peers)} times, but a socket that connects has one peer.")
-    return Curve(KeyPair.read(key, "--key"), tuple(public_key(peer, flag) for peer in peers))
+    return CurveKeys(KeyPair.read(key, "--key"), tuple(public_key(peer, flag) for peer in peers))
 
 
-class _Door:
+class _Authenticator:
     def __init__(self, is_known: Callable[[str], object], on_refusal: Callable[[], object]) -> None:
         self._is_known, self._on_refusal, self._throttle = is_known, on_refusal, Throttle()
 
@@ -60,7 +60,7 @@ def admitting(
 ) -> Iterator[None]:
     """Check the keys of a context's clients. With no such check running, ZeroMQ lets any key in."""
     authenticator = ThreadAuthenticator(context)
-    authenticator.configure_curve_callback("*", _Door(is_known, on_refusal))
+    authenticator.configure_curve_callback("*", _Authenticator(is_known, on_refusal))
     authenticator.start()
     try:
         yield

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.model.reading import Reading
+
 MOST_SENT = 2**17
 
 _FORMAT, _VERSION = "edgecm-evidence", 1
-_FACTS = ("asset", "time", "rate_hz", "rpm", "health", "reason")
+_METADATA = ("asset", "time", "rate_hz", "rpm", "health", "reason")
 
 
 def packed_samples(samples: NDArray[np.float32]) -> str:
@@ -33,16 +35,21 @@ def checked_samples(text: str) -> str:
     return text
 
 
-def as_file(facts: Mapping[str, Any], samples: NDArray[np.float32]) -> bytes:
+def metadata_of(reading: Reading, n_samples: int) -> dict[str, Any]:
+    rate_hz = float(f"{n_samples / reading.duration_s:.12g}")
+    return {"health": reading.health, "reason": reading.reason, "rate_hz": rate_hz, "rpm": reading.rpm}
+
+
+def as_file(metadata: Mapping[str, Any], samples: NDArray[np.float32]) -> bytes:
     """NumPy's .npz."""
-    file, known = io.BytesIO(), {name: facts[name] for name in _FACTS if facts[name] is not None}
+    file, known = io.BytesIO(), {name: metadata[name] for name in _METADATA if metadata[name] is not None}
     np.savez(
         file,
         format=_FORMAT,
         version=_VERSION,
         unit="g",
         samples=samples,
-        channel_names=facts["channel"],
+        channel_names=metadata["channel"],
         **known,
     )
     return file.getvalue()

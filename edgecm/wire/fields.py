@@ -6,7 +6,7 @@ import msgpack
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from edgecm.common.errors import InputError, first_problem
-from edgecm.common.words import UNPRINTABLE
+from edgecm.model.channel import UNPRINTABLE
 
 VERSION = 1
 

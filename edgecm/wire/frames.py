@@ -35,7 +35,7 @@ class Frame:
         return len(self.samples) / self.rate_hz
 
 
-class _Header(BaseModel):
+class _FrameHeader(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
     seq: int = Field(ge=0)
@@ -98,7 +98,7 @@ def parse_frame(
         cause = "is not UTF-8" if isinstance(error, UnicodeError) else error
         raise RejectedError("malformed", f"the channel name {cause}") from None
     try:
-        header = unpack(bytes(parts[1]), _Header, _MAX_HEADER_BYTES, "header")
+        header = unpack(bytes(parts[1]), _FrameHeader, _MAX_HEADER_BYTES, "header")
         samples = _samples(parts[2], header.dtype, 1 if header.scale is None else header.scale)
     except RejectedError as error:
         raise RejectedError(error.reason, f"channel {channel}: {error}") from None

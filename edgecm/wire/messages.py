@@ -9,11 +9,10 @@ import msgpack
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from edgecm.common.units import RateHz
-from edgecm.common.words import Health
+from edgecm.model.health import Health
+from edgecm.model.message import Message
 from edgecm.wire.evidence import checked_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
-
-Message = dict[str, Any]
 
 MAX_MESSAGE_BYTES = 4 * 2**20  # holds the largest baseline that the settings allow
 # The fields of a `reading` that are means over its blocks.
@@ -41,7 +40,7 @@ class _Strict(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
 
-class _Envelope(_Strict):
+class _AnyMessage(_Strict):
     id: Name
     kind: Name
     asset: Name
@@ -50,7 +49,7 @@ class _Envelope(_Strict):
     order: Annotated[list[_Count], Field(min_length=2, max_length=2)] | None = None
 
 
-class _Reading(_Envelope):
+class _ReadingMessage(_AnyMessage):
     state: Name = "monitoring"
     health: Health = "unknown"
     reason: Text = ""
@@ -67,17 +66,17 @@ class _Reading(_Envelope):
     blocks: int = Field(1, ge=1, lt=2**31)
 
 
-class _HealthChange(_Envelope):
+class _HealthMessage(_AnyMessage):
     health: Health
     reason: Text = ""
 
 
-class _Baseline(_Envelope):
+class _BaselineMessage(_AnyMessage):
     rate_hz: float = Field(ge=1, lt=1e100)
     atoms: _Atoms
 
 
-class _PresentAtoms(_Envelope):
+class _AtomsMessage(_AnyMessage):
     scale: _Number
     atoms: _Atoms
 
@@ -93,14 +92,14 @@ class _AtSpeed(_Strict):
     limits: dict[str, _Limit]
 
 
-class _Limits(_Envelope):
+class _LimitsMessage(_AnyMessage):
     any_speed: dict[str, _Limit]
     by_speed: list[_AtSpeed] = []
     tolerance: _Number = 1
     notes: list[Text] = []
 
 
-class _Evidence(_Envelope):
+class _EvidenceMessage(_AnyMessage):
     health: Health
     reason: Text = ""
     rate_hz: RateHz
@@ -109,13 +108,13 @@ class _Evidence(_Envelope):
 
 
 # What the collector relies on in each kind. Other keys and other kinds are kept as they come.
-_KINDS: dict[str, type[_Envelope]] = {
-    "reading": _Reading,
-    "health": _HealthChange,
-    "baseline": _Baseline,
-    "atoms": _PresentAtoms,
-    "limits": _Limits,
-    "evidence": _Evidence,
+_KINDS: dict[str, type[_AnyMessage]] = {
+    "reading": _ReadingMessage,
+    "health": _HealthMessage,
+    "baseline": _BaselineMessage,
+    "atoms": _AtomsMessage,
+    "limits": _LimitsMessage,
+    "evidence": _EvidenceMessage,
 }
 
 
@@ -136,7 +135,9 @@ def parse_message(data: bytes) -> Message:
 def checked_message(values: Message) -> Message:
     """`values`, with the defaults of its kind filled in. Raises `RejectedError`."""
     kind = values.get("kind")
-    model = checked(values, _KINDS.get(kind, _Envelope) if isinstance(kind, str) else _Envelope, "message")
+    model = checked(
+        values, _KINDS.get(kind, _AnyMessage) if isinstance(kind, str) else _AnyMessage, "message"
+    )
     if not _is_plain(values, _DEEPEST):
         raise RejectedError("malformed", "the message holds NaN, infinity, bytes or deep nesting")
     # A whole number that stands for a float may be too large for a database's integers.

@@ -11,7 +11,7 @@ import zmq.asyncio
 from zmq.utils.monitor import parse_monitor_message
 
 from edgecm.common.log import Throttle
-from edgecm.wire.curve import Curve
+from edgecm.wire.curve import CurveKeys
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.sockets import attach
 
@@ -35,7 +35,7 @@ class Receiver:
         kind: Literal["sub", "pull"],
         bind: bool,
         max_bytes: int,
-        curve: Curve | None = None,
+        curve: CurveKeys | None = None,
     ) -> None:
         self.n_disconnects = 0
         self._endpoint, self._bind = endpoint, bind

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import zmq
 
 from edgecm.common.errors import InputError
-from edgecm.wire.curve import Curve, admitting
+from edgecm.wire.curve import CurveKeys, admitting
 from edgecm.wire.frames import Frame, pack_frame
 from edgecm.wire.sockets import attach
 
@@ -31,11 +31,11 @@ class Pacer:
         return max(self._start + self._played_s[frame.channel] / self._speed - time.monotonic(), 0)
 
 
-class Sender:
+class FrameSender:
     """A PUB or PUSH socket that waits for its receiver and for room, where a plain PUB would drop frames."""
 
     def __init__(
-        self, endpoint: str, kind: Literal["pub", "push"], bind: bool, curve: Curve | None = None
+        self, endpoint: str, kind: Literal["pub", "push"], bind: bool, curve: CurveKeys | None = None
     ) -> None:
         self._context = zmq.Context()
         self._door = ExitStack()

@@ -12,7 +12,7 @@ _REMEMBERED_FRAMES = 256
 _JITTER_S = 0.5
 
 
-class Sequence:
+class FrameSequence:
     """Follows one channel's `seq` and `time`."""
 
     def __init__(self) -> None:

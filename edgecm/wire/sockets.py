@@ -8,7 +8,7 @@ import zmq
 from pydantic import AfterValidator
 
 from edgecm.common.errors import InputError
-from edgecm.wire.curve import Curve
+from edgecm.wire.curve import CurveKeys
 
 
 def checked_endpoint(text: str) -> str:
@@ -51,7 +51,7 @@ def attach(
     *,
     bind: bool,
     flag: str,
-    curve: Curve | None = None,
+    curve: CurveKeys | None = None,
     is_metered: bool = False,
 ) -> None:
     """Bind or connect. Raises `InputError`, naming `flag`. With `curve`, bind only while `admitting`."""

@@ -8,7 +8,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from edgecm.wire.batches import MAX_RECEIPT_BYTES, Receipt, pack_batch, parse_receipt
-from edgecm.wire.curve import Curve
+from edgecm.wire.curve import CurveKeys
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.sockets import attach
 
@@ -42,7 +42,7 @@ class Uplink:
         InputError: if ZeroMQ cannot use the endpoint.
     """
 
-    def __init__(self, endpoint: str, curve: Curve | None, stopped: threading.Event) -> None:
+    def __init__(self, endpoint: str, curve: CurveKeys | None, stopped: threading.Event) -> None:
         self._endpoint, self._curve, self._stopped = endpoint, curve, stopped
         self._patience_s = _LEAST_PATIENCE_S
         self._context = zmq.Context()

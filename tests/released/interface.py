@@ -7,7 +7,7 @@ import click
 
 import edgecm
 from edgecm.cli.main import cli
-from tests.conftest import ROOT
+from tests.support import ROOT
 
 
 def python():

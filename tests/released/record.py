@@ -15,11 +15,11 @@ import msgpack
 import zmq
 
 from edgecm.wire.batches import pack_batch
-from tests import postgres
-from tests.processes import Processes, free_endpoint
 from tests.released import interface
 from tests.released.uses import SMALL, answers, feed, recordings, routes
-from tests.signals import Machine
+from tests.support import postgres
+from tests.support.processes import Processes, free_endpoint
+from tests.support.signals import Machine
 
 MACHINE = """version = 1
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from tests.signals import Machine
+from tests.support.signals import Machine
 
 SMALL = ("--block", 1024, "--atoms", 2, "--max-atom", 70, "--commission", 40, "--publish-every", 3600)
 ROUTES = ("api/fleet", "api/channel", "api/trend", "api/baseline")

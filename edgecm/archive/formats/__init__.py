@@ -6,9 +6,9 @@ from importlib import import_module
 from typing import NamedTuple
 
 from edgecm.archive.problems import FileError, blaming_the_file, damaged
+from edgecm.archive.raw import RawRecording, Request
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Opened, Source
-from edgecm.archive.take import Request, Take
 from edgecm.common.extras import require
 from edgecm.common.files import encoding_of
 
@@ -21,7 +21,7 @@ class Format(NamedTuple):
     library: str | None = None
     function: str = "read"
 
-    def read(self, request: Request) -> Iterator[Take | FileError]:
+    def read(self, request: Request) -> Iterator[RawRecording | FileError]:
         """An error that is yielded, and not raised, costs only one of the file's recordings."""
         if self.library:
             require("formats", self.library)

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from edgecm.archive.formats.header import COMMENT, Line
-from edgecm.archive.formats.layout import Layout
+from edgecm.archive.formats.layout import TextLayout
 from edgecm.archive.problems import REPAIR, FileError, UnsettledError, damaged
+from edgecm.archive.raw import Request
 from edgecm.archive.samples import Samples, Spool
-from edgecm.archive.take import Request
 
 BLANK = re.compile(r"""[\s,;|"\x1a]*$|sep=.$""")
 # Spreadsheets write a blank row as bare delimiters. This many together are taken for missing samples.
@@ -21,7 +21,7 @@ _LINES_IN_A_SLOW_STRETCH = 1024
 class Body:
     """`headings` are lines that may come again, where files were joined."""
 
-    def __init__(self, layout: Layout, request: Request, headings: Collection[str] = ()) -> None:
+    def __init__(self, layout: TextLayout, request: Request, headings: Collection[str] = ()) -> None:
         self.bad_rows: list[FileError] = []
         self._layout, self._request, self._headings = layout, request, headings
         self._spool = Spool(len(layout.kinds), request.file.cleanup)

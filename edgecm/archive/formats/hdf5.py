@@ -7,23 +7,23 @@ from typing import Any
 import h5py
 import numpy as np
 
-from edgecm.archive.facts import plain, topic
 from edgecm.archive.formats.series import Key
 from edgecm.archive.formats.variables import Variables
+from edgecm.archive.metadata import plain, topic
 from edgecm.archive.problems import FileError
-from edgecm.archive.take import Request, Take
+from edgecm.archive.raw import RawRecording, Request
 
 _DEEPEST = 16
 
 
-def read(request: Request, is_matlab: bool = False) -> Iterator[Take | FileError]:
+def read(request: Request, is_matlab: bool = False) -> Iterator[RawRecording | FileError]:
     root = request.file.cleanup.enter_context(h5py.File(request.file.on_disk(), "r", rdcc_nbytes=2**24))
     variables = Variables(request, longer_axis_is_time=is_matlab)
     _Walk(root, variables, request).add((), root)
-    return variables.takes()
+    return variables.raw_recordings()
 
 
-def read_matlab(request: Request) -> Iterator[Take | FileError]:
+def read_matlab(request: Request) -> Iterator[RawRecording | FileError]:
     return read(request, is_matlab=True)
 
 

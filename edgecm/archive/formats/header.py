@@ -1,11 +1,11 @@
-"""What stands above a text table's numbers: titles, facts, names and units."""
+"""What stands above a text table's numbers: titles, metadata, names and units."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from edgecm.archive.facts import topic
-from edgecm.archive.formats.layout import Layout
+from edgecm.archive.formats.layout import TextLayout
+from edgecm.archive.metadata import topic
 from edgecm.archive.scales import is_unit, known_unit, stated_unit
 
 Line = tuple[int, str]
@@ -25,7 +25,7 @@ _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]*[\])])?')
 class Header:
     names: list[str]
     units: list[str | None]
-    facts: dict[str, str] = field(default_factory=dict)
+    metadata: dict[str, str] = field(default_factory=dict)
     unit_in_title: str | None = None
 
 
@@ -35,7 +35,7 @@ def fact_in(line: str) -> tuple[str, str] | None:
     return (match[1], match[2]) if match and topic(match[1]) else None
 
 
-def read_header(lines: Sequence[Line], body_start: int, layout: Layout, n_filled: int) -> Header:
+def read_header(lines: Sequence[Line], body_start: int, layout: TextLayout, n_filled: int) -> Header:
     """The names are the nearest row of them in the unbroken run of full rows above the numbers."""
     n_columns = len(layout.kinds)
     header, titles = Header([""] * n_columns, [None] * n_columns), list(lines)
@@ -58,14 +58,14 @@ def read_header(lines: Sequence[Line], body_start: int, layout: Layout, n_filled
         row = layout.split(line)
         if len(row) == n_columns > 1 and all(map(known_unit, row[1:])) and not any(header.units):
             header.units = [known_unit(cell) for cell in row]
-        elif facts := [fact for part in _BETWEEN_FACTS.split(line[:2000]) if (fact := fact_in(part))]:
-            header.facts.update(facts)
+        elif metadata := [fact for part in _BETWEEN_FACTS.split(line[:2000]) if (fact := fact_in(part))]:
+            header.metadata.update(metadata)
         elif not re.search(r"(?i)sensitiv|range|wind", line) and (unit := _UNIT_IN_PROSE.search(line)):
             header.unit_in_title = known_unit(unit[0])
     return header
 
 
-def _cells(line: str, layout: Layout) -> list[str]:
+def _cells(line: str, layout: TextLayout) -> list[str]:
     if comment := COMMENT.match(line):
         # NumPy writes its header as a comment, but most comments are sentences.
         row = _cells(line[comment.end() :], layout)

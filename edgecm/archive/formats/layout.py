@@ -25,7 +25,7 @@ _CHARACTERS_SNIFFED = 2000
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     delimiter: str | None
     """`None` is any run of white space."""
     decimal_comma: bool
@@ -129,7 +129,7 @@ def _by_json(text: str, delimiter: str | None, shape: tuple[int, int]) -> NDArra
         return None
 
 
-def sniff(rows: Sequence[str], above: str, settings: ArchiveSettings) -> Layout:
+def sniff(rows: Sequence[str], above: str, settings: ArchiveSettings) -> TextLayout:
     """From some `rows` of the body, and the line that may be their header."""
     starts = [row[:_CHARACTERS_SNIFFED] for row in rows]
     layout = _marks(starts, above, settings.decimal)
@@ -149,7 +149,7 @@ def sniff(rows: Sequence[str], above: str, settings: ArchiveSettings) -> Layout:
     return replace(layout, kinds=kinds, date_order=settings.date_order)
 
 
-def _marks(rows: list[str], above: str, decimal: Decimal | None) -> Layout:
+def _marks(rows: list[str], above: str, decimal: Decimal | None) -> TextLayout:
     """The delimiter and the decimal mark."""
     numbers = [_WORD.sub("x", STAMP_IN_LINE.sub("x", row)) for row in rows]
     sample = "\n".join(numbers)
@@ -158,20 +158,20 @@ def _marks(rows: list[str], above: str, decimal: Decimal | None) -> Layout:
     for delimiter in ";\t|":
         is_padding = delimiter == "\t" and re.search(r",[ \t]*\t|^\t+\S+$|\d +[-+]?\d", sample, re.MULTILINE)
         if 2 * sum(delimiter in row for row in numbers) >= len(rows) and not is_padding:
-            return Layout(delimiter, comma)
+            return TextLayout(delimiter, comma)
     if "," not in sample:
-        return Layout(None, comma)
+        return TextLayout(None, comma)
     if '"' in sample:
-        return Layout(
-            ",", comma and any("," in field for row in numbers for field in Layout(",", False).split(row))
+        return TextLayout(
+            ",", comma and any("," in field for row in numbers for field in TextLayout(",", False).split(row))
         )
     if not comma or re.search(r",(?!\d)|x,|,\d+,", sample):
-        return Layout(",", False)
+        return TextLayout(",", False)
     # Only rows like 1,5 are left: one number with a decimal comma, or two whole numbers.
     if decimal or re.search(r",0\d|-0,|[\dx][ \t]+[-+\d]|,\d+e", sample, re.IGNORECASE):
-        return Layout(None, True)
+        return TextLayout(None, True)
     if "," in above:
-        return Layout(",", False)
+        return TextLayout(",", False)
     raise FileError(
         f"a row like {rows[0].strip()[:40]!r} may be one number or two. Pass --decimal comma or "
         "--decimal point."

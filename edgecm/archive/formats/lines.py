@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from edgecm.archive.problems import damaged
-from edgecm.archive.take import Request
+from edgecm.archive.raw import Request
 from edgecm.common.files import encoding_of
 
 Chunk = tuple[int, list[str]]
@@ -25,7 +25,7 @@ def line_chunks(request: Request) -> Iterator[Chunk]:
     request.file.cleanup.callback(stream.detach)
     number, n_skipped = 1, request.settings.skip_rows
     while text := stream.read(
-        _CHUNK_CHARACTERS // 16 if request.glimpse or number == 1 else _CHUNK_CHARACTERS
+        _CHUNK_CHARACTERS // 16 if request.preview or number == 1 else _CHUNK_CHARACTERS
     ):
         rest = stream.readline(_LONGEST_LINE)
         lines = _plain(text + rest, request).removesuffix("\n").split("\n")

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edgecm.archive.dates import Stamp
-from edgecm.archive.facts import Facts
 from edgecm.archive.formats.body import Body
-from edgecm.archive.formats.layout import Kind, Layout
+from edgecm.archive.formats.layout import Kind, TextLayout
 from edgecm.archive.formats.lines import line_chunks
+from edgecm.archive.metadata import Metadata
 from edgecm.archive.problems import NoRecordingError
 from edgecm.archive.rates import rate_of
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import stated_unit
-from edgecm.archive.take import Column, Request, Take
 
 _ROW = re.compile(r"[\t,]*[-+.\d]|[\t,]+(NaN|Inf)")
 _NUMBER: Kind = "number"
@@ -33,8 +33,8 @@ class _Segment:
         return [float(cell.replace(",", ".")) for cell in self.keys.get(key, ()) if cell]
 
     def stamp(self, request: Request) -> Stamp | None:
-        facts = {key: self.keys[key][0] for key in ("Date", "Time") if self.keys.get(key)}
-        stamp, offset_s = Facts(request.note, facts).stamp(None), sum(self.numbers("X0")[:1])
+        metadata = {key: self.keys[key][0] for key in ("Date", "Time") if self.keys.get(key)}
+        stamp, offset_s = Metadata(request.note, metadata).stamp(None), sum(self.numbers("X0")[:1])
         return Stamp(stamp.seconds + offset_s, "date") if stamp else Stamp(offset_s, "own")
 
 
@@ -44,7 +44,7 @@ class _Recording:
     def __init__(self, segment: _Segment, separator: str, request: Request) -> None:
         self._segment, self._request = segment, request
         names, comma = segment.names, segment.keys.get("Decimal_Separator", [""])[0] == ","
-        self._layout = Layout(separator, comma, (_NUMBER,) * len(names))
+        self._layout = TextLayout(separator, comma, (_NUMBER,) * len(names))
         self._body = Body(self._layout, request)
         self._rate_hz = rate_of(sum(segment.numbers("Delta_X")[:1]))
         self._first, self._rows = 0, list[str]()
@@ -81,7 +81,7 @@ class _Recording:
             abs(each - start.seconds - span_s) < 2 / self._rate_hz + 1e-3 * span_s for each in starts
         )
 
-    def take(self, is_alone: bool) -> Take:
+    def raw(self, is_alone: bool) -> RawRecording:
         self._flush()
         segment, request = self._segment, self._request
         if "Frequency" in segment.keys.get("X_Dimension", ()):
@@ -96,7 +96,7 @@ class _Recording:
             elif self._has_x and not columns:
                 columns.append(Column("time", values, "s"))
         place, bad_rows = "" if is_alone else segment.place, self._body.bad_rows
-        return Take(columns, place, segment.stamp(request), done=request.file.done, bad_rows=bad_rows)
+        return RawRecording(columns, place, segment.stamp(request), done=request.file.done, bad_rows=bad_rows)
 
     def _flush(self) -> None:
         self._body.add(self._first, self._rows)
@@ -109,8 +109,8 @@ def _spread(segment: _Segment, key: str) -> list[str]:
     return [cell for name, cell in zip(segment.names[1:], cells, strict=False) if name != "X_Value"]
 
 
-def read(request: Request) -> Iterator[Take]:
-    separator, recording, n_takes = "", None, 0
+def read(request: Request) -> Iterator[RawRecording]:
+    separator, recording, n_recordings = "", None, 0
     segment, is_special, has_rows = _Segment("", {}), False, False
     for first, lines in line_chunks(request):
         for number, line in enumerate(lines, first):
@@ -121,8 +121,8 @@ def read(request: Request) -> Iterator[Take]:
                 continue
             elif has_rows and recording and (line[0] == separator or _ROW.match(line)):
                 recording.add(number, line)
-                if request.glimpse:
-                    yield recording.take(True)
+                if request.preview:
+                    yield recording.raw(True)
                     return
             else:
                 key, *cells = (cell.strip() for cell in line.split(separator))
@@ -136,10 +136,10 @@ def read(request: Request) -> Iterator[Take]:
                     segment.names.pop()
                 if not (recording and recording.goes_on_in(segment)):
                     if recording:
-                        yield recording.take(False)
-                        n_takes += 1
+                        yield recording.raw(False)
+                        n_recordings += 1
                     segment.place = segment.place or f"line {number}"
                     recording = _Recording(segment, separator, request)
     if not recording:
         raise NoRecordingError("has no row that starts with X_Value, and so no samples.")
-    yield recording.take(not n_takes)
+    yield recording.raw(not n_recordings)

@@ -9,12 +9,12 @@ from scipy.io import loadmat, whosmat
 from edgecm.archive.formats.series import Key
 from edgecm.archive.formats.variables import Variables
 from edgecm.archive.problems import FileError
-from edgecm.archive.take import Request, Take
+from edgecm.archive.raw import RawRecording, Request
 
 _MOST_BYTES = 2**30
 
 
-def read(request: Request) -> Iterator[Take | FileError]:
+def read(request: Request) -> Iterator[RawRecording | FileError]:
     file = request.file.on_disk()
     if max(file.seek(0, 2), sum(8 * int(np.prod(shape)) for _, shape, _ in whosmat(file))) > _MOST_BYTES:
         raise FileError(f"is read whole, and the limit is {_MOST_BYTES >> 30} GiB. Save it with -v7.3.")
@@ -22,7 +22,7 @@ def read(request: Request) -> Iterator[Take | FileError]:
     for name, value in loadmat(file, simplify_cells=True).items():
         if not name.startswith("__"):
             _add(variables, (name,), value)
-    return variables.takes()
+    return variables.raw_recordings()
 
 
 def _add(variables: Variables, key: Key, value: Any) -> None:

@@ -12,21 +12,21 @@ from numpy.lib import format as npy
 
 from edgecm.archive.formats.variables import Variables
 from edgecm.archive.problems import FileError, damaged
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import SMALL_BYTES, Array, Mapped, columns_of
-from edgecm.archive.take import Column, Request, Take
 
 _Header = tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]
 
 
-def read_npy(request: Request) -> Iterator[Take | FileError]:
+def read_npy(request: Request) -> Iterator[RawRecording | FileError]:
     if (array := _mapped(request.file.on_disk())) is None:
         raise FileError("holds Python objects, which are not safe to load. Save an array of numbers.")
     variables = Variables(request)
     variables.add(("",), array)
-    return variables.takes()
+    return variables.raw_recordings()
 
 
-def read_npz(request: Request) -> Iterator[Take | FileError]:
+def read_npz(request: Request) -> Iterator[RawRecording | FileError]:
     members = request.file.cleanup.enter_context(zipfile.ZipFile(request.file.on_disk()))
     variables = Variables(request)
     for name in members.namelist():
@@ -35,10 +35,10 @@ def read_npz(request: Request) -> Iterator[Take | FileError]:
                 request.note(f"left out {name[:-4]}: Python objects are not safe to load.")
             else:
                 variables.add(tuple(name[:-4].split("/")), member)
-    return variables.takes()
+    return variables.raw_recordings()
 
 
-def read_raw(request: Request) -> Iterator[Take]:
+def read_raw(request: Request) -> Iterator[RawRecording]:
     settings, file = request.settings, request.file.on_disk()
     dtype, n_bytes = np.dtype(settings.dtype), os.fstat(file.fileno()).st_size - settings.header_bytes
     n_samples, n_left = divmod(n_bytes, dtype.itemsize * settings.columns)
@@ -52,7 +52,7 @@ def read_raw(request: Request) -> Iterator[Take]:
         sizes = abs(table[:4096].astype(np.float64))
     if dtype.kind == "f" and np.mean((sizes > 1e12) | ((sizes > 0) & (sizes < 1e-30))) > 0.1:
         raise FileError(f"its bytes make no sense as {settings.dtype}. Check --dtype and --header-bytes.")
-    yield Take([Column("", values) for values in columns_of(table)])
+    yield RawRecording([Column("", values) for values in columns_of(table)])
 
 
 def _header(file: IO[bytes]) -> _Header:

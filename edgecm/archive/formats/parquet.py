@@ -12,19 +12,19 @@ from pyarrow import types
 from pyarrow.parquet import ParquetFile
 
 from edgecm.archive.axes import is_time_name
-from edgecm.archive.facts import Facts, plain
-from edgecm.archive.formats.rows import Row, takes_of_rows
-from edgecm.archive.formats.selection import Selection
+from edgecm.archive.formats.rows import RecordingRow, recordings_of_rows
+from edgecm.archive.formats.selection import RowFilter
+from edgecm.archive.metadata import Metadata, plain
 from edgecm.archive.problems import FileError, NoRecordingError, some
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Spool
 from edgecm.archive.settings import MAX_CHANNELS
-from edgecm.archive.take import Column, Request, Take
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _VALUES_AT_A_TIME = 2**19
 
 
-def read(request: Request) -> Iterator[Take | FileError]:
+def read(request: Request) -> Iterator[RawRecording | FileError]:
     file = ParquetFile(request.file.on_disk(), buffer_size=2**20, pre_buffer=False)
     schema = file.schema_arrow
     about = _about(schema.metadata)
@@ -40,29 +40,31 @@ def read(request: Request) -> Iterator[Take | FileError]:
         request.note(
             f"left out {some([each.name for each in schema if not _is_number(each.type)])}: no numbers."
         )
-    names, facts = [field.name for field in fields], Facts(request.note, about)
+    names, metadata = [field.name for field in fields], Metadata(request.note, about)
     batches = _selected(file, max(_VALUES_AT_A_TIME // len(names), 1), request)
     tables = (np.column_stack([_numbers(batch.column(name)) for name in names]) for batch in batches)
     if request.settings.row_fields or len(names) > MAX_CHANNELS + 8:
         rows = enumerate((row for table in tables for row in table), 1)
-        placed = (Row(f"row {number}", row, number / file.metadata.num_rows) for number, row in rows)
-        yield from takes_of_rows(placed, request, facts, names)
+        placed = (RecordingRow(f"row {number}", row, number / file.metadata.num_rows) for number, row in rows)
+        yield from recordings_of_rows(placed, request, metadata, names)
         return
     spool = Spool(len(names), request.file.cleanup)
     for table in tables:
         spool.append(table)
-        if request.glimpse:
+        if request.preview:
             break
     columns = [
         _column(field, values, about, request) for field, values in zip(fields, spool.columns(), strict=True)
     ]
-    yield Take(columns, "", facts.stamp(request.settings.date_order), facts.rpm(), facts.rate_hz())
+    yield RawRecording(
+        columns, "", metadata.stamp(request.settings.date_order), metadata.rpm(), metadata.rate_hz()
+    )
 
 
 def _selected(file: ParquetFile, n_rows: int, request: Request) -> Iterator[pa.RecordBatch]:
     schema, n_before = file.schema_arrow, 0
     words = [at for at, field in enumerate(schema) if not (_is_number(field.type) or _is_list(field.type))]
-    selection = Selection(schema.names, words, 0, request)
+    selection = RowFilter(schema.names, words, 0, request)
     for batch in file.iter_batches(n_rows, use_threads=False):
         rows = enumerate(
             zip(*(batch.column(at).to_pylist() for at in selection.places), strict=True), n_before + 1
@@ -74,8 +76,8 @@ def _selected(file: ParquetFile, n_rows: int, request: Request) -> Iterator[pa.R
     selection.check_any()
 
 
-def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterator[Take]:
-    """Each list is a channel, and the row's other values are facts about it."""
+def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterator[RawRecording]:
+    """Each list is a channel, and the row's other values are its metadata."""
     number, fields = 0, [field for field in file.schema_arrow if _is_list(field.type)]
     for batch in _selected(file, 4, request):
         others = {
@@ -85,17 +87,19 @@ def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterat
         }
         for at in range(batch.num_rows):
             number += 1
-            facts = Facts(request.note, {name: values[at] for name, values in others.items()}, about)
+            metadata = Metadata(request.note, {name: values[at] for name, values in others.items()}, about)
             lists = (batch.column(field.name).slice(at, 1).flatten() for field in fields)
             columns = [
                 _column(field, _numbers(each), about, request)
                 for field, each in zip(fields, lists, strict=True)
             ]
-            for column, unit in zip(columns, facts.units(len(columns)), strict=True):
+            for column, unit in zip(columns, metadata.units(len(columns)), strict=True):
                 column.unit = column.unit or unit
-            rpm = facts.named(request.settings.rpm_from) if request.settings.rpm_from else facts.rpm()
-            stamp, done = facts.stamp(request.settings.date_order), number / file.metadata.num_rows
-            yield Take(columns, f"row {number}", stamp, rpm, facts.rate_hz(), is_row=True, done=done)
+            rpm = metadata.named(request.settings.rpm_from) if request.settings.rpm_from else metadata.rpm()
+            stamp, done = metadata.stamp(request.settings.date_order), number / file.metadata.num_rows
+            yield RawRecording(
+                columns, f"row {number}", stamp, rpm, metadata.rate_hz(), is_row=True, done=done
+            )
 
 
 def _column(field: pa.Field, values: Any, about: dict[str, Any], request: Request) -> Column:
@@ -104,8 +108,10 @@ def _column(field: pa.Field, values: Any, about: dict[str, Any], request: Reques
         if types.is_duration(kind):
             return Column("time", values, "s")
         return Column("time", values, "s", clock="date" if types.is_timestamp(kind) else "day")
-    own = Facts(request.note, _about(field.metadata))
-    unit = own.units(1)[0] or (None if is_time_name(field.name) else Facts(request.note, about).units(1)[0])
+    own = Metadata(request.note, _about(field.metadata))
+    unit = own.units(1)[0] or (
+        None if is_time_name(field.name) else Metadata(request.note, about).units(1)[0]
+    )
     return Column("" if field.name.isdigit() else field.name, values, unit, own.rate_hz())
 
 

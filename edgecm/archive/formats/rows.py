@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.dates import Epoch, Stamp, epoch_of
-from edgecm.archive.facts import Facts, topic
+from edgecm.archive.metadata import Metadata, topic
 from edgecm.archive.problems import FileError, damaged
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import IN_SECONDS, name_and_unit
-from edgecm.archive.take import Column, Request, Take
 from edgecm.common.terminal import UNDATED_S
 
 ROWS_LOOKED_AT = 12
@@ -23,22 +23,22 @@ _STEP_IN_YEARS, _STEP_IN_SECONDS = 0.25, 60
 _ASK = "Name the fields before the samples with --row-fields, such as time,rpm or skip,time or none."
 
 
-class Row(NamedTuple):
+class RecordingRow(NamedTuple):
     place: str
     values: NDArray[Any]
     done: float
 
 
-def takes_of_rows(
-    rows: Iterator[Row | FileError],
+def recordings_of_rows(
+    rows: Iterator[RecordingRow | FileError],
     request: Request,
-    facts: Facts,
+    metadata: Metadata,
     names: Sequence[str] = (),
     kinds: Sequence[str] = (),
-) -> Iterator[Take | FileError]:
+) -> Iterator[RawRecording | FileError]:
     """`names` and `kinds` are those of the columns, where the file has them."""
     first = list(islice(rows, ROWS_LOOKED_AT))
-    if not (sound := [row.values for row in first if isinstance(row, Row)]):
+    if not (sound := [row.values for row in first if isinstance(row, RecordingRow)]):
         yield from (row for row in first if isinstance(row, FileError))
         return
     table = np.array(sound, np.float64)
@@ -55,7 +55,7 @@ def takes_of_rows(
         told = [words.get(field, "a field that is not used") for field in fields]
         parts = ", ".join([*told, f"{table.shape[1] - len(fields)} samples"])
         request.note(f"each row was read as a recording: {parts}. If not, pass --row-fields or --time-unit.")
-    rate_hz, rpm, (unit,) = facts.rate_hz(), facts.rpm(), facts.units(1)
+    rate_hz, rpm, (unit,) = metadata.rate_hz(), metadata.rpm(), metadata.units(1)
     for row in chain(first, rows):
         if isinstance(row, FileError):
             yield row
@@ -66,11 +66,11 @@ def takes_of_rows(
             yield damaged("the time is missing, or out of range", row.place)
             continue
         column = Column(
-            "", row.values[len(fields) :], unit, own.get("rate", rate_hz), sensitivity=facts.sensitivity()
+            "", row.values[len(fields) :], unit, own.get("rate", rate_hz), sensitivity=metadata.sensitivity()
         )
         stamp = Stamp(stamp.seconds, "day") if stamp and kind == "day" else stamp
         speed = own["rpm"] if abs(own.get("rpm", math.inf)) <= 1e7 else rpm
-        yield Take([column], row.place, stamp, speed, is_row=True, done=row.done)
+        yield RawRecording([column], row.place, stamp, speed, is_row=True, done=row.done)
 
 
 def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[str]) -> list[str]:

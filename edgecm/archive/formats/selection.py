@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 
 from edgecm.archive.problems import FileError, UnsettledError, some
-from edgecm.archive.take import Request
-from edgecm.common.words import matches
+from edgecm.archive.raw import Request
+from edgecm.model.channel import matches
 
 KEY = re.compile(
     r"(sensor|channel|turbine|wtg|asset|machine|device|tag|point|position|location|direction|variable|signal|axis)"
@@ -14,7 +14,7 @@ KEY = re.compile(
 )
 
 
-class Selection:
+class RowFilter:
     """Rows pass by --where. Without it, a column that says whose they are must always say the same.
 
     `words` are the places of the columns that hold text. One with no name counts if it precedes the samples.

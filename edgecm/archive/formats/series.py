@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from edgecm.archive.dates import DateOrder, Stamp
-from edgecm.archive.facts import Facts
+from edgecm.archive.metadata import Metadata
 from edgecm.archive.names import dated, natural
 
 Key = tuple[str, ...]
@@ -27,7 +27,7 @@ class Group(NamedTuple):
 
 
 def into_groups(
-    keys: Sequence[Key], facts_of: Callable[[Key], Facts], order: DateOrder | None
+    keys: Sequence[Key], facts_of: Callable[[Key], Metadata], order: DateOrder | None
 ) -> list[Group]:
     """In time order. Where there are several, arrays that are in none of them are left out."""
     parts = {key: _split(key, facts_of, order) for key in keys}
@@ -50,7 +50,7 @@ def into_groups(
     return groups
 
 
-def _split(key: Key, facts_of: Callable[[Key], Facts], order: DateOrder | None) -> tuple[Key, Key]:
+def _split(key: Key, facts_of: Callable[[Key], Metadata], order: DateOrder | None) -> tuple[Key, Key]:
     """The parts of a key that tell its recording, and those that tell its channel."""
     is_mark = [bool(_ONE_OF_A_SERIES.fullmatch(part) or dated(part, order)) for part in key]
     for at in reversed(range(len(key) - 1)):  # the year, month and day above a recording
@@ -65,7 +65,7 @@ def _split(key: Key, facts_of: Callable[[Key], Facts], order: DateOrder | None) 
 
 
 def _by_time(
-    keys: Sequence[Key], facts_of: Callable[[Key], Facts], order: DateOrder | None
+    keys: Sequence[Key], facts_of: Callable[[Key], Metadata], order: DateOrder | None
 ) -> dict[Key, tuple[Key, Key]]:
     """Groups that differ in nothing but their times are a series too."""
     leaves: dict[Key, set[str]] = defaultdict(set)

@@ -14,14 +14,14 @@ from nptdms.log import log_manager
 
 from edgecm.archive.formats.variables import Variables
 from edgecm.archive.problems import FileError, some
-from edgecm.archive.take import Request, Take
+from edgecm.archive.raw import RawRecording, Request
 
 _BIG_ENDIAN, _BEFORE_1970_S = 1 << 6, 2_082_844_800
 
 log_manager.set_level(logging.ERROR)  # what it would warn of is said in a note
 
 
-class _Channel:
+class _TdmsChannel:
     """npTDMS reads a segment whole for any slice of it, so slices come from a larger one that is kept."""
 
     def __init__(self, channel: Any, first: int, end: int) -> None:
@@ -42,7 +42,7 @@ class _Channel:
         return self._kept[start - self._start : stop - self._start]
 
 
-def read(request: Request) -> Iterator[Take | FileError]:
+def read(request: Request) -> Iterator[RawRecording | FileError]:
     starts = _starts(stream := request.file.on_disk())
     file = request.file.cleanup.enter_context(TdmsFile.open(stream))
     if file.file_status.incomplete_final_segment:
@@ -65,12 +65,12 @@ def read(request: Request) -> Iterator[Take | FileError]:
                 for number, (first, end, start) in enumerate(parts, 1):
                     own = (key[0], f"record {number}", key[1]) if start else key
                     variables.describe(own, about | ({"wf_start_time": start} if start else {}))
-                    variables.add(own, _Channel(channel, first, end))
+                    variables.add(own, _TdmsChannel(channel, first, end))
     if spectra and variables.is_empty:
         request.check_spectrum("its axis is the frequency", spectra[0])
     elif spectra and not request.settings.waveform:
         request.note(f"left out {some(spectra)}, a spectrum.")
-    return variables.takes()
+    return variables.raw_recordings()
 
 
 def _starts(file: IO[bytes]) -> list[tuple[float, float]]:

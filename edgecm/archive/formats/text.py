@@ -7,18 +7,18 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.archive.facts import Facts
 from edgecm.archive.formats import is_own_table
 from edgecm.archive.formats.body import BLANK, Body
 from edgecm.archive.formats.header import COMMENT, Header, Line, fact_in, read_header
-from edgecm.archive.formats.layout import Layout, sniff
+from edgecm.archive.formats.layout import TextLayout, sniff
 from edgecm.archive.formats.lines import Chunk, line_chunks
-from edgecm.archive.formats.rows import ROWS_LOOKED_AT, Row, takes_of_rows
-from edgecm.archive.formats.selection import Selection
+from edgecm.archive.formats.rows import ROWS_LOOKED_AT, RecordingRow, recordings_of_rows
+from edgecm.archive.formats.selection import RowFilter
+from edgecm.archive.metadata import Metadata
 from edgecm.archive.problems import FileError, NoNumbersError, NoRecordingError, some
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import name_and_unit
 from edgecm.archive.settings import MAX_CHANNELS
-from edgecm.archive.take import Column, Request, Take
 
 _LONGEST_HEADER, _ROWS_SNIFFED, _HEAD_CHARACTERS = 2000, 60, 2**21
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
@@ -30,7 +30,7 @@ _KEY = re.compile(r"""[\s"]*[^\W\d][^,;\t|]{0,80}?(?:=|(?<!\d):|:(?!\d\d))""")  
 _NO_SAMPLE = 200
 
 
-def read(request: Request) -> Iterator[Take | FileError]:
+def read(request: Request) -> Iterator[RawRecording | FileError]:
     chunks = line_chunks(request)
     head = _head(chunks)
     lines = [line for line in islice(_numbered(head), _LONGEST_HEADER + _ROWS_SNIFFED) if line[1].strip()]
@@ -42,18 +42,18 @@ def read(request: Request) -> Iterator[Take | FileError]:
     n_filled = min(n_filled, len(layout.kinds))
     above = [line for line in lines[:start] if not BLANK.match(line[1])]
     header = read_header(above, body_start, layout, n_filled)
-    facts = Facts(request.note, header.facts)
+    metadata = Metadata(request.note, header.metadata)
     body = _from(body_start, chain(head, chunks))
     words = [at for at, kind in enumerate(layout.kinds) if kind == "text"]
     first_sample = max((at for at, kind in enumerate(layout.kinds[:n_filled]) if kind == "number"), default=0)
-    selection = Selection(header.names[: MAX_CHANNELS + 8], words, first_sample, request)
+    selection = RowFilter(header.names[: MAX_CHANNELS + 8], words, first_sample, request)
     if selection.places:
         body = _selected(body, layout, selection, {line for _, line in above})
     if request.settings.row_fields or n_filled > MAX_CHANNELS + 8:
         rows = _rows(body, layout, n_filled, request)
-        yield from takes_of_rows(rows, request, facts, header.names, layout.kinds[:n_filled])
+        yield from recordings_of_rows(rows, request, metadata, header.names, layout.kinds[:n_filled])
     else:
-        yield _table(body, layout, header, facts, request, {line for _, line in above})
+        yield _table(body, layout, header, metadata, request, {line for _, line in above})
 
 
 def _numbered(chunks: list[Chunk]) -> Iterator[Line]:
@@ -80,7 +80,7 @@ def _from(start: int, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
 
 
 def _selected(
-    chunks: Iterator[Chunk], layout: Layout, selection: Selection, headings: set[str]
+    chunks: Iterator[Chunk], layout: TextLayout, selection: RowFilter, headings: set[str]
 ) -> Iterator[Chunk]:
     """The lines that are not wanted become comments, so that the others keep their numbers."""
     last = selection.places[-1]
@@ -101,7 +101,7 @@ def _may_be_row(line: str) -> bool:
     return bool(_HAS_NUMBER.search(line[:2000])) and not (COMMENT.match(line) or _KEY.match(line))
 
 
-def _find_body(lines: list[Line], request: Request) -> tuple[Layout, int]:
+def _find_body(lines: list[Line], request: Request) -> tuple[TextLayout, int]:
     """The layout comes from rows well into the file, and the body starts with the first line that has it."""
     places: list[int] = []
     for place, (_, line) in enumerate(lines):
@@ -124,7 +124,7 @@ def _find_body(lines: list[Line], request: Request) -> tuple[Layout, int]:
     return layout, start
 
 
-def _fits(layout: Layout, line: str) -> bool:
+def _fits(layout: TextLayout, line: str) -> bool:
     shape = layout.shape(line)
     if len(shape) != len(layout.kinds) or (fact_in(line) and layout.kinds[0] != "text"):
         return False
@@ -132,7 +132,7 @@ def _fits(layout: Layout, line: str) -> bool:
     return all(found == kind or kind == "text" for found, kind in pairs)
 
 
-def _is_damaged_row(layout: Layout, line: str) -> bool:
+def _is_damaged_row(layout: TextLayout, line: str) -> bool:
     if fact_in(line) or COMMENT.match(line) or _KEY.match(line):
         return False
     cells = layout.split(line)
@@ -151,17 +151,17 @@ def _numbers_columns(first: str, second: str) -> bool:
 
 def _table(
     chunks: Iterator[Chunk],
-    layout: Layout,
+    layout: TextLayout,
     header: Header,
-    facts: Facts,
+    metadata: Metadata,
     request: Request,
     headings: set[str],
-) -> Take:
+) -> RawRecording:
     body, body_start = Body(layout, request, headings), 0
     for first, lines in chunks:
         body_start = body_start or first
-        body.add(first, lines[:256] if request.glimpse else lines)
-        if request.glimpse:
+        body.add(first, lines[:256] if request.preview else lines)
+        if request.preview:
             break
     if not body.n_rows:
         raise body.bad_rows[0] if body.bad_rows else NoNumbersError("has no row of numbers.")
@@ -169,13 +169,13 @@ def _table(
         "" if name.isdigit() and _numbers_columns(",".join(header.names), ".") else name
         for name in header.names
     ]
-    units = [own or stated for own, stated in zip(header.units, facts.units(len(names)), strict=True)]
+    units = [own or stated for own, stated in zip(header.units, metadata.units(len(names)), strict=True)]
     columns = [
         Column(
             name,
             values,
             unit,
-            sensitivity=facts.sensitivity(),
+            sensitivity=metadata.sensitivity(),
             clock=kind if kind in ("date", "day") else None,
         )
         for name, unit, kind, values in zip(names, units, layout.kinds, body.columns(), strict=True)
@@ -192,8 +192,10 @@ def _table(
             column.unit = column.unit or name_and_unit(column.name)[1] or header.unit_in_title
     if len(columns) == 1 and not names[0]:
         _check_first_sample(columns[0].values[:1000], body_start)
-    stamp = facts.stamp(request.settings.date_order)
-    return Take(columns, stamp=stamp, rpm=facts.rpm(), rate_hz=facts.rate_hz(), bad_rows=body.bad_rows)
+    stamp = metadata.stamp(request.settings.date_order)
+    return RawRecording(
+        columns, stamp=stamp, rpm=metadata.rpm(), rate_hz=metadata.rate_hz(), bad_rows=body.bad_rows
+    )
 
 
 def _is_empty(column: Column) -> bool:
@@ -211,13 +213,13 @@ def _check_first_sample(values: NDArray[np.float64], line: int) -> None:
 
 
 def _rows(
-    chunks: Iterator[Chunk], layout: Layout, n_filled: int, request: Request
-) -> Iterator[Row | FileError]:
+    chunks: Iterator[Chunk], layout: TextLayout, n_filled: int, request: Request
+) -> Iterator[RecordingRow | FileError]:
     for first, lines in chunks:
         done = request.file.done
         for number, line in enumerate(lines, first):
             if not (BLANK.match(line) or COMMENT.match(line)):
                 try:
-                    yield Row(f"line {number}", layout.wide_row(number, line)[:n_filled], done)
+                    yield RecordingRow(f"line {number}", layout.wide_row(number, line)[:n_filled], done)
                 except FileError as error:
                     yield error

@@ -10,13 +10,13 @@ import numpy as np
 import pyuff
 
 from edgecm.archive.dates import Stamp
-from edgecm.archive.facts import Facts, plain
 from edgecm.archive.formats.lines import line_chunks
+from edgecm.archive.metadata import Metadata, plain
 from edgecm.archive.problems import FileError, NoRecordingError, damaged, some
 from edgecm.archive.rates import rate_of
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Spool
 from edgecm.archive.scales import IN_SECONDS, name_and_unit, stated_unit
-from edgecm.archive.take import Column, Request, Take
 from edgecm.common.files import encoding_of
 
 _LARGEST_SET = 2**27
@@ -26,10 +26,10 @@ _OTHER_QUANTITIES = {8: "m", 9: "N", 11: "m/s", 13: "N", 15: "Pa", 19: "rpm"}
 _DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
 
 
-def read(request: Request) -> Iterator[Take]:
+def read(request: Request) -> Iterator[RawRecording]:
     """A channel that comes again starts the next recording."""
     columns: dict[str, list[Column]] = {}
-    stamp, place, spectra, n_takes = None, "", [], 0
+    stamp, place, spectra, n_recordings = None, "", [], 0
     for number, function, per_metre in _functions(request):
         is_waveform = function["func_type"] <= _TIME_RESPONSE and function["ord_data_type"] in (2, 4)
         is_spectrum = function["abscissa_spec_data_type"] in _FREQUENCY_AXES or not is_waveform
@@ -37,11 +37,11 @@ def read(request: Request) -> Iterator[Take]:
             spectra.append(f"data set {number}")
             continue
         found = _columns(function, per_metre, request)
-        own = Facts(request.note, {"time": function["id3"]}).stamp(request.settings.date_order)
+        own = Metadata(request.note, {"time": function["id3"]}).stamp(request.settings.date_order)
         if (name := found[-1].name) in columns:
             if own != stamp or not _is_unnamed(function):
                 yield _take(columns, place or "data set 1", stamp, request)
-                columns, place, n_takes = {}, f"data set {number}", n_takes + 1
+                columns, place, n_recordings = {}, f"data set {number}", n_recordings + 1
             else:
                 name = found[-1].name = f"{name} {len(columns) + 1}".strip() if name else ""
         stamp = stamp if columns else own
@@ -55,8 +55,10 @@ def read(request: Request) -> Iterator[Take]:
     yield _take(columns, place, stamp, request)
 
 
-def _take(columns: dict[str, list[Column]], place: str, stamp: Stamp | None, request: Request) -> Take:
-    return Take(
+def _take(
+    columns: dict[str, list[Column]], place: str, stamp: Stamp | None, request: Request
+) -> RawRecording:
+    return RawRecording(
         [column for each in columns.values() for column in each], place, stamp, done=request.file.done
     )
 

@@ -1,4 +1,4 @@
-"""Named arrays in nested groups, as in .npz, MATLAB, HDF5 and TDMS files, sorted into takes."""
+"""Named arrays in nested groups, as in .npz, MATLAB, HDF5 and TDMS files, sorted into raw recordings."""
 
 import math
 from collections import defaultdict
@@ -11,13 +11,13 @@ import numpy as np
 
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.dates import parse_stamp
-from edgecm.archive.facts import Facts, plain, topic
-from edgecm.archive.formats.rows import ROWS_LOOKED_AT, Row, row_clock, takes_of_rows
+from edgecm.archive.formats.rows import ROWS_LOOKED_AT, RecordingRow, recordings_of_rows, row_clock
 from edgecm.archive.formats.series import Group, Key, into_groups
+from edgecm.archive.metadata import Metadata, plain, topic
 from edgecm.archive.problems import FileError, NoRecordingError, some
-from edgecm.archive.samples import Array, Line, Samples, Scaled, columns_of
+from edgecm.archive.raw import Column, RawRecording, Request
+from edgecm.archive.samples import Array, AxisSlice, Samples, Scaled, columns_of
 from edgecm.archive.settings import MAX_CHANNELS
-from edgecm.archive.take import Column, Request, Take
 
 _MOST_TEXTS = 10**6
 
@@ -32,7 +32,7 @@ class Variables:
         self._longer_axis_is_time = longer_axis_is_time
         self._share_a_clock = share_a_clock
         self._arrays: dict[Key, Array] = {}
-        self._facts: dict[Key, dict[str, Any]] = defaultdict(dict)
+        self._metadata: dict[Key, dict[str, Any]] = defaultdict(dict)
         self._unusable: list[str] = []
         self._holders: set[Key] = set()
 
@@ -41,7 +41,7 @@ class Variables:
         return not self._arrays
 
     def describe(self, key: Key, attributes: Mapping[str, Any]) -> None:
-        self._facts[key].update(attributes)
+        self._metadata[key].update(attributes)
 
     def add(self, key: Key, array: Array) -> None:
         size, kind = math.prod(array.shape), array.dtype.kind
@@ -51,13 +51,13 @@ class Variables:
             self._arrays[key] = (1e6 * seconds).round().astype("datetime64[us]")
         elif kind in "SUO" or (size == 1 and kind in "fiuM"):
             if size <= MAX_CHANNELS:
-                self._facts[key[:-1]][key[-1]] = plain(np.asarray(array[()]))
+                self._metadata[key[:-1]][key[-1]] = plain(np.asarray(array[()]))
         elif size and (kind in "fiuMm" or array.dtype.names) and _is_usable(array.shape):
             self._arrays[key] = array
         elif size:
             self._unusable.append(f"{'/'.join(key)} ({array.dtype} in shape {array.shape})".strip())
 
-    def takes(self) -> Iterator[Take | FileError]:
+    def raw_recordings(self) -> Iterator[RawRecording | FileError]:
         request = self._request
         if all(_is_field(key[-1]) for key in self._arrays) and (self._unusable or not self._arrays):
             if any("complex" in each for each in self._unusable):
@@ -79,30 +79,32 @@ class Variables:
     def _hand_out_facts(self) -> None:
         """Beside an array `y`, a `y_unit` is its own, and no other's."""
         for key in self._arrays:
-            scope = self._facts[key[:-1]]
+            scope = self._metadata[key[:-1]]
             if (items := key[-1].removesuffix("values") + "items") in scope:  # as pandas names its columns
-                self._facts[key]["names"] = scope[items]
+                self._metadata[key]["names"] = scope[items]
             for name in list(scope):
                 rest = name.removeprefix(f"{key[-1]}_").removesuffix(f"_{key[-1]}")
                 if rest != name and topic(rest) not in (None, "rpm"):
-                    self._facts[key][rest] = scope.pop(name)
+                    self._metadata[key][rest] = scope.pop(name)
         self._holders = {key[:depth] for key in self._arrays for depth in range(len(key) + 1)}
 
     @cached_property
     def _asides(self) -> dict[Key, dict[str, Any]]:
-        """For each group, the facts of those within it that hold nothing else, such as `meta`."""
+        """For each group, the metadata of those within it that hold nothing else, such as `meta`."""
         asides: dict[Key, dict[str, Any]] = defaultdict(dict)
-        for key, facts in self._facts.items():
+        for key, metadata in self._metadata.items():
             if key and key not in self._holders:
-                asides[next(key[:n] for n in reversed(range(len(key))) if key[:n] in self._holders)] |= facts
+                asides[next(key[:n] for n in reversed(range(len(key))) if key[:n] in self._holders)] |= (
+                    metadata
+                )
         return asides
 
-    def _facts_of(self, key: Key) -> Facts:
+    def _facts_of(self, key: Key) -> Metadata:
         parents = [key[:depth] for depth in range(len(key), -1, -1)]
-        scopes = (table.get(parent, {}) for parent in parents for table in (self._facts, self._asides))
-        return Facts(self._request.note, *scopes)
+        scopes = (table.get(parent, {}) for parent in parents for table in (self._metadata, self._asides))
+        return Metadata(self._request.note, *scopes)
 
-    def _take(self, group: Group, arrays: Mapping[Key, Array]) -> Take:
+    def _take(self, group: Group, arrays: Mapping[Key, Array]) -> RawRecording:
         settings, names = self._request.settings, group.names
         signals = [key for key in arrays if not _is_field(names[key])] or list(arrays)
         columns = [
@@ -111,47 +113,51 @@ class Variables:
         wanted = (
             key for key in signals if names[key].startswith(tuple(c.rstrip("*") for c in settings.channel))
         )
-        facts = self._facts_of(key := next(wanted, signals[0]))
-        rpm = facts.named(settings.rpm_from) if settings.rpm_from else facts.rpm(key[-1])
-        return Take(
+        metadata = self._facts_of(key := next(wanted, signals[0]))
+        rpm = metadata.named(settings.rpm_from) if settings.rpm_from else metadata.rpm(key[-1])
+        return RawRecording(
             columns, group.place, group.stamp, rpm, is_loose=len(arrays) > 1 and not self._share_a_clock
         )
 
     def _columns(self, key: Key, array: Array, name: str, is_only: bool) -> list[Column]:
-        facts, shape = self._facts_of(key), array.shape
+        metadata, shape = self._facts_of(key), array.shape
         axis, zeros = int(np.argmax(shape)), (0,) * len(shape)
         parts: list[tuple[str, Samples, np.dtype[Any]]]
         if array.dtype.names:
             fields = (field for field in array.dtype.names if array.dtype[field].kind in "fiuMm")
-            parts = [(field, Line(array, axis, zeros, field), array.dtype[field]) for field in fields]
+            parts = [(field, AxisSlice(array, axis, zeros, field), array.dtype[field]) for field in fields]
         elif (n_lines := math.prod(shape) // shape[axis]) == 1:
-            (label,) = (facts.names(1) if is_only and not _is_field(name) else None) or [name]
-            parts = [(label or name, Line(array, axis, zeros), array.dtype)]
+            (label,) = (metadata.names(1) if is_only and not _is_field(name) else None) or [name]
+            parts = [(label or name, AxisSlice(array, axis, zeros), array.dtype)]
         else:
-            names = facts.names(n_lines) or ["" if is_only else f"{name} ch{n + 1}" for n in range(n_lines)]
+            names = metadata.names(n_lines) or [
+                "" if is_only else f"{name} ch{n + 1}" for n in range(n_lines)
+            ]
             parts = [(each, line, array.dtype) for each, line in zip(names, _lines(array, axis), strict=True)]
-        own = Facts(self._request.note, self._facts.get(key, {}))
+        own = Metadata(self._request.note, self._metadata.get(key, {}))
         aliases, columns = ("/".join(key), "/" + "/".join(key), ".".join(key), key[-1]), []
-        for (label, values, dtype), unit in zip(parts, facts.units(len(parts)), strict=True):
+        for (label, values, dtype), unit in zip(parts, metadata.units(len(parts)), strict=True):
             column = Column(
-                label, values, unit, facts.rate_hz(), aliases=aliases, sensitivity=facts.sensitivity()
+                label, values, unit, metadata.rate_hz(), aliases=aliases, sensitivity=metadata.sensitivity()
             )
             if dtype.kind in "Mm":
                 column.values, column.unit = Scaled(values, 1), "s"
                 column.clock = "date" if dtype.kind == "M" else None
             elif _is_field(label):
                 column.unit = own.units(1)[0] if len(parts) == 1 else None  # a unit for all is not theirs
-            elif scale := (facts if dtype.kind in "iu" else own).scale():
+            elif scale := (metadata if dtype.kind in "iu" else own).scale():
                 column.values = Scaled(values, *scale)
             columns.append(column)
         return columns
 
-    def _stacked(self, group: Group, arrays: Mapping[Key, Array]) -> Iterator[Take | FileError] | None:
-        """Takes, if the tables have a recording in each row."""
+    def _stacked(
+        self, group: Group, arrays: Mapping[Key, Array]
+    ) -> Iterator[RawRecording | FileError] | None:
+        """Raw recordings, if the tables have a recording in each row."""
         tables = {key: array for key, array in arrays.items() if sum(n > 1 for n in array.shape) > 1}
         if len(shapes := {array.shape for array in tables.values()}) != 1:
             return None
-        (shape,), facts = shapes, self._facts_of(next(iter(tables)))
+        (shape,), metadata = shapes, self._facts_of(next(iter(tables)))
         axis = len(shape) - 1 if len(shape) == 2 and shape[0] > shape[1] and self._longer_axis_is_time else 0
         fields = {key: array for key, array in arrays.items() if key not in tables and _is_field(key[-1])}
         fields = {key: array for key, array in fields.items() if math.prod(array.shape) < max(shape)}
@@ -162,8 +168,11 @@ class Variables:
         elif len(shape) == 2 and len(tables) == 1:
             (table,) = tables.values()
             places = range(1, shape[axis] + 1)
-            rows = (Row(f"row {n}", table[(slice(None),) * axis + (n - 1,)], n / shape[axis]) for n in places)
-            return takes_of_rows(rows, self._request, facts)
+            rows = (
+                RecordingRow(f"row {n}", table[(slice(None),) * axis + (n - 1,)], n / shape[axis])
+                for n in places
+            )
+            return recordings_of_rows(rows, self._request, metadata)
         elif len(shape) > 2:
             axis = 0 if shape[0] < max(shape) else len(shape) - 1
         values = {key[-1]: np.ravel(Scaled(np.asarray(array[()]), 1)[:]) for key, array in fields.items()}
@@ -173,7 +182,7 @@ class Variables:
 
     def _rows(
         self, group: Group, tables: Mapping[Key, Array], axis: int, fields: Mapping[str, Any]
-    ) -> Iterator[Take]:
+    ) -> Iterator[RawRecording]:
         shape, settings = next(iter(tables.values())).shape, self._request.settings
         time = next((name for name in fields if topic(name) == "time" or is_time_name(name)), None)
         speed = next((name for name in fields if name == settings.rpm_from or topic(name) == "rpm"), None)
@@ -183,11 +192,11 @@ class Variables:
             self._request.note(f"{time} was taken to be{clock.words}. If not, pass --time-unit.")
         for row in range(shape[axis]):
             rows = {key: np.asarray(table[(slice(None),) * axis + (row,)]) for key, table in tables.items()}
-            take = self._take(group._replace(place=f"{group.place} row {row + 1}".strip(), stamp=None), rows)
+            raw = self._take(group._replace(place=f"{group.place} row {row + 1}".strip(), stamp=None), rows)
             if speed and abs(fields[speed][row]) <= 1e7:
-                take.rpm = float(fields[speed][row])
-            take.stamp = clock.stamp(fields[time][row]) if clock and time else None
-            yield replace(take, is_row=True, done=(row + 1) / shape[axis])
+                raw.rpm = float(fields[speed][row])
+            raw.stamp = clock.stamp(fields[time][row]) if clock and time else None
+            yield replace(raw, is_row=True, done=(row + 1) / shape[axis])
 
 
 def _is_field(name: str) -> bool:
@@ -204,4 +213,4 @@ def _lines(array: Array, axis: int) -> list[Samples]:
     if len(array.shape) == 2 and axis == 0:
         return columns_of(array)
     others = [1 if at == axis else length for at, length in enumerate(array.shape)]
-    return [Line(array, axis, index) for index in np.ndindex(*others)]
+    return [AxisSlice(array, axis, index) for index in np.ndindex(*others)]

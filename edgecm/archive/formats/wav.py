@@ -10,10 +10,10 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from edgecm.archive.facts import Facts
+from edgecm.archive.metadata import Metadata
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import columns_of
 from edgecm.archive.scales import STANDARD_GRAVITY
-from edgecm.archive.take import Column, Request, Take
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 # USB accelerometers write a CAL1 chunk: the model, the serial number, and then version 1, the serial number
@@ -34,7 +34,7 @@ class _Frames:
         return np.asarray(self._sound.read(stop - start, always_2d=True))
 
 
-def read(request: Request) -> Iterator[Take]:
+def read(request: Request) -> Iterator[RawRecording]:
     file = request.file.on_disk()
     chunks = _chunks(file, request)
     file.seek(0)
@@ -46,12 +46,12 @@ def read(request: Request) -> Iterator[Take]:
     if calibration := _CALIBRATION.match(chunks.get(b"CAL1", b"")):
         for column, counts in zip(columns, map(int, calibration.groups()), strict=False):
             column.sensitivity = (counts * STANDARD_GRAVITY / 2**23, "FS") if counts else None
-    facts = {"timestamp": sound.date}
+    metadata = {"timestamp": sound.date}
     if broadcast := chunks.get(b"bext", b"").decode("latin-1"):
-        facts |= {"date": re.sub(r"\D", "-", broadcast[_BROADCAST_DATE])}
-        facts |= {"time": re.sub(r"\D", ":", broadcast[_BROADCAST_TIME])}
-    facts = {name: text for name, text in facts.items() if text}
-    yield Take(columns, stamp=Facts(request.note, facts).stamp(request.settings.date_order))
+        metadata |= {"date": re.sub(r"\D", "-", broadcast[_BROADCAST_DATE])}
+        metadata |= {"time": re.sub(r"\D", ":", broadcast[_BROADCAST_TIME])}
+    metadata = {name: text for name, text in metadata.items() if text}
+    yield RawRecording(columns, stamp=Metadata(request.note, metadata).stamp(request.settings.date_order))
 
 
 def _chunks(file: IO[bytes], request: Request) -> dict[bytes, bytes]:

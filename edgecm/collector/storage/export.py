@@ -10,13 +10,14 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, Table, select
 
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
 from edgecm.collector.storage.writing import READING_FIELDS
-from edgecm.common.words import HEALTHS
+from edgecm.model.health import HEALTHS
+from edgecm.model.message import Message
 from edgecm.wire.fields import VERSION
-from edgecm.wire.messages import AVERAGED, Message
+from edgecm.wire.messages import AVERAGED
 
 
 @dataclass(frozen=True)
-class Selection:
+class ExportFilter:
     """An empty sequence selects all. The times run from `start` until before `end`."""
 
     kinds: Sequence[str] = ()
@@ -26,7 +27,7 @@ class Selection:
     end: float | None = None
 
 
-def exported(connection: Connection, wanted: Selection) -> Iterator[Message]:
+def exported(connection: Connection, wanted: ExportFilter) -> Iterator[Message]:
     """Where an hour's readings have been deleted, one `reading` with no id stands for them."""
     kinds = [messages.c.kind.in_(wanted.kinds)] if wanted.kinds else []
     streams: list[Iterator[Message]] = []
@@ -43,7 +44,7 @@ def exported(connection: Connection, wanted: Selection) -> Iterator[Message]:
 def _rows(
     connection: Connection,
     table: Table,
-    wanted: Selection,
+    wanted: ExportFilter,
     columns: Sequence[ColumnElement[Any]],
     conditions: Sequence[ColumnElement[bool]],
 ) -> Iterator[RowMapping]:

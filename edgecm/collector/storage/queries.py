@@ -7,34 +7,37 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
-from edgecm.collector.storage.standing import Standing
+from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
-from edgecm.common.words import HEALTHS, RAISED
-from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Key, Track
-from edgecm.wire.messages import Message
+from edgecm.model.channel import ChannelKey
+from edgecm.model.health import HEALTHS, RAISED
+from edgecm.model.message import Message
+from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Track
 
 LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
 EVIDENCE_KEPT = 6
 
 
-class Channel(NamedTuple):
+class StoredChannel(NamedTuple):
     id: int
-    key: Key
+    key: ChannelKey
     received: float
-    standing: Standing
+    summary: ChannelSummary
 
 
-def all_channels(connection: Connection, *names: str) -> list[Channel]:
+def all_channels(connection: Connection, *names: str) -> list[StoredChannel]:
     """`names` are an asset's, or that and a channel's. They are matched here, so they may be any text."""
     return [
-        Channel(row.id, Key(row.asset, row.channel), row.received, Standing.loads(row.standing))
+        StoredChannel(
+            row.id, ChannelKey(row.asset, row.channel), row.received, ChannelSummary.loads(row.standing)
+        )
         for row in connection.execute(select(channels))
         if (row.asset, row.channel)[: len(names)] == names
     ]
 
 
-def latest_message(connection: Connection, channel: Channel, kind: str) -> Message | None:
-    stamp = channel.standing.latest.get(kind)
+def latest_message(connection: Connection, channel: StoredChannel, kind: str) -> Message | None:
+    stamp = channel.summary.latest.get(kind)
     found = stamp and bodies(
         connection, channel, kind, messages.c.time == stamp["time"], messages.c.id == stamp["id"]
     )
@@ -42,7 +45,7 @@ def latest_message(connection: Connection, channel: Channel, kind: str) -> Messa
 
 
 def bodies(
-    connection: Connection, channel: Channel, kind: str, *where: ColumnElement[bool], limit: int = 1000
+    connection: Connection, channel: StoredChannel, kind: str, *where: ColumnElement[bool], limit: int = 1000
 ) -> list[Message]:
     """The latest messages of a kind, oldest first."""
     query = select(messages.c.body).where(
@@ -52,7 +55,7 @@ def bodies(
     return sorted(map(json.loads, found), key=lambda message: (message["time"], message.get("order") or []))
 
 
-def health_changes(connection: Connection, channel: Channel, limit: int) -> list[Message]:
+def health_changes(connection: Connection, channel: StoredChannel, limit: int) -> list[Message]:
     """Oldest first: a replay's by their time, and then a daemon's as they came, whatever its clock did."""
     query = select(messages.c.received, messages.c.body).where(
         messages.c.channel_id == channel.id, messages.c.kind == "health"
@@ -65,7 +68,7 @@ def health_changes(connection: Connection, channel: Channel, limit: int) -> list
     return [message for _, message in found]
 
 
-def baselines(connection: Connection, channel: Channel) -> list[Message]:
+def baselines(connection: Connection, channel: StoredChannel) -> list[Message]:
     """Each distinct baseline's `id` and the `time` of its first use, newest first."""
     first = func.min(messages.c.time).label("time")
     query = select(messages.c.digest.label("id"), first).group_by(messages.c.digest).order_by(first.desc())
@@ -73,7 +76,7 @@ def baselines(connection: Connection, channel: Channel) -> list[Message]:
     return [dict(row) for row in rows.mappings()]
 
 
-def baseline(connection: Connection, channel: Channel, digest: str | None) -> Message | None:
+def baseline(connection: Connection, channel: StoredChannel, digest: str | None) -> Message | None:
     """The one with that `id` in `baselines`, or else the present one."""
     if digest is None:
         return latest_message(connection, channel, "baseline")
@@ -81,7 +84,7 @@ def baseline(connection: Connection, channel: Channel, digest: str | None) -> Me
     return found[0] if found else None
 
 
-def evidence_ids(connection: Connection, channel: Channel) -> list[str]:
+def evidence_ids(connection: Connection, channel: StoredChannel) -> list[str]:
     """The last to arrive comes first, whatever the turbine's clock did."""
     query = select(messages.c.digest).where(
         messages.c.channel_id == channel.id, messages.c.kind == "evidence"
@@ -90,19 +93,19 @@ def evidence_ids(connection: Connection, channel: Channel) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def evidence(connection: Connection, channel: Channel, digest: str | None) -> Message | None:
+def evidence(connection: Connection, channel: StoredChannel, digest: str | None) -> Message | None:
     """The one with that id in `evidence_ids`, or else the latest."""
     digest = next(iter(evidence_ids(connection, channel)), "") if digest is None else digest
     found = digest.isalnum() and bodies(connection, channel, "evidence", messages.c.digest == digest, limit=1)
     return found[0] if found else None
 
 
-def track(connection: Connection, channel: Channel) -> Track | None:
+def track(connection: Connection, channel: StoredChannel) -> Track | None:
     """The same points as `ranking.series.Series` takes from a file of these readings."""
-    standing = channel.standing
-    if not standing.has_limits:
+    summary = channel.summary
+    if not summary.has_limits:
         return None
-    start, end = standing.track_start, standing.reading["time"]
+    start, end = summary.track_start, summary.reading["time"]
 
     def points(table: Table, start: float, columns: Sequence[ColumnElement[Any]]) -> Select[Any]:
         mine = table.c.channel_id == channel.id, table.c.state == "monitoring"

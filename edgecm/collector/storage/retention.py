@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from edgecm.collector.storage.database import Database
 from edgecm.collector.storage.queries import EVIDENCE_KEPT, LATEST_FIRST
-from edgecm.collector.storage.standing import Standing
+from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.collector.storage.tables import channels, hours, messages, readings
 from edgecm.collector.storage.writing import id_hash
 from edgecm.ranking.track import HOUR_S
@@ -42,7 +42,9 @@ def thin_out(database: Database, raw_before: float, all_before: float | None) ->
                 channel = connection.execute(locked).one()
                 n_folded = _fold(connection, channel_id, channel.folded_until, raw_before)
                 if not n_folded:
-                    _delete(connection, channel_id, Standing.loads(channel.standing), raw_before, all_before)
+                    _delete(
+                        connection, channel_id, ChannelSummary.loads(channel.standing), raw_before, all_before
+                    )
             yield n_folded
 
 
@@ -73,7 +75,11 @@ def _fold(connection: Connection, channel_id: int, folded_until: float, before: 
 
 
 def _delete(
-    connection: Connection, channel_id: int, standing: Standing, raw_before: float, all_before: float | None
+    connection: Connection,
+    channel_id: int,
+    summary: ChannelSummary,
+    raw_before: float,
+    all_before: float | None,
 ) -> None:
     """Baselines, limits and changes of health are few, and stay for ever."""
     connection.execute(
@@ -81,7 +87,7 @@ def _delete(
             messages.c.channel_id == channel_id,
             messages.c.kind == "atoms",
             messages.c.received < raw_before,
-            messages.c.id != standing.latest.get("atoms", {}).get("id", ""),
+            messages.c.id != summary.latest.get("atoms", {}).get("id", ""),
         )
     )
     is_evidence = messages.c.channel_id == channel_id, messages.c.kind == "evidence"

@@ -9,11 +9,12 @@ from pydantic_core import to_json
 from sqlalchemy import Connection, Row, Table, bindparam, case, select
 
 from edgecm.collector.storage.database import execute_many, upsert
-from edgecm.collector.storage.standing import Standing
+from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.collector.storage.tables import channels, hours, messages, readings
-from edgecm.common.words import HEALTHS
+from edgecm.model.health import HEALTHS
+from edgecm.model.message import Message
 from edgecm.ranking.track import HOUR_S
-from edgecm.wire.messages import AVERAGED, Message
+from edgecm.wire.messages import AVERAGED
 
 ENVELOPE = ("v", "id", "kind", "asset", "channel", "time", "order")
 READING_FIELDS = ("state", "health", "reason", *AVERAGED, "truncated", "duration_s", "blocks")
@@ -23,7 +24,7 @@ _SUMMED = ("readings", "blocks", "duration_s", *(column for _, *pair in _MEANS f
 _HIGHEST = ("received", "worst_health", "truncated")
 _ID_BYTES = 8
 
-_Row = Row[*tuple[Any, ...]]
+_ChannelRow = Row[*tuple[Any, ...]]
 _Placed = tuple[int, Message]
 
 
@@ -64,23 +65,27 @@ def write_messages(connection: Connection, batch: Sequence[Message], now: float)
 
 
 def _update_channels(
-    connection: Connection, rows: Iterable[_Row], came: Iterable[_Placed], new: list[_Placed], now: float
+    connection: Connection,
+    rows: Iterable[_ChannelRow],
+    came: Iterable[_Placed],
+    new: list[_Placed],
+    now: float,
 ) -> None:
-    standings = {row.id: (row.received, Standing.loads(row.standing)) for row in rows}
+    summaries = {row.id: (row.received, ChannelSummary.loads(row.standing)) for row in rows}
     for channel_id, message in new:
-        standings[channel_id][1].take(message, now)
+        summaries[channel_id][1].take(message, now)
     # A replay under a turbine's name is no sign that its daemon lives.
-    heard = {which for which, message in came if message.get("order") or not standings[which][1].is_live}
+    heard = {which for which, message in came if message.get("order") or not summaries[which][1].is_live}
     changes = [
-        {"which": which, "received": now if which in heard else received, "standing": standing.dumps()}
-        for which, (received, standing) in standings.items()
+        {"which": which, "received": now if which in heard else received, "standing": summary.dumps()}
+        for which, (received, summary) in summaries.items()
     ]
     execute_many(connection, channels.update().where(channels.c.id == bindparam("which")), changes)
 
 
 def _locked_channels(
     connection: Connection, names: set[tuple[str, str]], now: float
-) -> dict[tuple[str, str], _Row]:
+) -> dict[tuple[str, str], _ChannelRow]:
     """Whoever changes a channel's data holds its row. Taking rows in one order keeps collectors apart."""
     query = (
         select(channels).where(channels.c.asset.in_({asset for asset, _ in names})).order_by(channels.c.id)

@@ -16,13 +16,13 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from edgecm.collector.examiner import Examiner
+from edgecm.collector.evidence import EvidenceDiagnoser
 from edgecm.collector.fleet import fleet_view
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
-from edgecm.collector.storage.queries import Channel
+from edgecm.collector.storage.queries import StoredChannel
 from edgecm.collector.web.access import OPEN_PATH, Guard
 from edgecm.collector.web.details import baseline_file, details
 from edgecm.collector.web.pages import render
@@ -33,19 +33,19 @@ from edgecm.wire.evidence import as_file, samples_of
 from edgecm.wire.keys import AllowedKeys
 
 
-class Site:
+class WebApp:
     def __init__(
         self,
         database: Database,
         ranker: Ranker,
-        examiner: Examiner,
+        diagnoser: EvidenceDiagnoser,
         settings: CollectorSettings,
         registry: CollectorRegistry,
         allowed: AllowedKeys | None,
         heartbeat: Heartbeat,
     ) -> None:
         self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
-        self._examiner, self._allowed, self._throttle = examiner, allowed, Throttle()
+        self._diagnoser, self._allowed, self._throttle = diagnoser, allowed, Throttle()
         routes = [
             Route("/", lambda _: self._page("fleet.html", self.fleet())),
             Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
@@ -85,7 +85,7 @@ class Site:
                             "channel": row,
                             **around,
                             **details(connection, channel),
-                            "evidence": self._examiner.evidence(connection, channel),
+                            "evidence": self._diagnoser.evidence(connection, channel),
                         }
         raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
 
@@ -139,7 +139,7 @@ def _verdict(trouble: str | None) -> Response:
     return PlainTextResponse(f"{trouble or 'ok'}\n", 503 if trouble else 200)
 
 
-def _named(connection: Connection, request: Request, *names: str) -> list[Channel]:
+def _named(connection: Connection, request: Request, *names: str) -> list[StoredChannel]:
     for name in names:
         if name not in request.query_params:
             raise HTTPException(400, f"The query needs `{name}`.")

@@ -7,16 +7,16 @@ from typing import Any
 from sqlalchemy import Connection
 
 from edgecm.collector.storage import queries
-from edgecm.collector.storage.queries import Channel
-from edgecm.collector.storage.standing import supersedes
+from edgecm.collector.storage.queries import StoredChannel
+from edgecm.collector.storage.summary import supersedes
 from edgecm.collector.storage.writing import ENVELOPE
-from edgecm.common.shapes import paired_atoms
-from edgecm.wire.messages import Message
+from edgecm.model.atoms import paired_atoms
+from edgecm.model.message import Message
 
 _MOST_CHANGES = 200
 
 
-def details(connection: Connection, channel: Channel) -> dict[str, Any]:
+def details(connection: Connection, channel: StoredChannel) -> dict[str, Any]:
     told = queries.health_changes(connection, channel, _MOST_CHANGES)
     changes = [next(same) for _, same in groupby(told, lambda message: message["health"])]
     baseline, atoms, limits = (
@@ -28,7 +28,7 @@ def details(connection: Connection, channel: Channel) -> dict[str, Any]:
         "health_history": [
             {name: each[name] for name in ("time", "health", "reason")} for each in changes[::-1]
         ],
-        "notes": limits["notes"] if limits and channel.standing.has_limits else [],
+        "notes": limits["notes"] if limits and channel.summary.has_limits else [],
         "baselines": queries.baselines(connection, channel),
         "rate_hz": baseline["rate_hz"] if baseline else None,
         "atoms_time": atoms["time"] if atoms and baseline else None,

@@ -6,11 +6,12 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from edgecm.common.shapes import gain_of_change, on_one_axis
 from edgecm.common.templating import templates_of
 from edgecm.common.terminal import span_text, time_text
 from edgecm.common.units import Doubles
-from edgecm.wire.messages import Message
+from edgecm.model.atoms import gain_of_change, on_one_axis
+from edgecm.model.message import Message
+from edgecm.model.status import status_words
 
 _WIDTH, _HEIGHT = 300, 100
 
@@ -54,7 +55,7 @@ def _spectrum(spectrum: Message) -> dict[str, Any]:
     }
 
 
-_templates = templates_of("edgecm.collector.web")
+_templates = templates_of("edgecm.collector.web", words=status_words)
 _templates.filters.update(time=time_text, span=lambda seconds: span_text(max(seconds, 0)))
 _templates.globals.update(link=_link, drawings=_drawings, spectrum=_spectrum)
 

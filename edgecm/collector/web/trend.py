@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, case, func, select
 
 from edgecm.collector.storage import queries
-from edgecm.collector.storage.queries import Channel
+from edgecm.collector.storage.queries import StoredChannel
 from edgecm.collector.storage.tables import hour_means, hours, readings
-from edgecm.common.shapes import limit_lines
 from edgecm.common.units import Doubles
-from edgecm.common.words import HEALTHS
+from edgecm.model.health import HEALTHS
+from edgecm.model.limit_lines import limit_lines
 from edgecm.ranking.track import HOUR_S, weighted_means
 from edgecm.wire.messages import AVERAGED
 
@@ -19,7 +19,7 @@ _MOST_POINTS, _MOST_READINGS = 1000, 20_000
 _SHOWN_STATES = ("commissioning", "monitoring")
 
 
-def trend(connection: Connection, channel: Channel, start: float, end: float) -> dict[str, Any]:
+def trend(connection: Connection, channel: StoredChannel, start: float, end: float) -> dict[str, Any]:
     """Lists of one length. Standstill and sensor faults are left out, and `health` is each point's worst."""
     table = np.array(_rows(connection, channel, start, end), float).reshape(-1, 3 + len(AVERAGED))
     table = table[np.argsort(table[:, 0], kind="stable")]
@@ -40,7 +40,7 @@ def trend(connection: Connection, channel: Channel, start: float, end: float) ->
     }
 
 
-def _rows(connection: Connection, channel: Channel, start: float, end: float) -> list[tuple[Any, ...]]:
+def _rows(connection: Connection, channel: StoredChannel, start: float, end: float) -> list[tuple[Any, ...]]:
     """Readings where they are still kept and not too many, and otherwise hourly means."""
     of_hours = [
         hours.c.channel_id == channel.id,

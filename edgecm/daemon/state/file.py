@@ -2,7 +2,6 @@
 
 import os
 import sqlite3
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import Any
 import msgpack
 
 from edgecm.common.errors import InputError, OperationError, VersionError
-from edgecm.daemon.delivery import outbox
+from edgecm.common.sqlite import READ_ERRORS, checksum_of, is_intact
+from edgecm.delivery import outbox
 
 States = dict[str, dict[str, Any]]
 """Each channel's parts, by name."""
@@ -28,17 +28,6 @@ _MIGRATIONS = (
 _VERSION = len(_MIGRATIONS)
 _ALL_PARTS = "SELECT channel, name, value, checksum FROM parts"
 _PUT_PART = "INSERT OR REPLACE INTO parts (channel, name, value, checksum) VALUES (?, ?, ?, ?)"
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
-_BAD_SECTOR = (sqlite3.SQLITE_IOERR_READ, sqlite3.SQLITE_IOERR_SHORT_READ, sqlite3.SQLITE_IOERR_CORRUPTFS)
-
-# SQLite quotes a damaged schema in its message, which then need not be UTF-8.
-READ_ERRORS = (sqlite3.Error, UnicodeDecodeError)
-
-
-def is_damage(error: Exception) -> bool:
-    """As opposed to a full disk, a lock or a missing permission, which say nothing against the file."""
-    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
-    return isinstance(error, READ_ERRORS) and (code & 0xFF in _DAMAGE or code in _BAD_SECTOR)
 
 
 class StateFile:
@@ -126,7 +115,7 @@ def write_states(database: sqlite3.Connection, states: Mapping[str, Mapping[str,
         stored = _keep_only(database, channel, parts)
         for name, part in parts.items():
             value = msgpack.packb(part)
-            if (checksum := zlib.crc32(value)) != stored.get(name):
+            if (checksum := checksum_of(value)) != stored.get(name):
                 database.execute(_PUT_PART, (channel, name, value, checksum))
 
 
@@ -135,7 +124,7 @@ def copy_states(source: sqlite3.Connection, target: sqlite3.Connection) -> bool:
     is_whole = True
     for (channel,) in source.execute("SELECT DISTINCT channel FROM parts").fetchall():
         rows = source.execute(f"{_ALL_PARTS} WHERE channel = ?", [channel]).fetchall()
-        if all(_is_whole(value, checksum) for *_, value, checksum in rows):
+        if all(is_intact(value, checksum) for *_, value, checksum in rows):
             stored = _keep_only(target, channel, [row[1] for row in rows])
             target.executemany(_PUT_PART, [row for row in rows if row[3] != stored.get(row[1])])
         else:
@@ -158,23 +147,18 @@ def _keep_only(database: sqlite3.Connection, channel: str, names: Iterable[str])
 
 
 def _check_pages(database: sqlite3.Connection, scope: str) -> None:
-    if (verdict := database.execute(f"PRAGMA integrity_check({scope})").fetchone()[0]) != "ok":
-        raise sqlite3.DatabaseError(" ".join(verdict.split())[:200])
+    if (result := database.execute(f"PRAGMA integrity_check({scope})").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(" ".join(result.split())[:200])
 
 
 def _schema(database: sqlite3.Connection) -> set[tuple[Any, ...]]:
     return set(database.execute("SELECT type, name, tbl_name, sql FROM sqlite_master"))
 
 
-def _is_whole(value: Any, checksum: Any) -> bool:
-    """SQLite notices a broken page, but not a changed byte inside a value."""
-    return isinstance(value, bytes) and zlib.crc32(value) == checksum
-
-
 def _unpacked(rows: Iterable[tuple[str, str, Any, int]]) -> States:
     states: States = {}
     for channel, name, value, checksum in rows:
-        if not _is_whole(value, checksum):
+        if not is_intact(value, checksum):
             raise sqlite3.DatabaseError("a checksum is wrong")
         states.setdefault(channel, {})[name] = msgpack.unpackb(value)
     return states

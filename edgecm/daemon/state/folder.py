@@ -10,22 +10,21 @@ from pathlib import Path
 from edgecm.common.errors import InputError, OperationError, VersionError
 from edgecm.common.files import replacing
 from edgecm.common.log import logger
-from edgecm.daemon.delivery import outbox
-from edgecm.daemon.state.evidence import FOLDER
+from edgecm.common.sqlite import READ_ERRORS, is_damage
 from edgecm.daemon.state.file import (
     MAIN,
-    READ_ERRORS,
     SPARE,
     StateFile,
     States,
     copy_states,
     holds_state,
-    is_damage,
     salvage_states,
     write_states,
 )
+from edgecm.daemon.state.waveforms import FOLDER
+from edgecm.delivery import outbox
+from edgecm.model.limits import Limits
 from edgecm.monitor.baseline import Baseline, format_baselines, parse_with_limits
-from edgecm.monitor.limits import Limits
 
 Filed = dict[str, tuple[Baseline, Limits | None]]
 

@@ -10,12 +10,10 @@ import socket
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from edgecm.common.errors import InputError, OperationError
 from edgecm.common.log import logger
-
-Message = dict[str, Any]
+from edgecm.model.message import Message
 
 _NAME = "control.sock"
 _MAX_BYTES = 128 * 2**20  # holds the largest baseline file

@@ -12,11 +12,11 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, Info, Metri
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from edgecm.common.condition import TIERS
-from edgecm.common.words import HEALTHS, STATES
-from edgecm.daemon.state.standing import Standing
+from edgecm.daemon.state.channel_status import ChannelStatus
+from edgecm.model.health import HEALTHS, STATES
+from edgecm.model.reading import Reading, SensorFault
+from edgecm.model.status import TIERS
 from edgecm.monitor.channel import Monitor
-from edgecm.monitor.reading import Reading, SensorFault
 from edgecm.wire.sequence import Break
 
 _Reader = Callable[[], float | Mapping[str, float] | None]
@@ -61,8 +61,8 @@ class _Latest:
 class Metrics(Collector):
     """Counters are raised as things happen. Gauges are made at each scrape, unless null or stale."""
 
-    def __init__(self, asset: str, standings: Callable[[], Sequence[Standing]]) -> None:
-        self._asset, self._standings = asset, standings
+    def __init__(self, asset: str, statuses: Callable[[], Sequence[ChannelStatus]]) -> None:
+        self._asset, self._statuses = asset, statuses
         self._latest: dict[str, _Latest] = {}
         self._watched: list[tuple[str, str, _Reader]] = []
         self.registry = CollectorRegistry()
@@ -144,24 +144,24 @@ class Metrics(Collector):
         judged = gauge("edgecm_last_judged_timestamp_seconds", "When a block was last compared with limits.")
         centres = gauge("edgecm_atom_centre_frequency_hertz", "Mean frequency of an atom.", "atom")
         uses = gauge("edgecm_atom_use_ratio", "An atom's share of recent atom events.", "atom")
-        statuses = gauge("edgecm_status", "1 for the one word that sums the channel up.", "status")
+        labelled_statuses = gauge("edgecm_status", "1 for the one word that sums the channel up.", "status")
         silent = gauge("edgecm_silent", "1 if the channel's blocks are overdue.")
-        standings = self._standings()
-        for standing in standings:
-            labels = [self._asset, standing.channel]
-            silent.add_metric(labels, bool(standing.silent))
-            present = standing.status
-            for status in TIERS:
-                statuses.add_metric([*labels, status], status == present)
+        statuses = self._statuses()
+        for status in statuses:
+            labels = [self._asset, status.channel]
+            silent.add_metric(labels, bool(status.silent))
+            present = status.label
+            for word in TIERS:
+                labelled_statuses.add_metric([*labels, word], word == present)
             for health in HEALTHS:
-                healths.add_metric([*labels, health], health == standing.present_health)
-            done, total = standing.progress or (1, 1)
+                healths.add_metric([*labels, health], health == status.present_health)
+            done, total = status.progress or (1, 1)
             progress.add_metric(labels, done / total)
-            notes.add_metric(labels, len(standing.notes))
-            for family, moment in ((seen, standing.seen_at), (judged, standing.judged_at)):
+            notes.add_metric(labels, len(status.notes))
+            for family, moment in ((seen, status.seen_at), (judged, status.judged_at)):
                 if moment:
                     family.add_metric(labels, moment)
-            if standing.silent or not (latest := self._latest.get(standing.channel)):
+            if status.silent or not (latest := self._latest.get(status.channel)):
                 continue
             for field, family in indicators.items():
                 if (value := getattr(latest.reading, field)) is not None:
@@ -172,8 +172,8 @@ class Metrics(Collector):
                 centres.add_metric([*labels, str(atom)], centre_hz)
                 uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
         yield from (*indicators.values(), centres, uses, states)
-        yield from (healths, statuses, silent, seen, judged, progress, notes)
-        yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(standings))
+        yield from (healths, labelled_statuses, silent, seen, judged, progress, notes)
+        yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(statuses))
         for name, text, read in self._watched:
             kind, found = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily, read()
             if isinstance(found, Mapping):

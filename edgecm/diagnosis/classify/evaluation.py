@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from edgecm.diagnosis.classify.learners import HIDDEN_UNITS, LEARNERS
-from edgecm.diagnosis.classify.steps import Examples, Selection, decide, fit_steps, step_hits
+from edgecm.diagnosis.classify.steps import Examples, FeatureSelection, decide, fit_steps, step_hits
 
 _MOST_FOLDS = 5
 
@@ -59,7 +59,7 @@ class Evaluation:
             if not split_off:
                 self._regress(steps[0].selection, known, new)
 
-    def _regress(self, selection: Selection, known: Examples, new: Examples) -> None:
+    def _regress(self, selection: FeatureSelection, known: Examples, new: Examples) -> None:
         models = {
             "linear": LinearRegression(),
             "quadratic": make_pipeline(PolynomialFeatures(2), Ridge()),

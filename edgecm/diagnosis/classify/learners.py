@@ -14,7 +14,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.stored import Array, Fitted
+from edgecm.diagnosis.stored import Fitted, StoredArray
 
 Classes = NDArray[np.intp]
 """Numbered from 0, with none missing."""
@@ -25,7 +25,7 @@ _NEIGHBOURS, _SVM_PENALTY = 5, 10
 
 class Neighbours(Fitted):
     method: Literal["knn"] = "knn"
-    points: Array
+    points: StoredArray
     classes: list[Annotated[int, Field(ge=0, lt=1000)]]
     k: int = Field(ge=1)
 
@@ -47,9 +47,9 @@ class SupportVectors(Fitted):
     """Each class against the rest, with a Gaussian kernel."""
 
     method: Literal["svm"] = "svm"
-    points: Array
-    coefficients: Array
-    intercepts: Array
+    points: StoredArray
+    coefficients: StoredArray
+    intercepts: StoredArray
     gamma: float = Field(gt=0)
 
     @classmethod
@@ -70,9 +70,9 @@ class SupportVectors(Fitted):
 
 class NaiveBayes(Fitted):
     method: Literal["bayes"] = "bayes"
-    priors: Array
-    means: Array
-    variances: Array
+    priors: StoredArray
+    means: StoredArray
+    variances: StoredArray
 
     @classmethod
     def fit(cls, points: Doubles, classes: Classes) -> Self:
@@ -88,8 +88,8 @@ class Network(Fitted):
     """One sigmoid layer, and a softmax."""
 
     method: Literal["ann"] = "ann"
-    weights: tuple[Array, Array]
-    biases: tuple[Array, Array]
+    weights: tuple[StoredArray, StoredArray]
+    biases: tuple[StoredArray, StoredArray]
 
     @classmethod
     def fit(cls, points: Doubles, classes: Classes) -> Self:

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from edgecm.common.units import Doubles, RateHz
 from edgecm.diagnosis.classify.nca import balanced
-from edgecm.diagnosis.classify.steps import Examples, Step, decide, fit_steps
+from edgecm.diagnosis.classify.steps import ClassifierStep, Examples, decide, fit_steps
 from edgecm.diagnosis.features.hybrid import hybrid_features
-from edgecm.diagnosis.stored import Array, ModelFile, Scaling
+from edgecm.diagnosis.stored import ModelFile, Scaling, StoredArray
 
 MOST_WINDOWS = 4000
 """More are thinned out evenly, since KNN and SVM keep them."""
@@ -42,11 +42,11 @@ class Classifier(ModelFile):
     rate_hz: RateHz
     n_samples: int = Field(ge=256, le=2**21)
     features: list[str]
-    steps: list[Step] = Field(min_length=1)
+    steps: list[ClassifierStep] = Field(min_length=1)
     rpm: tuple[float, float] | None
     """The examples' lowest and highest."""
     scaling: Scaling
-    examples: Array
+    examples: StoredArray
     reach: float
 
     @classmethod

@@ -10,7 +10,7 @@ from pydantic import Field
 from edgecm.common.units import Doubles
 from edgecm.diagnosis.classify.learners import LEARNERS, Learner
 from edgecm.diagnosis.classify.nca import feature_weights
-from edgecm.diagnosis.stored import Array, Fitted, Scaling
+from edgecm.diagnosis.stored import Fitted, Scaling, StoredArray
 
 _LEAST_WEIGHT = 0.1  # of the largest
 
@@ -26,11 +26,11 @@ class Examples(NamedTuple):
         return Examples(*(column[rows] for column in self))
 
 
-class Selection(Fitted):
+class FeatureSelection(Fitted):
     """z-scores of the features that NCA keeps, times their weights."""
 
     scaling: Scaling
-    weights: Array
+    weights: StoredArray
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
@@ -44,19 +44,21 @@ class Selection(Fitted):
         return (self.scaling.apply(table) * self.weights)[:, self.weights > 0]
 
 
-class Step(Fitted):
+class ClassifierStep(Fitted):
     labels: list[str | None]
     """One for each class. `None` leaves it to the next step."""
-    selection: Selection
+    selection: FeatureSelection
     learner: Learner = Field(discriminator="method")
 
     def support(self, table: Doubles) -> Doubles:
         return self.learner.support(self.selection.apply(table))
 
 
-def fit_steps(examples: Examples, split_off: Sequence[str], methods: Sequence[str]) -> dict[str, list[Step]]:
+def fit_steps(
+    examples: Examples, split_off: Sequence[str], methods: Sequence[str]
+) -> dict[str, list[ClassifierStep]]:
     """For each method. All share each step's selection."""
-    steps: dict[str, list[Step]] = {method: [] for method in methods}
+    steps: dict[str, list[ClassifierStep]] = {method: [] for method in methods}
     for label in (*split_off, None):
         names = np.unique(examples.labels).tolist()
         if label is None or (label in names and len(names) > 2):
@@ -64,15 +66,15 @@ def fit_steps(examples: Examples, split_off: Sequence[str], methods: Sequence[st
             classes = (
                 np.searchsorted(names, examples.labels) if label is None else 1 * (examples.labels != label)
             )
-            selection = Selection.fit(examples._replace(labels=classes))
+            selection = FeatureSelection.fit(examples._replace(labels=classes))
             for method, its_steps in steps.items():
                 learner = LEARNERS[method].fit(selection.apply(examples.table), classes)
-                its_steps.append(Step(labels=labels, selection=selection, learner=learner))
+                its_steps.append(ClassifierStep(labels=labels, selection=selection, learner=learner))
             examples = examples.part(examples.labels != label)
     return steps
 
 
-def decide(steps: Sequence[Step], table: Doubles) -> tuple[NDArray[Any], Doubles]:
+def decide(steps: Sequence[ClassifierStep], table: Doubles) -> tuple[NDArray[Any], Doubles]:
     """Each window's label, and the product of the steps' support for it."""
     labels, confidence = np.full(len(table), None), np.ones(len(table))
     for step in steps:
@@ -83,7 +85,7 @@ def decide(steps: Sequence[Step], table: Doubles) -> tuple[NDArray[Any], Doubles
     return labels, confidence
 
 
-def step_hits(steps: Sequence[Step], examples: Examples) -> list[NDArray[np.bool_]]:
+def step_hits(steps: Sequence[ClassifierStep], examples: Examples) -> list[NDArray[np.bool_]]:
     """As the paper counts: each step on the windows that it should get, whatever earlier ones said."""
     hits = []
     for step in steps:

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import signal as signals
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.comb import teeth_of_comb, without_harmonics
-from edgecm.diagnosis.features.moments import TINY, Features, kurtosis, ratio, rms, skewness
-from edgecm.diagnosis.kurtogram import best_band, kurtogram
-from edgecm.diagnosis.machine import Shaft
-from edgecm.diagnosis.spectrum import Spectrum
+from edgecm.diagnosis.features import Features
+from edgecm.dsp.comb import harmonic_bins, without_harmonics
+from edgecm.dsp.kurtogram import best_band, kurtogram
+from edgecm.dsp.spectrum import Spectrum
+from edgecm.dsp.statistics import TINY, kurtosis, ratio, rms, skewness
+from edgecm.model.machine import Shaft
 
 _HARMONICS = 5
 _LINE_SHARE, _AROUND = 0.015, 5  # a line reaches so far to each side, and its surroundings so many times that
@@ -42,7 +43,7 @@ def gear_features(signal: Doubles, rate_hz: float, shaft_hz: float | None, teeth
         amplitudes = [np.sqrt(power[band].sum()) for band in near]
         features["power_gmf"] = power_ratio_db(signal, rate_hz, shaft_hz, lines_hz)
         features["fm0"] = ratio(np.ptp(mesh), sum(amplitudes))
-    rest = spectrum.times(~(is_mesh | teeth_of_comb(spectrum, [shaft_hz]))).signal()
+    rest = spectrum.times(~(is_mesh | harmonic_bins(spectrum, [shaft_hz]))).signal()
     return features | {"fm4": kurtosis(rest), "energy_ratio": ratio(rms(rest), rms(mesh))}
 
 

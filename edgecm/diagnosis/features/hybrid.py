@@ -4,9 +4,10 @@ import numpy as np
 from scipy import special
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.features.modes import intrinsic_modes
-from edgecm.diagnosis.features.moments import TINY, Features, kurtosis, peak, ratio, rms, skewness
-from edgecm.diagnosis.spectrum import Spectrum
+from edgecm.diagnosis.features import Features
+from edgecm.diagnosis.features.emd import emd
+from edgecm.dsp.spectrum import Spectrum
+from edgecm.dsp.statistics import TINY, kurtosis, peak, ratio, rms, skewness
 
 PASSBAND = 0.4
 """Of the rate. Above it, each converter and resampler rolls off in its own way, which gives it away."""
@@ -65,7 +66,7 @@ def frequency_features(frequencies_hz: Doubles, amplitudes: Doubles) -> Features
 
 def mode_features(signal: Doubles) -> Features:
     """Each mode's share of the energy."""
-    energies = (intrinsic_modes(signal, _N_MODES) ** 2).sum(axis=1)
+    energies = (emd(signal, _N_MODES) ** 2).sum(axis=1)
     shares = energies / max(energies.sum(), TINY)
     named = {f"mode_{number}_energy": float(share) for number, share in enumerate(shares[:-1], 1)}
     return named | {"mode_entropy": float(special.entr(shares).sum())}

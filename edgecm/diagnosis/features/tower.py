@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.features.moments import Features, kurtosis, peak, ratio, rms, skewness
+from edgecm.diagnosis.features import Features
+from edgecm.dsp.statistics import kurtosis, peak, ratio, rms, skewness
 
 _HALF_POWER = 0.443  # of a moving average, in cycles over its length
 _REACH, _DEVIATIONS = 22, 3 * 1.4826

@@ -9,16 +9,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.stored import Array, Fitted
+from edgecm.diagnosis.stored import Fitted, StoredArray
 
 _MOST_GAUSSIANS, _PATIENCE = 20, 3
 _LEAST_VARIANCE = 1e-3  # of z-scores, so that no Gaussian collapses onto a few points
 
 
 class Mixture(Fitted):
-    weights: Array
-    means: Array
-    whitenings: Array
+    weights: StoredArray
+    means: StoredArray
+    whitenings: StoredArray
     """For each Gaussian, the triangular matrix that makes its rows standard normal."""
 
     @classmethod

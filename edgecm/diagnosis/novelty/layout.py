@@ -6,12 +6,12 @@ from typing import NamedTuple
 from pydantic import Field
 
 from edgecm.common.units import Doubles, RateHz
+from edgecm.diagnosis.features import Features
 from edgecm.diagnosis.features.gearbox import bearing_features, gear_features
-from edgecm.diagnosis.features.moments import Features
 from edgecm.diagnosis.features.tower import tower_features
-from edgecm.diagnosis.machine import Machine, Shaft
-from edgecm.diagnosis.speed import true_speed_hz
 from edgecm.diagnosis.stored import Fitted
+from edgecm.dsp.order_tracking import estimate_speed_hz
+from edgecm.model.machine import Machine, Shaft
 
 TOWER = "all sensors"
 
@@ -22,7 +22,7 @@ class _Set(NamedTuple):
     shaft: Shaft
 
 
-class Layout(Fitted):
+class FeatureLayout(Fitted):
     rate_hz: RateHz
     n_samples: int = Field(ge=256, le=2**21)
     channels: list[str] = Field(min_length=1)
@@ -38,7 +38,7 @@ class Layout(Fitted):
         for channel in self.channels:
             signal, speed_hz = signals[channel], None
             if self.has_speed and rpm:
-                speed_hz = true_speed_hz(signal, self.rate_hz, rpm / 60, orders, avoided)
+                speed_hz = estimate_speed_hz(signal, self.rate_hz, rpm / 60, orders, avoided)
             found = {TOWER: tower_features(signal, self.rate_hz, self.trend_hz)}
             for name, is_gears, shaft in self._sets(channel):
                 found[name] = (

@@ -10,7 +10,7 @@ from sklearn.covariance import MinCovDet
 
 from edgecm.common.units import Doubles
 from edgecm.diagnosis.novelty.reduction import principal_components
-from edgecm.diagnosis.stored import Array, Fitted, Scaling
+from edgecm.diagnosis.stored import Fitted, Scaling, StoredArray
 
 RUN_WINDOWS, FALSE_RUNS = 240, 0.01
 """This share of healthy runs of so many windows have any window over the threshold."""
@@ -20,9 +20,9 @@ _SUPPORT, _TOLERANCE = 0.9, 0.997
 _FEWEST_TO_CLEAN, _WINDOWS_PER_FEATURE = 50, 5
 
 
-class Ellipsoid(Fitted):
+class MahalanobisModel(Fitted):
     scaling: Scaling
-    whitening: Array
+    whitening: StoredArray
     """`(n_features, n_directions)`: to the principal components that vary, at unit variance."""
     threshold: float
 

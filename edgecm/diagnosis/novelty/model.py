@@ -9,15 +9,15 @@ from scipy import stats
 
 from edgecm.common.errors import InputError
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.novelty.layout import TOWER, Layout
-from edgecm.diagnosis.novelty.mahalanobis import Ellipsoid, can_be_cleaned, outliers
-from edgecm.diagnosis.novelty.pair import Pair
-from edgecm.diagnosis.stored import Array, ModelFile, varies
+from edgecm.diagnosis.novelty.layout import TOWER, FeatureLayout
+from edgecm.diagnosis.novelty.mahalanobis import MahalanobisModel, can_be_cleaned, outliers
+from edgecm.diagnosis.novelty.som_gmm import SomGmmModel
+from edgecm.diagnosis.stored import ModelFile, StoredArray, varies
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 30, 5000
 
 
-class Measured(NamedTuple):
+class FeatureTables(NamedTuple):
     """Some windows' features: a table `(n_windows, n_features)` for each set."""
 
     tables: Mapping[str, Doubles]
@@ -25,12 +25,12 @@ class Measured(NamedTuple):
     recordings: NDArray[np.intp]
     """Which recording each window is from."""
 
-    def part(self, rows: slice | NDArray[np.intp]) -> "Measured":
-        return Measured(
+    def part(self, rows: slice | NDArray[np.intp]) -> "FeatureTables":
+        return FeatureTables(
             {name: each[rows] for name, each in self.tables.items()}, self.columns, self.recordings[rows]
         )
 
-    def strays(self, *, is_healthy: bool = False) -> NDArray[np.bool_]:
+    def outliers(self, *, is_healthy: bool = False) -> NDArray[np.bool_]:
         """Windows unlike the rest of their recording, as when the turbine yaws.
 
         Recordings too short for that are taken together, but only if they are known to be alike.
@@ -39,10 +39,10 @@ class Measured(NamedTuple):
         numbers, counts = np.unique(groups, return_counts=True)
         short = [not can_be_cleaned(count, table.shape[1]) for count in counts]
         groups[np.isin(groups, numbers[short])] = -1
-        is_stray = np.zeros(len(table), bool)
+        is_outlier = np.zeros(len(table), bool)
         for group in np.unique(groups if is_healthy else groups[groups >= 0]):
-            is_stray[groups == group] = outliers(table[groups == group])
-        return is_stray
+            is_outlier[groups == group] = outliers(table[groups == group])
+        return is_outlier
 
 
 class Scores(NamedTuple):
@@ -50,30 +50,30 @@ class Scores(NamedTuple):
     features: str
     values: Doubles
     threshold: float
-    is_stray: NDArray[np.bool_]
+    is_outlier: NDArray[np.bool_]
     """Such windows count neither way."""
 
     @property
     def is_over(self) -> NDArray[np.bool_]:
-        return (self.values > self.threshold) & ~self.is_stray
+        return (self.values > self.threshold) & ~self.is_outlier
 
 
 class NoveltyModel(ModelFile):
     FORMAT: ClassVar[str] = "edgecm-novelty"
     MAKER: ClassVar[str] = "edgecm novelty --save"
 
-    layout: Layout
+    layout: FeatureLayout
     columns: dict[str, list[str]]
     false_alarms: float
-    pairs: dict[str, Pair]
-    ellipsoid: Ellipsoid
+    pairs: dict[str, SomGmmModel]
+    ellipsoid: MahalanobisModel
     index_false_alarms: float
     """Of the healthy windows, scored as others are. Real features have longer tails than a Gaussian."""
-    healthy: Array
-    """The windows that the ellipsoid was fitted on, for the ANOVA and the picture."""
+    healthy: StoredArray
+    """The windows that the Mahalanobis model was fitted on, for the ANOVA and the picture."""
 
     @classmethod
-    def fit(cls, layout: Layout, healthy: Measured, false_alarms: float) -> Self:
+    def fit(cls, layout: FeatureLayout, healthy: FeatureTables, false_alarms: float) -> Self:
         """Raises `InputError` if the windows are too few, or all alike."""
         n_windows, window_s = len(healthy.recordings), layout.n_samples / layout.rate_hz
         needed = max(_FEWEST_WINDOWS, round(1 / false_alarms), 3 * len(healthy.columns[TOWER]))
@@ -86,29 +86,34 @@ class NoveltyModel(ModelFile):
         for name, table in healthy.tables.items():
             if not varies(table).any():
                 raise InputError(f"the healthy windows are all alike in the features of {name}.")
-        clean = healthy.tables[TOWER][~healthy.strays(is_healthy=True)]
-        ellipsoid = Ellipsoid.fit(clean)
-        counted = healthy.tables[TOWER][~healthy.strays()]
+        clean = healthy.tables[TOWER][~healthy.outliers(is_healthy=True)]
+        ellipsoid = MahalanobisModel.fit(clean)
+        counted = healthy.tables[TOWER][~healthy.outliers()]
         return cls(
             layout=layout,
             columns=dict(healthy.columns),
             false_alarms=false_alarms,
             pairs={
-                name: Pair.fit(table, false_alarms) for name, table in healthy.tables.items() if name != TOWER
+                name: SomGmmModel.fit(table, false_alarms)
+                for name, table in healthy.tables.items()
+                if name != TOWER
             },
             ellipsoid=ellipsoid,
             index_false_alarms=np.mean(ellipsoid.index(counted) > ellipsoid.threshold),
             healthy=clean,
         )
 
-    def score(self, measured: Measured, *, is_healthy: bool = False) -> list[Scores]:
+    def score(self, measured: FeatureTables, *, is_healthy: bool = False) -> list[Scores]:
         """The Mahalanobis index comes last."""
         scores, none = [], np.zeros(len(measured.recordings), bool)
         for name, pair in self.pairs.items():
             scores.append(Scores("som", name, pair.som(measured.tables[name]), pair.som_threshold, none))
             scores.append(Scores("gmm", name, pair.gmm(measured.tables[name]), pair.gmm_threshold, none))
-        index, strays = self.ellipsoid.index(measured.tables[TOWER]), measured.strays(is_healthy=is_healthy)
-        return [*scores, Scores("mahalanobis", TOWER, index, self.ellipsoid.threshold, strays)]
+        index, outliers = (
+            self.ellipsoid.index(measured.tables[TOWER]),
+            measured.outliers(is_healthy=is_healthy),
+        )
+        return [*scores, Scores("mahalanobis", TOWER, index, self.ellipsoid.threshold, outliers)]
 
     def anova(self, table: Doubles) -> dict[str, tuple[float, float]]:
         """F and p for a difference between these windows and the healthy, in each of the index's features."""
@@ -123,5 +128,5 @@ class NoveltyModel(ModelFile):
         if {name: list(features) for name, features in sets.items()} != self.columns:
             raise ValueError
         tables = {name: np.array([list(features.values())]) for name, features in sets.items()}
-        self.score(Measured(tables, self.columns, np.zeros(1, np.intp)))
+        self.score(FeatureTables(tables, self.columns, np.zeros(1, np.intp)))
         self.ellipsoid.index(self.healthy)

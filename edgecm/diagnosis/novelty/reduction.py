@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.stored import Array, Fitted, Scaling, varies
+from edgecm.diagnosis.stored import Fitted, Scaling, StoredArray, varies
 
 _MOST_CORRELATION, _KEPT_VARIANCE = 0.9, 0.8
 
@@ -14,7 +14,7 @@ class Reduction(Fitted):
     kept: list[int]
     """The columns that vary, and do not repeat an earlier one."""
     scaling: Scaling
-    components: Array
+    components: StoredArray
     """`(n_components, n_kept)`"""
     explained: float
 

@@ -11,15 +11,15 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from edgecm.common.units import Doubles
-from edgecm.diagnosis.stored import Array, Fitted
+from edgecm.diagnosis.stored import Fitted, StoredArray
 
 _MOST_NODES, _POINTS_PER_NODE = 100, 5
 _EPOCHS, _LAST_REACH = 40, 0.3
 
 
-class Map(Fitted):
+class Som(Fitted):
     shape: tuple[int, int]
-    nodes: Array
+    nodes: StoredArray
 
     @classmethod
     def fit(cls, points: Doubles, shape: tuple[int, int]) -> Self:

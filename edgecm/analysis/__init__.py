@@ -1,0 +1,1 @@
+"""Archives through the monitor or the diagnosis. `windows` cuts and resamples them for both."""

@@ -1,1 +1,0 @@
-"""From readings to messages, through the outbox, to the collector."""

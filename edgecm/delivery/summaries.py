@@ -1,0 +1,191 @@
+"""Readings become messages for the collector."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgecm.model.health import Health, State, has_worsened
+from edgecm.model.limits import Limits
+from edgecm.model.message import Message
+from edgecm.model.reading import Reading
+from edgecm.monitor.baseline import Baseline
+from edgecm.monitor.channel import Monitor
+from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples
+from edgecm.wire.messages import AVERAGED
+
+_ATOMS_EVERY_S = 6 * 3600
+_EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
+_ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
+
+
+class Learned(NamedTuple):
+    """What a channel knows after a block."""
+
+    baseline: Baseline | None = None
+    limits: Limits | None = None
+    atoms: Sequence[NDArray[Any]] = ()
+
+    @classmethod
+    def of(cls, monitor: Monitor) -> Self:
+        return cls(monitor.baseline, monitor.limits, monitor.dictionary.atoms if monitor.limits else ())
+
+
+class _Summary:
+    """Running sums of one channel's readings, apart for each state so idle blocks dilute no mean."""
+
+    def __init__(self, first: Reading) -> None:
+        self.first = self.last = first
+        self.signal_s = 0.0
+        self._states: Counter[State] = Counter()
+        self._latest: dict[State, Reading] = {}
+        self._sums: dict[tuple[State, str], float] = defaultdict(float)
+        self._counts: Counter[tuple[State, str]] = Counter()
+        self._n_truncated = 0
+
+    def add(self, reading: Reading) -> None:
+        self.last = self._latest[reading.state] = reading
+        self.signal_s += reading.duration_s
+        self._states[reading.state] += 1
+        self._n_truncated += reading.truncated
+        for name in AVERAGED:
+            if (value := getattr(reading, name)) is not None:
+                self._sums[reading.state, name] += value
+                self._counts[reading.state, name] += 1
+
+    def body(self) -> Message:
+        state = self._states.most_common(1)[0][0]
+        counts = {name: self._counts[state, name] for name in AVERAGED}
+        return {
+            "state": state,
+            "health": self.last.health,
+            "reason": self._latest[state].reason,
+            **{name: self._sums[state, name] / count if count else None for name, count in counts.items()},
+            "truncated": self._n_truncated > 0,
+            "duration_s": self.signal_s,
+            "blocks": self._states.total(),
+            "states": dict(self._states),
+        }
+
+
+@dataclass
+class _Published:
+    """What the collector has been told of one channel, and what is gathered to tell it."""
+
+    health: Health = "unknown"
+    learned: Learned = Learned()  # noqa: RUF009 (it is a tuple)
+    summary: _Summary | None = None
+    time: float | None = None
+    """That of the last block."""
+    atoms_time: float | None = None
+    evidence_times: dict[Health, float] = field(default_factory=dict)
+
+
+class Publisher:
+    """Sums up each channel's readings every `every_s` of signal time, and hands the messages to `send`."""
+
+    def __init__(
+        self, asset: str, every_s: float, send: Callable[[Message], None], tolerance: float = 1
+    ) -> None:
+        self._asset, self._every_s, self._send, self._tolerance = asset, every_s, send, tolerance
+        self._channels: dict[str, _Published] = defaultdict(_Published)
+
+    def add(
+        self,
+        reading: Reading,
+        learned: Learned = Learned(),  # noqa: B008 (it is a tuple)
+        samples: NDArray[np.float32] | None = None,
+    ) -> None:
+        """The block's `samples`, if given, are sent as evidence when health worsens."""
+        channel, time = reading.channel, reading.time
+        told = self._channels[channel]
+        if told.summary and abs(time - told.summary.first.time) >= self._every_s:
+            self.flush(channel)
+        summary = told.summary = told.summary or _Summary(reading)
+        summary.add(reading)
+
+        before, told.learned, told.time = told.learned, learned, time
+        baseline = None if learned.baseline is before.baseline else learned.baseline
+        limits = None if learned.limits is before.limits else learned.limits
+        new_health, is_worse = reading.health != told.health, has_worsened(told.health, reading.health)
+        span_s = max(time + reading.duration_s - summary.first.time, summary.signal_s)
+        if span_s >= self._every_s or new_health or (limits and reading.state == "commissioning"):
+            self.flush(channel)
+        if baseline:
+            self._tell("baseline", channel, time, baseline.as_dict())
+        if limits:
+            self._tell(
+                "limits", channel, time, limits.model_dump(mode="json") | {"tolerance": self._tolerance}
+            )
+        if new_health:
+            self._tell_health(channel, time, reading.health, reading.reason)
+        if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:
+            self._tell_atoms(channel)
+        if is_worse and samples is not None and reading.state == "monitoring":
+            self._tell_evidence(reading, samples)
+
+    def renew(self, channel: str, now: float, health: Health, reason: str) -> None:
+        """Tell of a rebaseline. It is dated by the signal's clock, if a block has shown that."""
+        self.flush(channel)
+        told = self._channels[channel]
+        told.learned, told.evidence_times = Learned(), {}
+        self._tell_health(channel, now if told.time is None else told.time, health, reason)
+
+    def flush(self, channel: str) -> None:
+        """Send what has been summed so far."""
+        told = self._channels[channel]
+        if told.summary:
+            self._send(self._reading(channel, told.summary))
+            told.summary = None
+
+    def finish(self) -> None:
+        """Send all that is gathered, and the atoms as they end."""
+        for channel in self._channels:
+            self.flush(channel)
+            self._tell_atoms(channel)
+
+    def memo(self) -> dict[str, Any]:
+        """What `resume` needs if this is the last that a crash leaves."""
+        channels = self._channels.items()
+        return {
+            "asset": self._asset,
+            "health": {channel: told.health for channel, told in channels},
+            "unsent": [self._reading(channel, told.summary) for channel, told in channels if told.summary],
+        }
+
+    def resume(self, memo: Mapping[str, Any]) -> None:
+        for body in memo["unsent"]:
+            self._send(body)
+        if memo["asset"] == self._asset:
+            for channel, health in memo["health"].items():
+                self._channels[channel].health = health
+
+    def _reading(self, channel: str, summary: _Summary) -> Message:
+        return self._message("reading", channel, summary.first.time, summary.body())
+
+    def _tell_health(self, channel: str, time: float, health: Health, reason: str) -> None:
+        self._channels[channel].health = health
+        self._tell("health", channel, time, {"health": health, "reason": reason})
+
+    def _tell_atoms(self, channel: str) -> None:
+        told = self._channels[channel]
+        if told.learned.atoms and told.time is not None and told.time != told.atoms_time:
+            told.atoms_time = told.time
+            atoms = [np.rint(atom / _ATOM_SCALE).astype(int).tolist() for atom in told.learned.atoms]
+            self._tell("atoms", channel, told.time, {"scale": _ATOM_SCALE, "atoms": atoms})
+
+    def _tell_evidence(self, reading: Reading, samples: NDArray[np.float32]) -> None:
+        times = self._channels[reading.channel].evidence_times
+        if abs(reading.time - times.get(reading.health, -np.inf)) >= _EVIDENCE_EVERY_S:
+            times[reading.health] = reading.time
+            fields = metadata_of(reading, len(samples)) | {"samples": packed_samples(samples[:MOST_SENT])}
+            self._tell("evidence", reading.channel, reading.time, fields)
+
+    def _tell(self, kind: str, channel: str, time: float, fields: Message) -> None:
+        self._send(self._message(kind, channel, time, fields))
+
+    def _message(self, kind: str, channel: str, time: float, fields: Message) -> Message:
+        return {"kind": kind, "asset": self._asset, "channel": channel, "time": time, **fields}

@@ -1,0 +1,1 @@
+"""Signal processing on NumPy: statistics, spectra, demodulation, the kurtogram and order tracking."""

@@ -1,0 +1,1 @@
+"""What all packages share: channel keys, health, readings, conditions, indicators, limits and machines."""

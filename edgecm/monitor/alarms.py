@@ -1,0 +1,130 @@
+"""Scores become health: slow to rise, and slower to fall."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from edgecm.model.health import RAISED, Health
+from edgecm.model.limits import Deviation, exceeded, joint_score
+
+# Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
+_RECORDINGS_TO_WARN = 3
+# A separate recording is a new observation, and stands for this long even if it follows sooner.
+RECORDING_S = 120
+# An alarm, and a step down, take so many recordings, or so many times the persistence.
+_RECORDINGS_TO_ALARM, _RECORDINGS_TO_CLEAR, _SLOWER = 6, 10, 5
+_RELEASE = 0.7  # of the limit
+_SAME_SPEED = 0.1
+# Three recordings in a row are over the limit by chance once in a million, if this share of them is.
+_USUAL_OUTLIERS = 0.01
+_FULL = 1 - 1e-9
+
+
+class Observation(NamedTuple):
+    """One judged block, which stands for so many `seconds`. Unless it `is_whole`, it clears nothing."""
+
+    deviations: Sequence[Deviation]
+    time: float
+    rpm: float | None
+    seconds: float
+    is_whole: bool = True
+
+
+def persistence_step(seconds: float, persistence_s: float, recordings: int = _RECORDINGS_TO_WARN) -> float:
+    """The evidence in a block that stands for so many `seconds`."""
+    return min(seconds / persistence_s, 1 / recordings)
+
+
+class AlarmState(BaseModel):
+    """A channel's health, and the evidence towards changing it.
+
+    A counter rises for each block over a limit, and falls for each block under it. A block that cannot be
+    judged leaves the counters as they are, so neither a calm nor a broken sensor clears anything.
+    """
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    health: Health = "unknown"
+    since: float | None = None
+    """The time of the block that changed the health."""
+    cause: str = ""
+    rpm: float | None = None
+    """The speed at which the cause was last seen."""
+    to_warning: dict[str, float] = {}
+    to_alarm: dict[str, float] = {}
+    to_clear: float = 0
+    to_unknown: float = 0
+
+    @property
+    def is_raised(self) -> bool:
+        return self.health in RAISED
+
+    def update_with(
+        self, observation: Observation, persistence_s: float, stray_shares: Mapping[str, float]
+    ) -> bool:
+        """Take one block's evidence. True if that block shows the cause of a warning or an alarm."""
+        deviations, time, rpm, seconds, is_whole = observation
+        score, alarm_score = joint_score(deviations), joint_score(deviations, alarm=True)
+        slow_s = _SLOWER * persistence_s
+        self.to_unknown = 0
+        self.to_warning = _counted(
+            self.to_warning, exceeded(deviations), persistence_step(seconds, persistence_s), stray_shares
+        )
+        self.to_alarm = _counted(
+            self.to_alarm,
+            exceeded(deviations, alarm=True),
+            persistence_step(seconds, slow_s, _RECORDINGS_TO_ALARM),
+            stray_shares,
+        )
+        if max(self.to_alarm.values(), default=0) >= _FULL:
+            self._become("alarm", time)
+        elif not self.is_raised and max(self.to_warning.values(), default=0) >= _FULL:
+            self._become("warning", time)
+        elif not self.is_raised and score < 1:
+            self._become("ok", time)
+        if not self.is_raised:
+            return False
+
+        holding = alarm_score if self.health == "alarm" else score
+        if holding >= 1:
+            self.rpm = rpm
+        if holding >= _RELEASE or (is_whole and self.is_at_speed_of_cause(rpm)):
+            step = persistence_step(seconds, slow_s, _RECORDINGS_TO_CLEAR)
+            self.to_clear = _moved(self.to_clear, holding < _RELEASE, step)
+        if self.to_clear >= _FULL:
+            still_warns = self.health == "alarm" and (score >= _RELEASE or self.to_warning)
+            self._become("warning" if still_warns else "ok", time)
+            return self.is_raised
+        return holding >= _RELEASE
+
+    def is_at_speed_of_cause(self, rpm: float | None) -> bool:
+        """A fault may show only under load, so other speeds say nothing of whether it has gone."""
+        return rpm is None or not self.rpm or abs(abs(rpm / self.rpm) - 1) <= _SAME_SPEED
+
+    def note_unjudged(self, time: float, seconds: float, persistence_s: float) -> None:
+        """The machine runs, or may, but the block cannot be judged. `ok` does not outlast that for long."""
+        self.to_unknown = _moved(self.to_unknown, True, persistence_step(seconds, persistence_s))
+        if self.to_unknown >= _FULL and self.health == "ok":
+            self._become("unknown", time)
+
+    def _become(self, health: Health, time: float) -> None:
+        if health != self.health:
+            self.health, self.since, self.to_clear = health, time, 0
+
+
+def _moved(evidence: float, agrees: bool, step: float) -> float:
+    return min(evidence + step, 1) if agrees else max(evidence - step, 0)
+
+
+def _counted(
+    evidence: Mapping[str, float], over: Sequence[str], step: float, stray_shares: Mapping[str, float]
+) -> dict[str, float]:
+    """Each limit has a counter of its own, so that one jumpy indicator does not slow the steady ones."""
+    weighed = {name: left for name, had in evidence.items() if (left := _moved(had, False, step))}
+    for name in over:
+        # Where healthy blocks are often over the limit, more of them in a row are needed.
+        outliers = min(max(stray_shares.get(name, 0), _USUAL_OUTLIERS), 0.5)
+        weighed[name] = _moved(evidence.get(name, 0), True, step * math.log(outliers, _USUAL_OUTLIERS))
+    return weighed

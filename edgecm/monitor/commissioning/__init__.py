@@ -1,0 +1,1 @@
+"""Commissioning: learning a channel's baseline, and calibrating its limits."""

@@ -1,1 +1,0 @@
-"""Archives through the monitor: frames from recordings, replay, training and their summaries."""

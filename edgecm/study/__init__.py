@@ -1,1 +1,0 @@
-"""Archives through the diagnosis: cut as each method needs them, and summed up."""

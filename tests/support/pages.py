@@ -1,0 +1,16 @@
+"""What tests of the collector's page share."""
+
+TOKEN = "open sesame, please"
+
+
+HOSTILE = [
+    "<img src=x onerror=alert(1)></title><script>alert(2)</script>",
+    "\"'; DROP TABLE readings; -- {{7*7}} \\ &amp; %2F#?a=1&asset=T01",
+    "../../escaped/..",
+    "=HYPERLINK(1)+cmd|' /C calc'!A0",
+    "@" + "W" * 127,
+]
+
+
+def root(collector):
+    return collector.url.removesuffix("metrics")

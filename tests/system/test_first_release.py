@@ -1,0 +1,76 @@
+"""The first release, installed from git, beside this one: on the wire both ways, and in one state folder."""
+
+import subprocess
+
+import pytest
+
+from edgecm.daemon.state.file import peek
+from tests.support import releases
+from tests.support.needs import missing
+from tests.support.processes import Processes
+from tests.support.site import Site
+
+
+@pytest.fixture
+def first(tmp_path):
+    """Starts the first release's services, with their files beside this release's."""
+    if not releases.has_history():
+        missing(f"the git history, with commit {releases.FIRST}")
+    with Processes(tmp_path, name="first") as processes:
+        processes.launcher = releases.launcher()
+        yield processes
+
+
+def test_it_is_the_first_release_that_runs(first):
+    line = [*releases.python(), "-c", "import edgecm; print(edgecm.__file__)"]
+    assert subprocess.check_output(line, text=True).startswith(str(releases.installed()))
+
+
+def deliver_a_fault(site, collector, *arguments):
+    site.start("--collector", collector.endpoint, "--publish-every", 0, *arguments).feed(90)
+    site.feed(8, gain=4)
+    assert site.daemon.stop() == 0
+    assert not site.daemon.log("messages lost")
+    assert collector.metric("edgecm_collector_messages_total", outcome="rejected") == 0
+    (asset,) = collector.json("fleet")["assets"]
+    assert (asset["asset"], asset["health"]) == ("T01", "alarm")
+    named = {"asset": "T01", "channel": "ch1"}
+    channel, trend = collector.json("channel", **named), collector.json("trend", **named)
+    assert [each["health"] for each in channel["health_history"]] == ["alarm", "warning", "ok"]
+    assert (len(channel["atoms"]), len(channel["evidence"]), len(trend["time"])) == (8, 2, 98)
+    assert trend["rms_g"][-1] > trend["rms_g_upper"][-1] > trend["rms_g"][85]
+    assert "Alarm" in collector.page("channel", **named)
+    return trend
+
+
+def test_its_daemon_delivers_to_this_collector(first, processes, location):
+    deliver_a_fault(Site(first), processes.collector(database=location))
+
+
+def test_this_daemon_delivers_to_its_collector(first, site):
+    deliver_a_fault(site, first.collector())
+
+
+@pytest.mark.parametrize("stop_at", [20, 60], ids=["learning", "calibrating"])
+def test_this_daemon_resumes_its_commissioning(first, site, tmp_path, stop_at):
+    """It must come to the limits that the first release comes to with no stop."""
+    (tmp_path / "unbroken").mkdir()
+    with Processes(tmp_path / "unbroken") as others:
+        others.launcher = first.launcher
+        unbroken = Site(others).start()
+        unbroken.feed(80)
+        unbroken.daemon.stop()
+    earlier = Site(first).start()
+    earlier.feed(stop_at)
+    earlier.daemon.stop()
+    assert peek(site.state)["ch1"]["version"] == 1
+
+    site.machine = earlier.machine
+    site.start().feed(80 - stop_at)
+    site.feed(3, gain=2)
+    assert site.health() == "warning"
+    site.daemon.stop()
+    limits, expected = (peek(each.state)["ch1"]["limits"]["any_speed"] for each in (site, unbroken))
+    assert len(expected) == 5
+    for name, limit in expected.items():
+        assert limits[name] == pytest.approx(limit)
