@@ -17,7 +17,7 @@ test: .venv/.dev
 	$(BIN)/python -m compileall -q edgecm
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
-# The tests that start no process, in under a minute.
+# All but the tests that start a process or take seconds each: under a minute.
 quick: .venv/.dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
@@ -33,6 +33,7 @@ lint: .venv/.dev
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.pursuit
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.capacity
 	$(BIN)/python -m benchmarks.daemon
 	$(BIN)/python -m benchmarks.manual

@@ -27,6 +27,7 @@ x-daemon-settings: &daemon-settings
   EDGECM_INSECURE_LISTEN: "true"
   EDGECM_METRICS: 0.0.0.0:9480
   EDGECM_COLLECTOR: tcp://collector:5570
+  EDGECM_BAND: low=10:999
   EDGECM_COMMISSION: "120"
   EDGECM_MIN_RPM: "600"
   EDGECM_PUBLISH_EVERY: "0"

@@ -34,9 +34,10 @@ hypothesis.settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """`make quick` leaves out all that starts a process or reads a whole data set."""
+    """`make quick` leaves out all that starts a process, reads a whole data set, or tries random cases."""
     for item in items:
-        if item.path.parent.name == "system" or SLOW_FIXTURES & set(item.fixturenames):
+        is_random = hypothesis.is_hypothesis_test(item.obj)
+        if is_random or item.path.parent.name == "system" or SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker("slow")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.alarms import trends
 from edgecm.common.terminal import table
-from tests.support import datasets, detection
+from tests.support import datasets, detection, rigs
 
 FAULTY_SEED = 4
 
@@ -27,6 +27,18 @@ def row(run):
         if at is not None and (found[0] is None or at < found[0])
     ]
     return run.name, len(run.readings), marks, *("-" if at is None else at for at in found), "; ".join(rivals)
+
+
+def beside(run, without):
+    found = (run.first(), without.first(), run.readings[-1].health, without.readings[-1].health)
+    return run.name, *("never" if each is None else each for each in found)
+
+
+def while_healthy(run):
+    """In time order. FEMTO has no labels, so the second fifth of each life is taken as healthy."""
+    end = {"IMS": rigs.IMS_DAMAGE, "FEMTO": 2 * run.start}.get(run.name.split()[0]) or run.marks["broken"]
+    raised = [reading.health in detection.RAISED for reading in run.readings[run.start : end]]
+    return run.name, len(raised), sum(raised)
 
 
 def of_stream(run):
@@ -86,12 +98,23 @@ def main():
             *turbines,
             pool.submit(detection.turbine, FAULTY_SEED, True, False),
         ]
+        uncoded = [
+            *(pool.submit(detection.ims, data / "ims", bearing, coded=False) for bearing in (1, 2, 3, 4)),
+            *(pool.submit(detection.femto, folder, coded=False) for folder in bearings),
+            pool.submit(detection.gearbox, coded=False),
+        ]
         controls = [pool.submit(detection.femto_controls, folder, options.shuffles) for folder in bearings]
         gearboxes = list(pool.map(detection.gearbox_at_random, range(options.shuffles)))
         runs = [job.result() for job in jobs]
 
         head = ("case", "blocks", "", "warning", "alarm", "RMS", "later half", "kurtosis", "ahead of edgecm")
         print(table([head, *map(row, runs)]), end="\n\n")
+        named = {run.name: run for run in runs}
+        pairs = [(named[job.result().name], job.result()) for job in uncoded]
+        head = ("case", "warning with the dictionary", "without", "health at the end with it", "without")
+        print(table([head, *(beside(*pair) for pair in pairs)]), end="\n\n")
+        head = ("case, in time order", "healthy blocks judged", "of them in warning")
+        print(table([head, *(while_healthy(run) for run, _ in pairs)]), end="\n\n")
         print(of_stream(stream.result()))
         for folder, control in zip(bearings, controls, strict=True):
             n_warned = sum(at is not None for at in control.result())

@@ -41,9 +41,16 @@ def real(ims):
         )
     late = ims[700 : rigs.IMS_STOP]
     yield "IMS bearings 2 to 4, from 700", _said(_of(late, rigs.IMS, rigs.IMS_RPM, ["ch2", "ch3", "ch4"]))
+    runs = (np.load(path)["input"] for path in sorted((datasets.PHM / "spur1").glob("*.npz")))
+    speeds = (60 * int(path.name[:2]) for path in sorted((datasets.PHM / "spur1").glob("*.npz")))
+    found = (
+        edgecm.diagnose(samples, datasets.PHM_RATE_HZ, rpm, rigs.machine(rigs.PHM, teeth=32)).verdict
+        for samples, rpm in zip(runs, speeds, strict=True)
+    )
+    yield "PHM 2009 spur1, healthy, input shaft", _said(found)
     random = np.random.default_rng(0)
     for kind in ("healthy", "broken"):
-        # Its geometry is not published. Any tooth count lets the gear be examined, and any bearing is sound.
+        # Its geometry is not published. Any tooth count will do, and any bearing is healthy.
         machines = (rigs.machine(some_bearing(random), teeth=30) for _ in range(10))
         recordings = [np.load(path) for path in sorted(datasets.GEARBOX.glob(f"{kind}*"))]
         found = (

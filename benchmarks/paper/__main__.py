@@ -98,8 +98,6 @@ def main(folder, out, simulate, period, fault, foreign, min_rms, blocks, max_ato
                     stages.monitor,
                     turbines[name],
                     baseline,
-                    method,
-                    max_atom,
                     *how,
                 )
         runs = each("monitoring", monitorings)
@@ -107,10 +105,11 @@ def main(folder, out, simulate, period, fault, foreign, min_rms, blocks, max_ato
         borrowed = [runs[method, name, ("borrowed", other)] for other in names if other != name]
         runs[method, name, "borrowed"] = np.mean(borrowed, axis=0)
 
-    distances = {
-        method: fleet.on_one_axis([runs[method, name, OWN[0]] for name in names]) for method in METHODS
+    ranked = {
+        method: fleet.ranked({name: runs[method, name, OWN[0]] for name in names}, fault)
+        for method in METHODS
     }
-    curves = {method: fleet.curves(*distances[method], names, fault) for method in METHODS}
+    curves = {method: ranked[method].curves for method in METHODS}
     source = "simulated data" if is_simulated else folder.resolve().name
     figures = Figures(out, source, list(turbines.values()), fault)
     figures.gate(min_rms)
@@ -118,18 +117,21 @@ def main(folder, out, simulate, period, fault, foreign, min_rms, blocks, max_ato
     figures.fidelity(runs, OWN, "6-fidelity", "Fidelity with a turbine's own baseline, and with the others'")
     if sounds:
         figures.fidelity(runs, FOREIGN, "7-foreign", "Fidelity with another machine's baseline")
-    figures.fleet(distances)
+    figures.fleet(ranked)
     if curves["mp"]:
         figures.roc(curves)
 
     results = {
         "segments": counts,
-        "area under the ROC": {m: {k: v[2] for k, v in curves[m].items()} for m in METHODS},
+        "area under the ROC": {m: {k: v.area for k, v in curves[m].items()} for m in METHODS},
     }
     for method in METHODS:
         cases = OWN + FOREIGN * bool(sounds)
-        means = {name: {case: runs[method, name, case][:, 1].mean() for case in cases} for name in names}
-        years, signed = distances[method][0], fleet.deviations(distances[method][1])[0]
+        means = {
+            name: {case: stages.column(runs[method, name, case], "fidelity_db").mean() for case in cases}
+            for name in names
+        }
+        years, signed = ranked[method].years, ranked[method].figures["deviation_deg"]
         ends = {f"year {end:g}": min(np.searchsorted(years, end), len(years) - 1) for _, _, end in fault}
         at_ends = {
             name: {when: signed[row, at] for when, at in ends.items()} for row, name in enumerate(names)

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.paper import fleet
-from benchmarks.paper.stages import RATE_HZ
+from benchmarks.paper.stages import RATE_HZ, column
 
 METHODS = ("mp", "omp")
 
@@ -50,8 +49,8 @@ class Figures:
         for row, method in zip(grid, METHODS, strict=True):
             for axes, name in zip(row, self._names, strict=True):
                 atoms, centres_hz = (
-                    baselines[method, name].atoms,
-                    baselines[method, name].centre_frequencies_hz(RATE_HZ),
+                    baselines[method, name].dictionary.atoms,
+                    baselines[method, name].dictionary.centre_frequencies_hz(RATE_HZ),
                 )
                 for place, number in enumerate(centres_hz.argsort()):
                     axes.plot(atoms[number] - 0.6 * place, "C0", linewidth=0.7)
@@ -67,23 +66,24 @@ class Figures:
             self._mark_faults(axes, turbine.name)
             for number, case in enumerate(cases):
                 for method, style in zip(METHODS, ("-", ":"), strict=True):
-                    years, fidelity_db, _ = runs[method, turbine.name, case].T
-                    level = fleet.smoothed(fidelity_db, fleet.WINDOW * len(years) / len(turbine.times))
+                    run = runs[method, turbine.name, case]
+                    years, level = column(run, "years"), column(run, "smoothed_fidelity_db")
                     axes.plot(
                         years, level, f"C{number}{style}", linewidth=1, label=f"{method.upper()}, {case}"
                     )
         self._save(figure, name, title, "Years", "Fidelity, dB")
 
-    def fleet(self, distances):
-        """`distances` are by method, with their years."""
+    def fleet(self, ranked):
+        """`ranked` is by method."""
         for name, title in (
             ("8-distance", "Distance from the baseline"),
             ("9-deviation", "Distance from the fleet's median"),
         ):
             figure, grid = self._grid(2, 1, 3, sharex=True, sharey=True)
             for axes, method in zip(grid.flat, METHODS, strict=True):
-                years, table = distances[method]
-                signed, mad = fleet.deviations(table)
+                years, figures, _ = ranked[method]
+                table, signed, mad = figures.values()
+                mad = np.fmax.reduce(mad)
                 for turbine, values in zip(
                     self._names, table if name.startswith("8") else signed, strict=True
                 ):
@@ -98,7 +98,8 @@ class Figures:
         figure, ((axes,),) = self._grid(1, 1, 5)
         figure.set_figwidth(9)
         for method, style in zip(METHODS, ("-", ":"), strict=True):
-            for number, (name, (false, true, area)) in enumerate(curves[method].items()):
+            for number, (name, curve) in enumerate(curves[method].items()):
+                false, true, area = curve.false_rates, curve.true_rates, curve.area
                 axes.plot(false, true, f"C{number}{style}", label=f"{method.upper()}, {name}: {area:.2f}")
         axes.plot([0, 1], [0, 1], color="0.85", zorder=0)
         self._save(figure, "10-roc", "ROC", "False positive rate", "True positive rate")

@@ -1,51 +1,40 @@
-"""The turbines' distances against each other, and the ROC of the paper's two indicators."""
+"""The turbines against each other, and the ROC of the paper's two indicators, by edgecm's own ranking."""
+
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.metrics import auc, roc_curve
 
-STEP_YEARS, WINDOW = 0.5 / 365.25, 30
+from edgecm.model.channel import ChannelKey
+from edgecm.ranking.positions import FleetSettings
+from edgecm.ranking.roc import FaultPeriod, RocSamples
+from edgecm.ranking.series import COLUMNS, Series
+from edgecm.ranking.timeline import rankings, step_times
+from tests.support.lulea import YEAR_S
+
+STEPS = 1000
+INDICATORS = {"slope_deg_per_day": "slope", "min_difference_deg": "minimum difference"}
+FIGURES = ("baseline_distance_deg", "deviation_deg", "fleet_mad_deg")
 
 
-def on_one_axis(runs):
-    """Years, and each turbine's distance as last known then: `(n_turbines, n_steps)`."""
-    years = np.arange(0, max(run[-1, 0] for run in runs), STEP_YEARS)
-    return years, np.array(
-        [np.append(0, run[:, 2])[np.searchsorted(run[:, 0], years, "right")] for run in runs]
+class Ranked(NamedTuple):
+    years: np.ndarray
+    figures: dict
+    """Each of `FIGURES`, as `(n_turbines, n_steps)`."""
+    curves: dict
+
+
+def ranked(runs, faults):
+    """`runs` are by turbine. There are no curves unless the faults leave both kinds of step."""
+    keys = {name: ChannelKey(name, "ch1") for name in runs}
+    fleet = {keys[name]: Series(run[:, : len(COLUMNS)]) for name, run in runs.items()}
+    samples = RocSamples(
+        [FaultPeriod(frozenset([keys[name]]), start * YEAR_S, end * YEAR_S) for name, start, end in faults]
     )
-
-
-def deviations(distances):
-    """Each one's signed distance from the median, which the paper's tables hold, and the MAD itself."""
-    signed = distances - np.median(distances, axis=0)
-    return signed, np.median(abs(signed), axis=0)
-
-
-def indicators(distances):
-    earlier = np.pad(distances, ((0, 0), (WINDOW, 0)))[:, :-WINDOW]
-    highest_other = [np.delete(distances, row, axis=0).max(axis=0) for row in range(len(distances))]
-    return {
-        "slope": (distances - earlier) / (WINDOW * STEP_YEARS),
-        "minimum difference": distances - highest_other,
-    }
-
-
-def curves(years, distances, names, faults):
-    """For each indicator its false rates, true rates and area. None, unless the faults leave both kinds."""
-    is_faulty = np.zeros(distances.shape, bool)
-    for name, start, end in faults:
-        is_faulty[names.index(name)] |= (start <= years) & (years <= end)
-    found = {}
-    if is_faulty.any() and not is_faulty.all():
-        for name, values in indicators(distances).items():
-            false, true, _ = roc_curve(is_faulty.ravel(), values.ravel())
-            found[name] = false, true, auc(false, true)
-    return found
-
-
-def smoothed(values, n_segments=WINDOW):
-    """The paper's first-order filter."""
-    level, levels = values[: max(int(n_segments), 1)].mean(), []
-    for value in values:
-        level += (value - level) / max(n_segments, 1)
-        levels.append(level)
-    return np.array(levels)
+    times = step_times(fleet, STEPS)
+    table = np.full((len(FIGURES), len(runs), len(times)), np.nan)
+    for step, (time, rows) in enumerate(rankings(fleet, times, FleetSettings())):
+        samples.add(time, rows)
+        for row in rows:
+            table[:, list(runs).index(row["asset"]), step] = np.array([row[name] for name in FIGURES], float)
+    curves = {INDICATORS[each.indicator]: each for each in samples.curves() if each.indicator in INDICATORS}
+    return Ranked(np.array(times) / YEAR_S, dict(zip(FIGURES, table, strict=True)), curves)

@@ -1,4 +1,4 @@
-"""The gate, training and monitoring. They use the paper's own rule, and none of edgecm's commissioning."""
+"""The gate, training and monitoring. They use `edgecm.train` and `Monitor`, with the paper's settings."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 
 import edgecm
-from edgecm.sparse.learning import adapt, grow, initial_dictionary
+from edgecm.ranking.inputs import numbers_of
+from edgecm.ranking.series import COLUMNS
 from tests.support.lulea import YEAR_S
 
-RATE_HZ, STEP, EVENTS_PER_SAMPLE = 12800, 1e-6, 0.1
+RATE_HZ, SEGMENT, EVENTS, WINDOW = 12800, 16384, 1600, 30
+RUN = (*COLUMNS, "smoothed_fidelity_db", "lagged_adaptation_rate_deg")
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Signals:
 
 
 def gate(path, least_rms_g, scratch):
+    """Reads a file once, and keeps the segments that the monitor would not call idle."""
     figures, store = [], scratch / f"{path.name}.f32"
     with store.open("wb") as file:
         for recording in edgecm.read_archive(path, RATE_HZ, row_fields="time,rpm", time_unit="years"):
@@ -43,23 +46,9 @@ def gate(path, least_rms_g, scratch):
     return Signals(path.name.partition(".")[0], years, rpm, rms_g, rms_g > least_rms_g, store)
 
 
-def coded(samples, dictionary, method, n_events):
-    signal = (samples - samples.mean()) / samples.std()
-    code = edgecm.encode(signal, dictionary, n_events, method)
-    return code, 20 * np.log10(np.linalg.norm(signal - code.residual) / np.linalg.norm(code.residual))
-
-
 def train(segments, method, n_blocks, max_atom):
-    """From blocks of one second at random offsets. Every turbine starts from the same random atoms."""
-    dictionary, random = initial_dictionary(), np.random.default_rng(0)
-    for _ in range(n_blocks):
-        segment = segments[random.integers(len(segments))]
-        start = random.integers(len(segment) - RATE_HZ + 1)
-        code, _ = coded(
-            segment[start : start + RATE_HZ], dictionary, method, round(RATE_HZ * EVENTS_PER_SAMPLE)
-        )
-        dictionary = grow(adapt(dictionary, code, STEP), max_atom)
-    return dictionary
+    settings = edgecm.MonitorSettings(method=method, max_atom=max_atom, mains="none")
+    return edgecm.train(segments, RATE_HZ, settings, updates=n_blocks, schedule="paper")
 
 
 def train_on_period(signals, period, *arguments):
@@ -67,12 +56,24 @@ def train_on_period(signals, period, *arguments):
     return train(signals.segments()[first:last], *arguments)
 
 
-def monitor(signals, baseline, method, max_atom, propagates, every=1):
-    """`(n_segments, 3)`: years, fidelity, and the distance from the baseline."""
-    dictionary, results = baseline, []
+def monitor(signals, baseline, propagates, every=1):
+    """The readings, as a table with the columns `RUN`."""
+    settings = edgecm.MonitorSettings(
+        learning="paper" if propagates else "frozen",
+        events_per_sample=EVENTS / SEGMENT,
+        commission=len(signals.times) + 1,  # the protocol has no limits, so none are set
+        mains="none",
+        fidelity_smoothing=max(WINDOW // every, 1),
+        adaptation_lag=WINDOW if propagates else None,
+    )
+    monitor, rows = edgecm.Monitor(RATE_HZ, settings, baseline), []
     for years, segment in zip(signals.times[::every], signals.segments()[::every], strict=True):
-        code, fidelity_db = coded(segment, dictionary, method, 1600)
-        if propagates:
-            dictionary = grow(adapt(dictionary, code, STEP), max_atom)
-        results.append((years, fidelity_db, edgecm.distance(dictionary, baseline) if propagates else 0))
-    return np.array(results)
+        reading = monitor.update(edgecm.Block(np.array(segment), years * YEAR_S))
+        if reading.fidelity_db is not None:
+            further = [reading.indicators.get(name) for name in RUN[len(COLUMNS) :]]
+            rows.append([*numbers_of(reading.as_dict() | {"state": "monitoring"}), *further])
+    return np.array(rows, float)
+
+
+def column(run, name):
+    return run[:, 0] / YEAR_S if name == "years" else run[:, RUN.index(name)]

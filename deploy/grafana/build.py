@@ -20,6 +20,7 @@ from deploy.grafana.panels import (
     trend,
     word,
 )
+from edgecm.model.indicators import CREST, FIELDS, FURTHER_METRICS, Indicator, charted
 
 FOLDER = Path(__file__).parent / "dashboards"
 
@@ -40,9 +41,21 @@ STATES = {
     "sensor_fault": "purple",
 }
 HEALTHS = {"unknown": "#8e8e8e", "ok": "green", "warning": "orange", "alarm": "red"}
-SCORE = "How far the signal is from healthy. The warning limit is 1, and must be passed for a while."
-DISTANCE = "How far the dictionary has moved from its healthy baseline."
-FIDELITY = "How well the dictionary codes the signal. A fault can move it either way."
+UNITS = {"": "none", "deg": "degree", "dB": "dB", "g": "accG", "rpm": "rotrpm"}
+SCORE, DISTANCE, FIDELITY = (
+    FIELDS[name].meaning for name in ("score", "baseline_distance_deg", "fidelity_db")
+)
+
+
+def further(key: str, legend: str, query: str) -> object:
+    """A panel that Grafana repeats for each further indicator, or condition, so a new one needs no change."""
+    name, text = FURTHER_METRICS[key]
+    return trend(f"${name}", text, {legend: query}).repeat(name).max_per_row(2)
+
+
+def every(name: str, matchers: str) -> object:
+    metrics = f'{{__name__=~"edgecm_{name}|edgecm_fleet_{name}", {matchers}}}'
+    return choice(name, name.capitalize(), f"label_values({metrics}, {name})").multi(True).include_all(True)
 
 
 def fleet() -> Dashboard:
@@ -151,6 +164,16 @@ def channel() -> Dashboard:
     def either(name: str) -> str:
         return f"{own(name)} or {own(f'fleet_{name}')}"
 
+    def described(each: Indicator) -> object:
+        is_ranked = each.name in ("score", "baseline_distance_deg", "fidelity_db")
+        query, text = (either(each.metric), "") if is_ranked else (own(each.metric), from_daemon)
+        limit = 1 if each.name == "score" else None
+        return trend(each.heading, each.meaning + text, {each.title: query}, UNITS[each.unit], limit=limit)
+
+    def of_name(kind: str) -> str:
+        selectors = (f'edgecm_{source}{kind}{{{this}, {kind}=~"${kind}"}}' for source in ("", "fleet_"))
+        return " or ".join(f"max by ({kind}) ({selector})" for selector in selectors)
+
     def hourly(name: str, by: str) -> dict[str, str]:
         return {
             f"{{{{{by}}}}}": f"3600 * sum by ({by}) (rate(edgecm_{name}_total{{{this}}}[$__rate_interval]))"
@@ -164,6 +187,7 @@ def channel() -> Dashboard:
     variables = [
         choice("asset", "Turbine", f"label_values({known}}}, asset)"),
         choice("channel", "Channel", f'label_values({known}, asset="$asset"}}, channel)'),
+        every("indicator", this),
     ]
     panels = [
         word("Status", "By the daemon, or else by the collector.", status, STATUSES).span(8),
@@ -179,22 +203,8 @@ def channel() -> Dashboard:
             numbered("edgecm_state", "state", STATES, this),
             STATES,
         ),
-        trend("Score", SCORE, {"score": either("score")}, limit=1),
-        trend("Baseline distance", DISTANCE, {"distance": either("baseline_distance_degrees")}, "degree"),
-        trend("Fidelity", FIDELITY, {"fidelity": either("fidelity_decibels")}, "dB"),
-        trend(
-            "Adaptation rate",
-            "How far one block moves the dictionary." + from_daemon,
-            {"adaptation": own("adaptation_rate_degrees")},
-            "degree",
-        ),
-        trend("RMS", "It follows the load." + from_daemon, {"RMS": own("rms_g")}, "accG"),
-        trend("Speed", "If the DAQ sends it." + from_daemon, {"speed": own("speed_rpm")}, "rotrpm"),
-        trend(
-            "Impulsiveness",
-            "Gaussian noise has a kurtosis of 3." + from_daemon,
-            {"kurtosis": own("kurtosis"), "crest factor": own("crest_factor")},
-        ),
+        *map(described, [*charted({}), CREST]),
+        further("indicators", "{{indicator}}", of_name("indicator")),
         trend("Blocks an hour", "By what became of them." + from_daemon, hourly("blocks", "outcome")),
         trend(
             "Atoms' frequencies",
@@ -229,8 +239,9 @@ def replay() -> Dashboard:
     def held(name: str, *matchers: str) -> str:
         return f"last_over_time(edgecm_{name}{{{', '.join([this, *matchers])}}}[$hold])"
 
-    def line(title: str, text: str, name: str, unit: str = "none", limit: float | None = None) -> object:
-        return trend(title, text, {names: held(name)}, unit, limit=limit)
+    def described(each: Indicator) -> object:
+        limit = 1 if each.name == "score" else None
+        return trend(each.heading, each.meaning, {names: held(each.metric)}, UNITS[each.unit], limit=limit)
 
     names = "{{asset}} {{channel}}"
     cases = (
@@ -241,6 +252,7 @@ def replay() -> Dashboard:
         .multi(True)
         .include_all(True),
         interval("hold", "Hold a reading for", ["13h", "10s", "2m", "15m", "2h", "2d", "8d"]),
+        every("indicator", this),
     ]
     panels = [
         timeline(
@@ -251,12 +263,8 @@ def replay() -> Dashboard:
             HEALTHS,
             9,
         ),
-        line("Score", SCORE, "score", limit=1),
-        line("Baseline distance", DISTANCE, "baseline_distance_degrees", "degree"),
-        line("Fidelity", FIDELITY, "fidelity_decibels", "dB"),
-        line("RMS", "It follows the load.", "rms_g", "accG"),
-        line("Kurtosis", "Gaussian noise has a kurtosis of 3.", "kurtosis"),
-        line("Speed", "If the files have it.", "speed_rpm", "rotrpm"),
+        *map(described, charted({})),
+        further("indicators", names, held("indicator", 'indicator=~"$indicator"')),
     ]
     return board("replay", "5y", variables, panels)
 

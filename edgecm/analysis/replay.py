@@ -52,8 +52,10 @@ class Job:
         if self.settings.budget_ms:
             warm_up(self.settings, [baseline.settings for baseline in self.baselines.values()])
         channels: dict[str, _ReplayedChannel] = {}
+        met: list[str] = []
 
         def size_for(name: str, rate_hz: float) -> BlockSize:
+            met.append(name)
             channel = channels[name] = _ReplayedChannel(self, name, len(channels), rate_hz)
             return BlockSize(channel.monitor.rate_hz, channel.monitor.settings, channel.is_ours)
 
@@ -65,7 +67,7 @@ class Job:
         except UnsettledError:
             raise  # a missing flag is not listed as skipped, so the asset would vanish
         except InputError:
-            if channels or not self.may_fail:
+            if met or not self.may_fail:
                 raise
         yield from (channel.last_step() for channel in channels.values() if channel.is_ours)
         yield ReplayStep((math.inf, math.inf, self.share), None, [], tuple(self.archive.remarks.lines()))

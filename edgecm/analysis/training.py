@@ -7,16 +7,20 @@ from edgecm.archive.reader import Archive
 from edgecm.common.terminal import table
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.settings import TrainingSettings
-from edgecm.monitor.training import Trainer
+from edgecm.monitor.training import Schedule, Trainer
 
 
 def gather_training(
-    archive: Archive, settings: TrainingSettings, trainers: dict[str, Trainer], on_progress: Progress
+    archive: Archive,
+    settings: TrainingSettings,
+    schedule: Schedule,
+    trainers: dict[str, Trainer],
+    on_progress: Progress,
 ) -> None:
     """Give each channel's trainer its share of the archive's blocks, and make those that are missing."""
 
     def size_for(channel: str, rate_hz: float) -> BlockSize:
-        return BlockSize(trainers.setdefault(channel, Trainer(settings, rate_hz)).rate_hz, settings)
+        return BlockSize(trainers.setdefault(channel, Trainer(settings, rate_hz, schedule)).rate_hz, settings)
 
     for _, group in block_groups(archive, size_for, on_progress):
         for channel, block in group:

@@ -185,7 +185,7 @@ class Archive:
                         error.place = f"{raw.place} {error.place}".strip()
                     if isinstance(error, UnsettledError) or not (is_local and self._settings.skip_bad):
                         raise
-                    self.refuse(source, error)  # the file's other recordings may be sound
+                    self.refuse(source, error)  # the file's other recordings may be intact
                     timeline.pass_over()
             if lacking and self._is_new_file:
                 raise lacking

@@ -1,4 +1,5 @@
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import Moment
+from edgecm.model.reading import flattened, further_columns
 from edgecm.wire.fields import Name
 
 
@@ -42,7 +44,7 @@ def export(settings: _ExportSettings) -> None:
     from sqlalchemy.exc import SQLAlchemyError
 
     from edgecm.collector.storage.database import cause_of
-    from edgecm.collector.storage.export import ExportFilter, exported
+    from edgecm.collector.storage.export import ExportFilter, exported, further_names
     from edgecm.collector.storage.migrations import open_database
     from edgecm.collector.storage.writing import READING_FIELDS
 
@@ -56,13 +58,16 @@ def export(settings: _ExportSettings) -> None:
         if database.path and settings.out.resolve() == database.path.resolve():
             raise InputError(f"--out {settings.out}: is the database itself.")
         try:
-            with (
-                row_writer(settings.out, ("asset", "channel", "time", *fields, "id")) as write,
-                database.reading() as connection,
-            ):
-                for message in exported(connection, wanted):
-                    write(message)
-                    n_rows += 1
+            with database.reading() as connection:
+                columns = ("asset", "channel", "time", *fields, "id")
+                headers = further_columns(
+                    further_names(connection, wanted) if "state" in fields else (), columns
+                )
+                flatten = partial(flattened, headers=headers)
+                with row_writer(settings.out, (*columns, *headers.values()), flatten) as write:
+                    for message in exported(connection, wanted):
+                        write(message)
+                        n_rows += 1
         except SQLAlchemyError as error:
             raise OperationError(f"--db {database.name}: cannot be read ({cause_of(error)}).") from None
     what = "readings" if kinds == ("reading",) else "messages"

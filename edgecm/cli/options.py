@@ -172,5 +172,9 @@ def _validated(model: type[BaseModel], given: dict[str, tuple[Any, str]]) -> Bas
         name = location.split(".")[0]
         if name in given:
             value, place = given[name]
+            if isinstance(value, list | tuple) and _is_list(model.model_fields[name]):
+                if location == name:  # the cause names the item, or is about them all
+                    raise InputError(f"{place}: {cause}.") from None
+                value = value[int(location.split(".")[1])]
             raise InputError(f"{place} is {value!r:.80}, but {cause}.") from None
         raise InputError(f"{_flag(name)} {cause}." if name else f"{cause}.") from None

@@ -2,6 +2,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +19,7 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import replacing, row_writer
 from edgecm.daemon.settings import MonitoringSettings
-from edgecm.model.reading import COLUMNS
+from edgecm.model.reading import COLUMNS, flattened, further_columns
 from edgecm.report.files import ReportFiles
 from edgecm.report.history import FleetHistory
 from edgecm.report.learned import learned_path, write_learned
@@ -68,6 +69,7 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
 
     from edgecm.analysis.replay_summary import ReplaySummary
     from edgecm.delivery.replay import ReplayDelivery
+    from edgecm.monitor.indicators import indicators_for
 
     summary, fleet_history, delivery = ReplaySummary(len(jobs) > 1), FleetHistory(), None
     is_kept = settings.out and str(settings.out) != "-"
@@ -81,7 +83,11 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
                 if settings.out and is_kept
                 else None
             )
-            write = files.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
+            headers = further_columns(
+                (name for name in indicators_for(settings) if name not in COLUMNS), COLUMNS
+            )
+            columns, flatten = (*COLUMNS, *headers.values()), partial(flattened, headers=headers)
+            write = files.enter_context(row_writer(settings.out, columns, flatten)) if settings.out else None
             n_files = sum(len(job.archive.files) for job in jobs)
             advance = files.enter_context(progress("Replaying", n_files, "files"))
             for asset, step in _steps(jobs, settings, advance, files):

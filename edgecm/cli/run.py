@@ -74,6 +74,8 @@ def _run(settings: RunSettings, check: bool) -> None:
         learned_hz = next(iter(baselines.values())).rate_hz
         given = f"--rate {rate_hz:g}" if settings.rate else f"--source has {rate_hz:g} Hz"
         raise InputError(f"{given}: {settings.baseline} is for {learned_hz:g} Hz. Only replay resamples.")
+    if rate_hz or baselines:
+        settings.check_rate(rate_hz or max(baseline.rate_hz for baseline in baselines.values()))
     for baseline in baselines.values():
         settings.inheriting(baseline.settings)  # raises now, and not at the first frame
     if check:

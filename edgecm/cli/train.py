@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import click
 from pydantic import BaseModel, Field
@@ -16,7 +16,15 @@ from edgecm.monitor.settings import TrainingSettings
 
 class _Output(BaseModel):
     out: Annotated[Path, "BASELINE"] = Field(description="The baseline file to write.")
-    updates: int = Field(1000, ge=1, le=10**7, description="Gradient steps for each channel.")
+    schedule: Literal["falling", "paper"] = Field(
+        "falling", description="A step that falls to rest, or the paper's fixed step on blocks of one second."
+    )
+    updates: int | None = Field(
+        None,
+        ge=1,
+        le=10**7,
+        description="Gradient steps for each channel; by default 1000, or the paper's 5000.",
+    )
 
 
 class _TrainSettings(TrainingSettings, ArchiveSettings, _Output):
@@ -38,17 +46,18 @@ def train(paths: tuple[Path, ...], settings: _TrainSettings) -> None:
 
     from edgecm.analysis.training import gather_training, training_summary
     from edgecm.monitor.baseline import format_baselines
-    from edgecm.monitor.training import Trainer
+    from edgecm.monitor.training import USUAL_UPDATES, Trainer
 
+    updates = settings.updates or USUAL_UPDATES[settings.schedule]
     trainers, baselines, failures = dict[str, Trainer](), {}, []
     with replacing(settings.out) as file:
         for archive in archives.values():
             with going_through(archive, "Reading") as advance:
-                gather_training(archive, settings, trainers, advance)
-        with progress("Learning", settings.updates * len(trainers), "updates") as advance:
+                gather_training(archive, settings, settings.schedule, trainers, advance)
+        with progress("Learning", updates * len(trainers), "updates") as advance:
             for channel, trainer in trainers.items():
                 try:
-                    baselines[channel] = trainer.learn(settings.updates, lambda: advance(1))
+                    baselines[channel] = trainer.learn(updates, lambda: advance(1))
                 except InputError as error:
                     failures.append(f"{channel}: {error}.")
         if failures:

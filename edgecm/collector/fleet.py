@@ -6,8 +6,11 @@ from typing import Any
 
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
+from edgecm.collector.storage.further import with_repeats
 from edgecm.collector.storage.queries import StoredChannel
+from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.model.channel import ChannelKey
+from edgecm.model.reading import nested
 from edgecm.model.status import LONGEST_PAUSE_S, LastKnown, is_silent
 from edgecm.ranking.order import RankingRow, ranked
 from edgecm.wire.messages import AVERAGED
@@ -36,9 +39,7 @@ def fleet_view(
             "last_contact": channel.received,
             "last_judged": summary.monitored_at,
             "contested": last_known_of[channel.key].is_contested,
-            "reading": {name: summary.reading[name] for name in ("time", *AVERAGED)}
-            if summary.reading
-            else None,
+            "reading": _latest_reading(summary),
         }
         if row["asset"] not in assets:
             assets[row["asset"]] = {
@@ -52,6 +53,13 @@ def fleet_view(
         asset["last_contact"] = max(asset["last_contact"], channel.received)
         asset["channels"].append(row)
     return {"time": now, "fitted_at": ranker.fitted_at, "assets": list(assets.values())}
+
+
+def _latest_reading(summary: ChannelSummary) -> dict[str, Any] | None:
+    if not summary.reading:
+        return None
+    further = nested({name: value for name, value in summary.further.items() if value is not None})
+    return with_repeats({name: summary.reading[name] for name in ("time", *AVERAGED)} | further)
 
 
 def _last_known(channel: StoredChannel, now: float, silent_after_s: float) -> LastKnown:

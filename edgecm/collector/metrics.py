@@ -10,6 +10,8 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from edgecm.model.health import HEALTHS
+from edgecm.model.indicators import FURTHER_METRICS
+from edgecm.model.reading import further_values, nested
 from edgecm.model.status import TIERS, present_health
 from edgecm.ranking.forests import PAIRS, SCOPES
 
@@ -59,6 +61,7 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
     faults = _gauge("sensor_fault", "1 if the last reading was a sensor fault.", *names)
     forests = _gauge("anomaly_score", "Isolation forest; lower is more unusual.", *names, "scope", "features")
     of_channel = {field: _gauge(*words, *names) for field, words in _OF_CHANNEL.items()}
+    further = {key: _gauge(label, text, *names, label) for key, (label, text) in FURTHER_METRICS.items()}
     positions = {}
     for asset in fleet["assets"]:
         ranks.add_metric([asset["asset"]], asset["rank"])
@@ -73,12 +76,16 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
             for field, family in of_channel.items():
                 if row[field] is not None and (field in _STILL_TRUE or not row["silent"]):
                     family.add_metric(labels, row[field])
+            if row["reading"] and not row["silent"]:
+                for key, values in nested(further_values(row["reading"])).items():
+                    for name, value in values.items():
+                        further[key].add_metric([*labels, name], value)
             for scope, pair in product(SCOPES, PAIRS):
                 if (score := row[f"{scope}_{pair}"]) is not None and not row["silent"]:
                     forests.add_metric([*labels, scope, pair], score)
             if row["fleet_median_deg"] is not None:
                 positions[row["position"]] = row
-    yield from (ranks, healths, statuses, faults, forests, *of_channel.values())
+    yield from (ranks, healths, statuses, faults, forests, *of_channel.values(), *further.values())
     for field, words in _OF_POSITION.items():
         family = _gauge(*words, "position")
         for position, row in positions.items():

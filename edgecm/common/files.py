@@ -103,8 +103,13 @@ def replacing(path: Path) -> Iterator[TextIO]:
 
 
 @contextmanager
-def row_writer(path: Path, columns: Sequence[str]) -> Iterator[Callable[[Mapping[str, Any]], object]]:
-    """Yield a function that writes one row: CSV or JSON Lines by the name, and `-` is standard output."""
+def row_writer(
+    path: Path, columns: Sequence[str], flatten: Callable[[Mapping[str, Any]], Mapping[str, Any]] = dict
+) -> Iterator[Callable[[Mapping[str, Any]], object]]:
+    """Yield a function that writes one row: CSV or JSON Lines by the name, and `-` is standard output.
+
+    For CSV, a row goes through `flatten` first.
+    """
     suffix = path.suffix.lower()
     if str(path) == "-":
         yield lambda row: _write_json(sys.stdout, row)
@@ -114,8 +119,8 @@ def row_writer(path: Path, columns: Sequence[str]) -> Iterator[Callable[[Mapping
     elif suffix == ".csv":
         with replacing(path) as file:
             table = csv.writer(file)
-            table.writerow(columns)
-            yield lambda row: table.writerow([_cell(row.get(column)) for column in columns])
+            table.writerow(map(_cell, columns))
+            yield lambda row: table.writerow(map(_cell, map(flatten(row).get, columns)))
     else:
         raise InputError(f"--out {path}: the name must end in .jsonl or .csv, or be - for standard output.")
 

@@ -20,7 +20,16 @@ _LINES_ABOVE_HEADER = 20
 class TableRow:
     """Each getter raises an `InputError` that names the file, the line and the column."""
 
-    def __init__(self, path: Path, line: int, cells: Mapping[str, Any], decimal_comma: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        line: int,
+        cells: Mapping[str, Any],
+        decimal_comma: bool = False,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        self.headers = headers
+        """In CSV, each column's name as it was typed. Those in `cells` are in lower case."""
         self._path, self._line, self.cells, self._decimal_comma = path, line, cells, decimal_comma
 
     def error(self, cause: str) -> InputError:
@@ -81,9 +90,9 @@ def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[TableR
                     return
                 for number, line in enumerate(head, 1):
                     for delimiter in ",;\t":
-                        names = [name.strip(' "\n').lower() for name in line.split(delimiter)]
-                        if set(needed) <= set(names):
-                            yield from _csv_rows(chain(head[number:], lines), path, number, names, delimiter)
+                        typed = _headers(line, delimiter)
+                        if set(needed) <= {name.lower() for name in typed}:
+                            yield from _csv_rows(chain(head[number:], lines), path, number, typed, delimiter)
                             return
         except UnicodeError:
             raise InputError(f"{path}: is not UTF-8 text. Give {what}, saved as UTF-8.") from None
@@ -95,6 +104,14 @@ def _lines(file: TextIO, path: Path) -> Iterator[str]:
         if len(line) == _LONGEST_LINE:
             raise InputError(f"{path}: has a line of over {_LONGEST_LINE} characters.")
         yield line
+
+
+def _headers(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [_as_typed(cell.strip(' "\n')) for cell in cells]
 
 
 def _json_rows(lines: Iterator[str], path: Path) -> Iterator[TableRow]:
@@ -110,8 +127,10 @@ def _json_rows(lines: Iterator[str], path: Path) -> Iterator[TableRow]:
 
 
 def _csv_rows(
-    lines: Iterator[str], path: Path, above: int, names: list[str], delimiter: str
+    lines: Iterator[str], path: Path, above: int, typed: list[str], delimiter: str
 ) -> Iterator[TableRow]:
+    names = [name.lower() for name in typed]
+    headers = dict(zip(names, typed, strict=True))
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"{path}, line {above}: has two columns named `{twice[0]}`.")
     table = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -125,6 +144,7 @@ def _csv_rows(
                 above + table.line_num,
                 dict(zip(names, map(_as_typed, cells), strict=False)),
                 delimiter != ",",
+                headers,
             )
             if any(cells[len(names) :]):
                 raise row.error(f"has {len(cells)} cells, and the header has {len(names)}")

@@ -83,6 +83,8 @@ class LiveChannels:
             raise _wrong_rate(frame, "--baseline is for", baseline.rate_hz)
         monitor = saved or self._registry.start(name, frame.rate_hz, baseline)
         _announce(monitor, resumed=saved is not None, missed_baseline=bool(self._given))
+        for problem in settings.within_nyquist(monitor.rate_hz)[1]:
+            logger.error("band refused", channel=name, cause=f"{problem} The channel goes on without it.")
         self._on_open(name)
         self.open[name] = LiveChannel(monitor)
         return self.open[name]
@@ -103,6 +105,8 @@ def check_rates(
     rate_hz, saved_hz = settings.rate, [monitor.rate_hz for monitor in saved.values() if monitor.baseline]
     if rate_hz and saved_hz and not any(same_rate(rate_hz, hz) for hz in saved_hz):
         raise InputError(f"--rate {rate_hz:g}: the saved baselines are for {saved_hz[0]:g} Hz. {way_out}")
+    if saved_hz:
+        settings.check_rate(max(monitor.rate_hz for monitor in saved.values()))
     for name, monitor in saved.items():
         baseline = baseline_for(given, name)
         if baseline and not same_rate(baseline.rate_hz, monitor.rate_hz):
@@ -132,7 +136,9 @@ def _announce(monitor: Monitor, *, resumed: bool, missed_baseline: bool) -> None
         )
     else:
         log.info(event, rate_hz=monitor.rate_hz, state="monitoring", health=monitor.alarm_state.health)
-    if monitor.limits and monitor.progress:
+    if monitor.uncalibrated:
+        log.info("new indicators are calibrated while the channel is ok", indicators=monitor.uncalibrated)
+    if monitor.limits and monitor.limits.footing != monitor.settings.settings_signature():
         log.warning("the settings have changed, so the dictionary's limits are set again")
     if monitor.baseline and (note := monitor.baseline.mismatch(monitor.settings)):
         log.warning(note)

@@ -12,6 +12,7 @@ from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
 from edgecm.daemon.channels import LiveChannels
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.status.metrics import Metrics
+from edgecm.model.conditions import MOST_CONDITIONS
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import BareStream, Frame, parse_frame
 from edgecm.wire.receiver import Receiver
@@ -30,6 +31,11 @@ _BREAKS = {
     "restart": "`seq` went back, so the producer has restarted",
     "pause": "`time` jumped ahead, so a new recording starts",
     "clock": "`time` went back; the samples are kept",
+}
+_IGNORED = {
+    "not_a_number": "`conditions` must be a map of finite numbers",
+    "bad_name": "a name must be text of 1 to 64 characters, with no control character",
+    "too_many": f"a channel takes {MOST_CONDITIONS} names, and keeps the first that came",
 }
 
 
@@ -130,8 +136,16 @@ class FrameIntake:
         if not np.isfinite(frame.samples).all():
             # The frame keeps its place in the stream, so that blocks fall where a replay would put them.
             self.reject(RejectedError("non_finite", f"channel {name}: the samples hold NaN or infinity"))
-        for block in blocks + blocker.feed(frame.samples, frame.time, frame.rpm, frame.remaining):
+        for block in blocks + blocker.feed(
+            frame.samples, frame.time, frame.rpm, frame.remaining, frame.conditions
+        ):
             self._backlog.put(name, block)
+        while blocker.condition_filter.ignored:
+            why, count = blocker.condition_filter.ignored.popitem()
+            self._metrics.count_ignored_conditions(name, why, count)
+            self._throttle.warn(
+                "conditions ignored", (name, why), channel=name, kind=why, cause=_IGNORED[why]
+            )
         if (n_missing, n_dropped) != (sequence.n_missing, blocker.n_dropped):
             self._metrics.count_losses(name, sequence.n_missing - n_missing, blocker.n_dropped - n_dropped)
             if not cause:

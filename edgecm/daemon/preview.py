@@ -7,10 +7,9 @@ from edgecm.common.files import check_writable
 from edgecm.daemon.channels import check_rates
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.file import holds_state, peek
-from edgecm.daemon.state.registry import is_new_baseline
+from edgecm.daemon.state.registry import is_new_baseline, restored
 from edgecm.daemon.status import control
 from edgecm.monitor.baseline import Baseline, baseline_for
-from edgecm.monitor.channel import Monitor
 from edgecm.monitor.settings import MonitorSettings
 
 
@@ -27,7 +26,7 @@ def preview(settings: DaemonSettings, given: Mapping[str, Baseline]) -> Iterator
     except OperationError as error:
         yield f"{error} A start sets a damaged file aside."
         return
-    monitors = {name: Monitor.restore(state, settings, channel=name) for name, state in states.items()}
+    monitors = {name: restored(state, settings, settings.asset, name) for name, state in states.items()}
     check_rates(settings, given, monitors)
     if not states:
         yield f"{folder} holds no channel yet."
@@ -43,6 +42,8 @@ def preview(settings: DaemonSettings, given: Mapping[str, Baseline]) -> Iterator
             != monitor.settings.settings_signature()
         ):
             fate = "keeps its baseline and health, but the new settings have its limits set again"
+        elif waiting := monitor.uncalibrated:
+            fate = f"goes on as saved, and calibrates {', '.join(waiting)} while it is ok"
         else:
             fate = "goes on as saved"
         yield f"Channel {name} {fate}."

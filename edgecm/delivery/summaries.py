@@ -1,7 +1,7 @@
 """Readings become messages for the collector."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.model.health import Health, State, has_worsened
+from edgecm.model.indicators import STANDARD, Indicator
 from edgecm.model.limits import Limits
 from edgecm.model.message import Message
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples
-from edgecm.wire.messages import AVERAGED
 
 _ATOMS_EVERY_S = 6 * 3600
 _EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
@@ -28,22 +28,41 @@ class Learned(NamedTuple):
     baseline: Baseline | None = None
     limits: Limits | None = None
     atoms: Sequence[NDArray[Any]] = ()
+    indicators: Collection[Indicator] = ()
 
     @classmethod
     def of(cls, monitor: Monitor) -> Self:
-        return cls(monitor.baseline, monitor.limits, monitor.dictionary.atoms if monitor.limits else ())
+        atoms = monitor.dictionary.atoms if monitor.limits else ()
+        return cls(monitor.baseline, monitor.limits, atoms, monitor.indicators.values())
+
+
+class _Means:
+    """Of the values under each name. One that has only been `None` stays so."""
+
+    def __init__(self) -> None:
+        self.means: dict[str, float | None] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, values: Mapping[str, float | None]) -> None:
+        means, counts = self.means, self._counts
+        for name, value in values.items():
+            if value is None:
+                means.setdefault(name)
+            else:
+                counts[name] += 1
+                mean = means.get(name) or 0.0
+                means[name] = mean + (value - mean) / counts[name]
 
 
 class _Summary:
-    """Running sums of one channel's readings, apart for each state so idle blocks dilute no mean."""
+    """Running means of one channel's readings, apart for each state so idle blocks dilute no mean."""
 
     def __init__(self, first: Reading) -> None:
         self.first = self.last = first
         self.signal_s = 0.0
         self._states: Counter[State] = Counter()
         self._latest: dict[State, Reading] = {}
-        self._sums: dict[tuple[State, str], float] = defaultdict(float)
-        self._counts: Counter[tuple[State, str]] = Counter()
+        self._means: dict[tuple[State, str], _Means] = defaultdict(_Means)
         self._n_truncated = 0
 
     def add(self, reading: Reading) -> None:
@@ -51,23 +70,25 @@ class _Summary:
         self.signal_s += reading.duration_s
         self._states[reading.state] += 1
         self._n_truncated += reading.truncated
-        for name in AVERAGED:
-            if (value := getattr(reading, name)) is not None:
-                self._sums[reading.state, name] += value
-                self._counts[reading.state, name] += 1
+        self._means[reading.state, "indicators"].add(reading.indicators)
+        self._means[reading.state, "conditions"].add(reading.conditions)
+        self._means[reading.state, "others"].add({"rpm": reading.rpm, "score": reading.score})
 
     def body(self) -> Message:
         state = self._states.most_common(1)[0][0]
-        counts = {name: self._counts[state, name] for name in AVERAGED}
+        indicators = self._means[state, "indicators"].means
         return {
             "state": state,
             "health": self.last.health,
             "reason": self._latest[state].reason,
-            **{name: self._sums[state, name] / count if count else None for name, count in counts.items()},
+            **{name: indicators[name] for name in STANDARD},
+            **self._means[state, "others"].means,
             "truncated": self._n_truncated > 0,
             "duration_s": self.signal_s,
             "blocks": self._states.total(),
             "states": dict(self._states),
+            "indicators": dict(indicators),
+            "conditions": dict(self._means[state, "conditions"].means),
         }
 
 
@@ -117,9 +138,11 @@ class Publisher:
         if baseline:
             self._tell("baseline", channel, time, baseline.as_dict())
         if limits:
-            self._tell(
-                "limits", channel, time, limits.model_dump(mode="json") | {"tolerance": self._tolerance}
-            )
+            further = {
+                each.name: each.description() for each in learned.indicators if each.name not in STANDARD
+            }
+            fields = limits.model_dump(mode="json") | {"tolerance": self._tolerance, "indicators": further}
+            self._tell("limits", channel, time, fields)
         if new_health:
             self._tell_health(channel, time, reading.health, reading.reason)
         if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from edgecm.model.health import RAISED, Health
-from edgecm.model.limits import Deviation, exceeded, joint_score
+from edgecm.monitor.deviations import Deviation, exceeded, joint_score
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
 _RECORDINGS_TO_WARN = 3
@@ -62,7 +62,7 @@ class AlarmState(BaseModel):
         return self.health in RAISED
 
     def update_with(
-        self, observation: Observation, persistence_s: float, stray_shares: Mapping[str, float]
+        self, observation: Observation, persistence_s: float, outlier_shares: Mapping[str, float]
     ) -> bool:
         """Take one block's evidence. True if that block shows the cause of a warning or an alarm."""
         deviations, time, rpm, seconds, is_whole = observation
@@ -70,13 +70,13 @@ class AlarmState(BaseModel):
         slow_s = _SLOWER * persistence_s
         self.to_unknown = 0
         self.to_warning = _counted(
-            self.to_warning, exceeded(deviations), persistence_step(seconds, persistence_s), stray_shares
+            self.to_warning, exceeded(deviations), persistence_step(seconds, persistence_s), outlier_shares
         )
         self.to_alarm = _counted(
             self.to_alarm,
             exceeded(deviations, alarm=True),
             persistence_step(seconds, slow_s, _RECORDINGS_TO_ALARM),
-            stray_shares,
+            outlier_shares,
         )
         if max(self.to_alarm.values(), default=0) >= _FULL:
             self._become("alarm", time)
@@ -119,12 +119,12 @@ def _moved(evidence: float, agrees: bool, step: float) -> float:
 
 
 def _counted(
-    evidence: Mapping[str, float], over: Sequence[str], step: float, stray_shares: Mapping[str, float]
+    evidence: Mapping[str, float], over: Sequence[str], step: float, outlier_shares: Mapping[str, float]
 ) -> dict[str, float]:
     """Each limit has a counter of its own, so that one jumpy indicator does not slow the steady ones."""
     weighed = {name: left for name, had in evidence.items() if (left := _moved(had, False, step))}
     for name in over:
         # Where healthy blocks are often over the limit, more of them in a row are needed.
-        outliers = min(max(stray_shares.get(name, 0), _USUAL_OUTLIERS), 0.5)
+        outliers = min(max(outlier_shares.get(name, 0), _USUAL_OUTLIERS), 0.5)
         weighed[name] = _moved(evidence.get(name, 0), True, step * math.log(outliers, _USUAL_OUTLIERS))
     return weighed

@@ -1,10 +1,12 @@
 """Pieces of any length become blocks, the same ones however the stream was split."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from edgecm.model.conditions import ConditionFilter
 from edgecm.monitor.settings import CodingSettings
 
 
@@ -13,6 +15,7 @@ class Block:
     """Samples in g, the Unix time of the first, and whether they continue the previous block.
 
     A block that does not follow starts a new recording, unless it comes `after_gap` in the same one.
+    `conditions` are numbers under any names, such as `{"power_kw": 1450.0}`.
     """
 
     samples: NDArray[np.float32]
@@ -20,6 +23,7 @@ class Block:
     rpm: float | None = None
     follows: bool = False
     after_gap: bool = False
+    conditions: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def starts_recording(self) -> bool:
@@ -38,17 +42,26 @@ class Blocker:
         self._follows = self._after_gap = False
         self._block_time = 0.0
         self._rpm_sum, self._rpm_count = 0.0, 0
+        self.condition_filter = ConditionFilter()
+        self._conditions: dict[str, tuple[float, int]] = {}
+        """Each one's mean so far in this block, and the samples that it was given for."""
         self._origin, self._since_origin = 0.0, 0
 
     def feed(
-        self, samples: ArrayLike, time: float, rpm: float | None = None, remaining: int | None = None
+        self,
+        samples: ArrayLike,
+        time: float,
+        rpm: float | None = None,
+        remaining: int | None = None,
+        conditions: Mapping[str, float] | None = None,
     ) -> list[Block]:
         """Take the next piece, whose first sample is at `time`, and return the blocks that it completes.
 
         `remaining` is the number of samples of this recording still to come, where that is known. The last
         block of a recording then takes the remainder, and the next piece starts a new recording.
+        A block's speed and conditions are the means over those of its pieces that had them.
         """
-        values = np.asarray(samples)
+        values, conditions = np.asarray(samples), self.condition_filter.usable(conditions)
         self._keep_time(time)
         blocks, taken = [], 0
         while taken < len(values):
@@ -65,6 +78,12 @@ class Blocker:
             if rpm is not None:
                 self._rpm_sum += rpm * len(piece)
                 self._rpm_count += len(piece)
+            for name, value in conditions.items() if len(piece) else ():
+                mean, count = self._conditions.get(name, (value, 0))
+                self._conditions[name] = (
+                    mean + (value - mean) * len(piece) / (count + len(piece)),
+                    count + len(piece),
+                )
             if self._filled == wanted:
                 blocks.append(self._cut())
         self._since_origin += len(values)
@@ -86,7 +105,7 @@ class Blocker:
         self.n_dropped += self._filled
         self._after_gap |= self._follows
         self._filled, self._follows = 0, False
-        self._rpm_sum, self._rpm_count = 0.0, 0
+        self._rpm_sum, self._rpm_count, self._conditions = 0.0, 0, {}
 
     def _finish(self) -> list[Block]:
         blocks = [self._cut()] if self._filled >= self._shortest else []
@@ -103,7 +122,8 @@ class Blocker:
     def _cut(self) -> Block:
         rpm = round(self._rpm_sum / self._rpm_count, 4) if self._rpm_count else None
         samples = self._buffer[: self._filled].copy()
-        block = Block(samples, self._block_time, rpm, self._follows, self._after_gap)
+        conditions = {name: mean for name, (mean, _) in self._conditions.items()}
+        block = Block(samples, self._block_time, rpm, self._follows, self._after_gap, conditions)
         self._filled, self._follows, self._after_gap = 0, True, False
-        self._rpm_sum, self._rpm_count = 0.0, 0
+        self._rpm_sum, self._rpm_count, self._conditions = 0.0, 0, {}
         return block

@@ -10,14 +10,20 @@ from numpy.typing import NDArray
 
 from edgecm.common.errors import InputError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
+from edgecm.model.conditions import ConditionFilter
+from edgecm.model.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS, STANDARD
+from edgecm.model.limit_table import merged
 from edgecm.model.limits import Limits
 from edgecm.model.reading import Reading, amended
 from edgecm.monitor.alarms import RECORDING_S, AlarmState, persistence_step
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.blocks import Block
 from edgecm.monitor.commissioning.procedure import Commissioning
+from edgecm.monitor.deviations import Comparator
 from edgecm.monitor.evaluator import AlarmEvaluator
+from edgecm.monitor.indicators import indicators_for
 from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate
+from edgecm.monitor.indicators.smoothing import Smoother
 from edgecm.monitor.quality import assess
 from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
@@ -35,7 +41,7 @@ class Monitor:
     sets limits, and takes the baseline's coding settings wherever `settings` leaves them unset.
 
     Raises:
-        InputError: if `rate_hz` is out of range, or not the baseline's.
+        InputError: if `rate_hz` is out of range, or not the baseline's, or too low for a band.
     """
 
     def __init__(
@@ -51,6 +57,10 @@ class Monitor:
             raise InputError(f"the rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ:g} Hz, not {rate_hz}")
         self.asset, self.channel, self.rate_hz = asset, channel, float(rate_hz)
         self.settings = settings or MonitorSettings()
+        self.settings.check_rate(rate_hz)
+        self.indicators = indicators_for(self.settings)
+        """The description of each indicator that its readings have."""
+        self.condition_filter = ConditionFilter()
         self.rebaseline(baseline)
 
     def rebaseline(self, baseline: Baseline | None = None, limits: Limits | None = None) -> None:
@@ -72,7 +82,11 @@ class Monitor:
         """What commissioning found healthy; `None` until it ends."""
         self.alarm_state = AlarmState()
         self._tracker = DictionaryTracker(baseline.dictionary, self.settings) if baseline else None
-        self._commissioning: Commissioning | None = Commissioning(self.settings, learns=not baseline)
+        self._smoother = Smoother(self.settings)
+        self._comparator: Comparator | None = None
+        self._commissioning: Commissioning | None = Commissioning(
+            self.settings, self.indicators.values(), learns=not baseline
+        )
         if baseline and limits:
             self._adopt(limits)
         self.atom_use = np.full(len(self.dictionary), 1 / len(self.dictionary))
@@ -117,8 +131,8 @@ class Monitor:
         self._previous_time, self._previous_samples = block.time, block.samples if is_usable else None
         if not (is_usable and block.follows):
             self._coder.flush()
-        if self.baseline and self.limits:
-            evaluator = AlarmEvaluator(self.alarm_state, self.baseline, self.limits, self.settings)
+        if self.baseline and self._comparator:
+            evaluator = AlarmEvaluator(self.alarm_state, self.baseline, self._comparator, self.settings)
             reading = (
                 self._monitor(block, reading, seconds, evaluator, should_stop)
                 if is_usable
@@ -136,23 +150,29 @@ class Monitor:
         return amended(reading, health=alarm_state.health)
 
     def _check(self, block: Block) -> Reading:
-        knowledge = self.limits or self._commissioning
+        knowledge = self._comparator or self._commissioning
         assert knowledge
         before = self._previous_samples if block.follows else None
         quality = assess(block, self.settings, self.rate_hz, knowledge.floor_g(block.rpm), before)
-        return Reading(
+        values: dict[str, float | None] = dict.fromkeys(self.indicators)
+        if quality.waveform:
+            for name, indicator in self.indicators.items():
+                if indicator.compute and (value := indicator.compute(quality.waveform)) is not None:
+                    values[name] = float(value) if math.isfinite(value) else None
+        elif quality.sensor_fault == "constant":
+            values[RMS.name] = 0.0
+        reading = Reading(
             asset=self.asset,
             channel=self.channel,
             time=float(block.time),
             state=quality.unusable or ("monitoring" if self.limits else "commissioning"),
             reason=quality.reason,
-            rms_g=quality.rms_g,
-            kurtosis=quality.kurtosis,
-            crest_factor=quality.crest_factor,
             rpm=block.rpm,
             duration_s=len(block.samples) / self.rate_hz,
             sensor_fault=quality.sensor_fault,
+            conditions=self.condition_filter.usable(block.conditions),
         )
+        return amended(reading, values)
 
     def _seconds(self, block: Block) -> float:
         """How much of the machine's life a block stands for."""
@@ -175,35 +195,36 @@ class Monitor:
         assert self._tracker
         segment = self._code(block, should_stop)
         if segment.code.truncated:
-            cut = amended(reading, baseline_distance_deg=self._tracker.distance_deg, truncated=True)
+            cut = amended(reading, {DISTANCE.name: self._tracker.distance_deg}, truncated=True)
             return cut, segment, None
-        update = self._tracker.update_with(segment.code)
-        followed = amended(
-            reading,
-            fidelity_db=segment.fidelity_db,
-            baseline_distance_deg=update.distance_deg,
-            adaptation_rate_deg=update.adaptation_deg,
-        )
-        return followed, segment, update
+        before = self._tracker.dictionary
+        update, fidelity_db = self._tracker.update_with(segment.code), segment.fidelity_db
+        values = {
+            FIDELITY.name: fidelity_db,
+            DISTANCE.name: update.distance_deg,
+            ADAPTATION.name: update.adaptation_deg,
+            **self._smoother.update_with(fidelity_db, before, update.dictionary),
+        }
+        return amended(reading, values), segment, update
 
     def _commission(
-        self, block: Block, reading: Reading, persistence_step: float, should_stop: Callable[[], bool] | None
+        self, block: Block, reading: Reading, step: float, should_stop: Callable[[], bool] | None
     ) -> Reading:
         assert self._commissioning
-        if self._commissioning.began_in_silence(reading, persistence_step):
+        if self._commissioning.began_in_silence(reading, step):
             self.rebaseline(None if self._commissioning.learns else self.baseline)
         commissioning = self._commissioning
         if self.baseline:
             task = "setting the limits"
             reading, segment, update = self._follow(block, reading, should_stop)
-            commissioning.measure(block, reading, segment, update, self.baseline.dictionary, persistence_step)
+            commissioning.measure(block, reading, segment, update, self.baseline.dictionary, step)
             if commissioning.is_done:
                 self._adopt(commissioning.limits(self.baseline.dictionary))
         else:
             task = "learning the baseline"
             segment = self._code(block)  # under a deadline that it cannot meet, it would never learn
-            reading = amended(reading, fidelity_db=segment.fidelity_db)
-            commissioning.learn(block, reading, segment, persistence_step)
+            reading = amended(reading, {FIDELITY.name: segment.fidelity_db})
+            commissioning.learn(block, reading, segment, step)
             if commissioning.has_learned:
                 learned = commissioning.finish_learning()
                 self.baseline = Baseline(learned, self.rate_hz, self.settings.coding(), commissioning.n_seen)
@@ -222,32 +243,60 @@ class Monitor:
     ) -> Reading:
         reading, segment, update = self._follow(block, reading, should_stop)
         reading = evaluator.coded(reading, update, len(block.samples), seconds)
-        # Under new settings the dictionary's limits are set again, but on no block that may show a fault.
+        # Under new settings some limits are set again, but on no block that may show a fault.
         if (renewal := self._commissioning) and reading.score is not None and not self.alarm_state.is_raised:
             atoms = evaluator.baseline.dictionary
             renewal.measure(
                 block, reading, segment, update, atoms, persistence_step(seconds, self.settings.persistence)
             )
             if renewal.is_done:
-                self._adopt(renewal.limits(atoms).with_levels_of(evaluator.limits))
+                self._adopt(self._renewed(evaluator.limits, renewal.limits(atoms)))
+            elif (waiting := self.uncalibrated) and reading.score < 1:
+                progress = f"block {renewal.n_seen} of {renewal.total}"
+                reading = amended(
+                    reading, reason=f"{reading.reason}; calibrating {', '.join(waiting)}: {progress}"
+                )
         return reading
 
+    @property
+    def uncalibrated(self) -> list[str]:
+        """The further indicators that the present limits were not set for, as they are defined now."""
+        if not (limits := self.limits):
+            return []
+        return [
+            name
+            for name, each in self.indicators.items()
+            if name not in STANDARD
+            and each.direction != "none"
+            and limits.signatures.get(name) != each.signature
+        ]
+
+    def _renewed(self, old: Limits, new: Limits) -> Limits:
+        """What still holds of the old limits is kept, since they are from when the machine was healthiest."""
+        outdated = self.uncalibrated
+        if old.footing == new.footing:
+            return merged(old, new, outdated)
+        return merged(new, old, {RMS.name, KURTOSIS.name, *old.signatures} - set(outdated))
+
     def _adopt(self, limits: Limits) -> None:
-        self.limits, is_current = limits, limits.footing == self.settings.settings_signature()
-        self._commissioning = None if is_current else Commissioning(self.settings, learns=False)
+        self.limits, self._comparator = limits, Comparator(limits, self.indicators.values())
+        self._commissioning = None
+        if limits.footing != self.settings.settings_signature() or self.uncalibrated:
+            self._commissioning = Commissioning(self.settings, self.indicators.values(), learns=False)
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as plain values fit for JSON and msgpack."""
         return {
             "version": _STATE_VERSION,
             "rate_hz": self.rate_hz,
-            "settings": self.settings.model_dump(include=set(MonitorSettings.model_fields)),
+            "settings": self.settings.model_dump(mode="json", include=set(MonitorSettings.model_fields)),
             "commission_is_default": "commission" not in self.settings.model_fields_set,
             "atom_use": self.atom_use.tolist(),
             "atoms": [atom.tolist() for atom in self.dictionary.atoms] if self._tracker else None,
             "baseline": self.baseline.as_dict() if self.baseline else None,
             "limits": self.limits.model_dump(mode="json") if self.limits else None,
             "verdict": self.alarm_state.model_dump(),
+            "smoothing": self._smoother.state(),
             **(self._commissioning.state() if self._commissioning else {}),
         }
 
@@ -263,7 +312,8 @@ class Monitor:
         """Go on from `state`, with no carry, under its own settings or new ones.
 
         Settings that change the scale of the dictionary's indicators start it again from the baseline.
-        Those indicators then get new limits, while the RMS and the kurtosis go on being judged by their own.
+        Those indicators then get new limits, while the others go on being judged by their own. A further
+        indicator that is new, or defined anew, is calibrated in the same way.
 
         Raises:
             InputError: if the state is damaged or of a later version.
@@ -284,7 +334,11 @@ class Monitor:
                 self._adopt(Limits.model_validate(state["limits"]))
             n_seen = state["commissioning"]["n_seen"] if "commissioning" in state else 0
             if self._commissioning and n_seen and (same_signature or baseline is None):
-                self._commissioning = Commissioning.restore(state, self.settings)
+                resumed = Commissioning.restore(state, self.settings, self.indicators.values())
+                if not self.limits or resumed.signatures == self._commissioning.signatures:
+                    self._commissioning = resumed
+            if same_signature and "smoothing" in state:
+                self._smoother.restore(state["smoothing"])
             if baseline and same_signature and settings.learning != "frozen":
                 self._tracker = DictionaryTracker(
                     baseline.dictionary, self.settings, Dictionary(state["atoms"])

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edgecm.model.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS
-from edgecm.model.limits import Deviation, Limits, joint_score
+from edgecm.model.indicators import ADAPTATION, DISTANCE, FIDELITY, RMS
+from edgecm.model.limits import Limits
 from edgecm.model.reading import Reading, amended
 from edgecm.monitor.alarms import AlarmState, Observation
 from edgecm.monitor.baseline import Baseline
+from edgecm.monitor.deviations import Comparator, Deviation, joint_score
 from edgecm.monitor.indicators.dictionary import DictionaryUpdate, change_by_band, most_changed_hz
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.dictionary import Dictionary
@@ -21,29 +22,36 @@ class AlarmEvaluator:
 
     alarm_state: AlarmState
     baseline: Baseline
-    limits: Limits
+    comparator: Comparator
     settings: MonitorSettings
+
+    @property
+    def limits(self) -> Limits:
+        return self.comparator.limits
 
     def coded(
         self, reading: Reading, update: DictionaryUpdate | None, n_samples: int, seconds: float
     ) -> Reading:
         """A truncated block has no `update`."""
         alarm_state, limits, settings = self.alarm_state, self.limits, self.settings
-        if unlike := limits.unlike(reading.rpm, n_samples):
+        if unlike := self.comparator.unlike(reading.rpm, n_samples):
             return self._unjudged(amended(reading, reason=unlike + self._loudness(reading)), seconds)
 
-        values, partial = {name: getattr(reading, name) for name in (RMS.name, KURTOSIS.name)}, ""
+        values, partial = (
+            reading.indicators | dict.fromkeys((FIDELITY.name, DISTANCE.name, ADAPTATION.name)),
+            "",
+        )
         if update is None:
             partial = "the deadline cut the pursuit short"
         elif limits.footing != settings.settings_signature():
             partial = "the dictionary's limits were set under other settings"
         else:
-            values[FIDELITY.name] = reading.fidelity_db
             values |= {
+                FIDELITY.name: reading.fidelity_db,
                 DISTANCE.name: update.drift_corrected_distance_deg,
                 ADAPTATION.name: update.drift_corrected_adaptation_deg,
             }
-        deviations = limits.compare(values, reading.rpm, n_samples, settings.tolerance)
+        deviations = self.comparator.compare(values, reading.rpm, n_samples, settings.tolerance)
         score = joint_score(deviations)
         observation = Observation(deviations, reading.time, reading.rpm, seconds, is_whole=not partial)
         if alarm_state.update_with(observation, settings.persistence, limits.stray_shares):
@@ -52,7 +60,7 @@ class AlarmEvaluator:
         elif score >= 1 and not alarm_state.is_raised:
             reason = f"over the limit, but not for long enough to warn: {changes(deviations, reading)}"
         elif partial:
-            reason = f"{partial}, so only the RMS and the kurtosis were judged"
+            reason = f"{partial}, so only the other indicators were judged"
         elif not alarm_state.is_raised:
             reason = "within the limits"
         elif alarm_state.is_at_speed_of_cause(reading.rpm):
@@ -80,7 +88,7 @@ class AlarmEvaluator:
 
     def _loudness(self, reading: Reading) -> str:
         """A clause for a block that cannot be judged, if its RMS alone would be an alarm."""
-        deviations = self.limits.compare(
+        deviations = self.comparator.compare(
             {RMS.name: reading.rms_g or 0}, reading.rpm, self.limits.block_samples
         )
         return f"; {changes(deviations, reading)}" if joint_score(deviations, alarm=True) >= 1 else ""
@@ -95,7 +103,7 @@ def changes(deviations: Sequence[Deviation], reading: Reading) -> str:
     first, *others = sorted(deviations, key=lambda deviation: -deviation.score)[:_MOST_NAMED]
     named = [first, *(deviation for deviation in others if deviation.score >= _WORTH_NAMING)]
     return ", ".join(
-        each.indicator.change(getattr(reading, each.indicator.name), each.healthy) for each in named
+        each.indicator.change(reading.indicators[each.indicator.name] or 0, each.healthy) for each in named
     )
 
 

@@ -1,4 +1,4 @@
-"""Whether a block is fit to code, and its plain statistics."""
+"""Whether a block is fit to code."""
 
 from dataclasses import dataclass
 
@@ -23,9 +23,8 @@ class Quality:
     unusable: State | None = None
     reason: str = ""
     sensor_fault: SensorFault | None = None
-    rms_g: float | None = None
-    kurtosis: float | None = None
-    crest_factor: float | None = None
+    waveform: Waveform | None = None
+    """If it is finite and varies, so that indicators can be computed from it."""
 
 
 def assess(
@@ -47,19 +46,18 @@ def assess(
         return Quality("sensor_fault", f"the block holds values beyond {LARGEST_G:g} g", "out_of_range")
     if waveform.is_constant:
         reason = f"the signal is constant at {waveform.moments.mean:.4g} g"
-        return Quality("sensor_fault", reason, "constant", rms_g=0.0)
+        return Quality("sensor_fault", reason, "constant")
 
     rms_g = waveform.rms_g
-    statistics = rms_g, waveform.moments.kurtosis, waveform.crest_factor
     if idle := _why_gated(block.rpm, rms_g, settings):
-        return Quality("idle", idle, None, *statistics)
+        return Quality("idle", idle, None, waveform)
     if rms_g < floor_g and (block.rpm is not None or rms_g < _NO_SIGNAL * floor_g):
         speed = "" if block.rpm is None else f" at {block.rpm:.0f} rpm"
         reason = f"the RMS is only {rms_g:.2g} g{speed}, so the sensor may be loose or dead"
-        return Quality("sensor_fault", reason, "faint", *statistics)
+        return Quality("sensor_fault", reason, "faint", waveform)
     if rms_g < floor_g and not settings.min_rms:
         reason = f"the RMS is only {rms_g:.2g} g, so the machine has stopped or the sensor is cut off"
-        return Quality("idle", reason, None, *statistics)
+        return Quality("idle", reason, None, waveform)
     if fault := find_fault(
         block.samples, (waveform.lowest, waveform.highest), rms_g, rate_hz, settings.mains, before
     ):
@@ -70,8 +68,8 @@ def assess(
             and any(_is_mains(order * abs(block.rpm) / 60) for order in (1, 2, 3))
         ):
             reason += ", unless it is imbalance or misalignment, which lie there at this speed"
-        return Quality("sensor_fault", reason, kind, *statistics)
-    return Quality(None, "", None, *statistics)
+        return Quality("sensor_fault", reason, kind, waveform)
+    return Quality(None, "", None, waveform)
 
 
 def _is_mains(frequency_hz: float) -> bool:

@@ -2,12 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from edgecm.common.errors import InputError
 from edgecm.common.units import Seconds
+from edgecm.monitor.indicators.bands import Band, checked_bands
 
 SampleCount = Annotated[int, "SAMPLES"]
+_Bands = Annotated[tuple[str, ...], AfterValidator(checked_bands), "NAME=LOW:HIGH"]
 
 
 class CodingSettings(BaseModel):
@@ -74,6 +76,37 @@ class MonitorSettings(TrainingSettings):
     persistence: Seconds = Field(
         120, gt=0, le=86400, description="How long an unbroken stream must be over the limit to warn."
     )
+    band: _Bands = Field(
+        (), description="Also judge the RMS acceleration in this band of Hz, as NAME_rms_g; repeatable."
+    )
+    velocity_band: _Bands = Field(
+        (), description="Also judge the RMS velocity in this band of Hz, as NAME_rms_mm_s; repeatable."
+    )
+    adaptation_lag: Annotated[int, "BLOCKS"] | None = Field(
+        None, ge=1, le=100, description="Also trend how far the dictionary has moved in this many blocks."
+    )
+    fidelity_smoothing: Annotated[int, "BLOCKS"] | None = Field(
+        None, ge=1, le=10**6, description="Also trend the fidelity, low-pass filtered over this many blocks."
+    )
+
+    def within_nyquist(self, rate_hz: float) -> tuple[Self, list[str]]:
+        """These settings less the bands that such a rate cannot show, and a sentence on each of those."""
+        changes, problems = {}, []
+        for name in ("band", "velocity_band"):
+            texts = getattr(self, name)
+            if above := [text for text in texts if Band.parse(text).high_hz > rate_hz / 2]:
+                changes[name] = tuple(text for text in texts if text not in above)
+            problems += [
+                f"--{name.replace('_', '-')} {text}: reaches above {rate_hz / 2:g} Hz, the Nyquist frequency "
+                f"at a rate of {rate_hz:g} Hz."
+                for text in above
+            ]
+        return self.model_copy(update=changes) if changes else self, problems
+
+    def check_rate(self, rate_hz: float) -> None:
+        """Raises `InputError` for a band above the Nyquist frequency."""
+        if problems := self.within_nyquist(rate_hz)[1]:
+            raise InputError(f"{problems[0]} Lower the band.")
 
     def settings_signature(self) -> dict[str, str | float]:
         """The values that set the healthy level of the dictionary's indicators."""

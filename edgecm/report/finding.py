@@ -9,9 +9,9 @@ from itertools import groupby
 import numpy as np
 
 from edgecm.common.terminal import sentence, span_text
-from edgecm.model import indicators
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import RAISED, STATES
+from edgecm.model.indicators import charted
 from edgecm.report.history import ChannelHistory, HealthChange, asset_ends
 
 _PLAINLY = {
@@ -125,7 +125,11 @@ def _when(lead: Episode, history: ChannelHistory) -> Iterator[str]:
 
 def _why(lead: Episode, history: ChannelHistory) -> Iterator[str]:
     reason = lead.first.reason
-    families = dict.fromkeys(each.family for each in indicators.INDICATORS.values() if each.words in reason)
+    families = dict.fromkeys(
+        each.family
+        for each in charted(history.indicators)
+        if f"the {each.title} is" in reason and each.direction != "none"
+    )
     if families:
         band = re.search(r"most at (\d+) to (\d+) Hz", (lead.alarm or lead.first).reason)  # the surer one
         where = f" (most at {band[1]} to {band[2]} Hz)" if band else ""

@@ -14,12 +14,14 @@ from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import RAISED
+from edgecm.model.indicators import FIELDS, Indicator, described
 from edgecm.model.message import Message
+from edgecm.model.reading import further_values
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
 
-_FURTHER = ("adaptation_rate_deg", "rpm")
-COLUMNS = (*series.COLUMNS, *_FURTHER)
+NOT_RANKED = tuple(name for name in FIELDS if name not in series.COLUMNS)
+_MOST_FURTHER = 96
 MOST_READINGS = 50_000
 _MOST_KEPT_ATOMS = 64
 
@@ -46,6 +48,7 @@ class ChannelHistory:
 
     def __init__(self) -> None:
         self.stride = 1
+        self._further: list[str] = []
         self.states: Counter[str] = Counter()
         self.sensor_faults: Counter[str] = Counter()
         self.baseline: Message | None = None
@@ -60,7 +63,16 @@ class ChannelHistory:
         self._told: list[HealthChange] = []
 
     def add_reading(self, reading: Mapping[str, Any]) -> None:
-        row, blocks = numbers_of(reading, _FURTHER), int(reading.get("blocks", 1))
+        row, blocks = numbers_of(reading, NOT_RANKED), int(reading.get("blocks", 1))
+        further = further_values(reading)
+        for name in further:
+            if (
+                name not in self._further
+                and name not in series.COLUMNS
+                and len(self._further) < _MOST_FURTHER
+            ):
+                self._add_column(name)
+        row += [further.get(name, np.nan) for name in self._further]
         if not self._seen or reading["health"] != self._seen[-1].health or row[0] < self._last[0]:
             self._seen.append(
                 HealthChange(reading["time"], reading["health"], reading["reason"], self.states.total())
@@ -68,13 +80,29 @@ class ChannelHistory:
             self._exact.append(row)
         if self._n_readings % self.stride == 0:
             self._thinned.extend(row)
-            if len(self._thinned) > MOST_READINGS * len(COLUMNS):
-                kept = np.frombuffer(self._thinned).reshape(-1, len(COLUMNS))[::2].tobytes()
+            if len(self._thinned) > MOST_READINGS * len(self.columns):
+                kept = np.frombuffer(self._thinned).reshape(-1, len(self.columns))[::2].tobytes()
                 self._thinned, self.stride = array("d", kept), 2 * self.stride
         self._last, self._n_readings = row, self._n_readings + 1
         self.states[reading["state"]] += blocks
         if fault := reading.get("sensor_fault"):
             self.sensor_faults[fault] += blocks
+
+    def _add_column(self, name: str) -> None:
+        table = np.frombuffer(self._thinned).reshape(-1, len(self.columns))
+        self._thinned = array("d", np.insert(table, table.shape[1], np.nan, axis=1).tobytes())
+        self._exact = [[*row, np.nan] for row in self._exact]
+        self._further.append(name)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*series.COLUMNS, *NOT_RANKED, *self._further)
+
+    @property
+    def indicators(self) -> dict[str, Indicator]:
+        """The description of each number that its readings have had."""
+        told = self.limits[-1].get("indicators") if self.limits else None
+        return {name: described(name, told) for name in (*FIELDS, *self._further)}
 
     def add_message(self, message: Message) -> None:
         kind, time = message["kind"], message["time"]
@@ -119,14 +147,14 @@ class ChannelHistory:
 
     @cached_property
     def table(self) -> Doubles:
-        """`(n_readings, len(COLUMNS))`, in time order. Ask only once all have been added."""
+        """`(n_readings, len(columns))`, in time order. Ask only once all have been added."""
         table = np.concatenate(
-            [np.frombuffer(self._thinned).reshape(-1, len(COLUMNS)), [*self._exact, self._last]]
+            [np.frombuffer(self._thinned).reshape(-1, len(self.columns)), [*self._exact, self._last]]
         )
         return np.asarray(table[np.unique(table[:, 0], return_index=True)[1]])
 
     def column(self, name: str) -> Doubles:
-        return self.table[:, COLUMNS.index(name)]
+        return self.table[:, self.columns.index(name)]
 
     @cached_property
     def judged_times(self) -> Doubles:

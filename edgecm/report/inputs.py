@@ -1,17 +1,23 @@
 """The files that `edgecm report` reads."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from edgecm.common.errors import InputError
+from edgecm.common.tables import TableRow
 from edgecm.model.channel import ChannelKey
+from edgecm.model.indicators import CONDITION_PREFIX, unit_in
+from edgecm.model.reading import COLUMNS, nested
 from edgecm.ranking.inputs import kind_of, reading_in, readings_among, rows_of
-from edgecm.report.history import FleetHistory
+from edgecm.report.history import NOT_RANKED, FleetHistory
 from edgecm.report.learned import learned_path, read_learned
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message
 
 _Span = tuple[float, float]
+_KNOWN_COLUMNS = frozenset((*COLUMNS, "blocks", "id", "kind", ""))
 
 
 def read_history(paths: Sequence[Path]) -> FleetHistory:
@@ -40,7 +46,7 @@ def _read(path: Path, fleet_history: FleetHistory) -> dict[ChannelKey, _Span]:
     for row in rows_of(path):
         if kind_of(row) == "reading":
             reading = reading_in(row)
-            reading.update({name: row.number(name) for name in ("adaptation_rate_deg", "rpm")})
+            reading.update({name: row.number(name) for name in NOT_RANKED} | _further(row))
             fleet_history.add_reading(
                 reading | {name: row.text(name, "") for name in ("reason", "sensor_fault")}
             )
@@ -55,3 +61,16 @@ def _read(path: Path, fleet_history: FleetHistory) -> dict[ChannelKey, _Span]:
     if not spans:
         raise InputError(f"{path}: holds no reading.")
     return spans
+
+
+def _further(row: TableRow) -> dict[str, Any]:
+    """A reading's `indicators` and `conditions`. In CSV, a name that ends in a unit is an indicator's."""
+    if not row.headers:
+        return {key: row.cells.get(key) for key in ("indicators", "conditions")}
+    values = {}
+    for column, header in row.headers.items():
+        if column not in _KNOWN_COLUMNS:
+            is_bare = not (unit_in(header) or header.startswith(CONDITION_PREFIX))
+            with suppress(InputError):  # a column of the user's own may hold anything
+                values[CONDITION_PREFIX * is_bare + header] = row.number(column)
+    return nested(values)

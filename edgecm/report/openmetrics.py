@@ -7,9 +7,10 @@ import numpy as np
 
 from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
-from edgecm.daemon.status.metrics import INDICATOR_METRICS
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import HEALTHS, STATES
+from edgecm.model.indicators import FIELDS, FURTHER_METRICS
+from edgecm.model.reading import nested
 from edgecm.report.history import ChannelHistory
 
 _WORDS = {
@@ -20,10 +21,18 @@ _WORDS = {
 
 def write_openmetrics(histories: Mapping[ChannelKey, ChannelHistory], file: TextIO) -> list[str]:
     """Returns notes. Each series is written as it is made, where the client library would hold them all."""
-    for field, (name, text) in INDICATOR_METRICS.items():
-        file.write(f"# HELP {name} {text}\n# TYPE {name} gauge\n")
+    for field, indicator in FIELDS.items():
+        name = f"edgecm_{indicator.metric}"
+        file.write(f"# HELP {name} {indicator.meaning}\n# TYPE {name} gauge\n")
         for key, history in histories.items():
             file.writelines(_samples(name, key._asdict(), history.column("time"), history.column(field)))
+    for kind, (label, text) in FURTHER_METRICS.items():
+        file.write(f"# HELP edgecm_{label} {text}\n# TYPE edgecm_{label} gauge\n")
+        for key, history in histories.items():
+            further = {name: history.column(name) for name in history.indicators if name not in FIELDS}
+            for name, values in nested(further)[kind].items():
+                labels = key._asdict() | {label: name}
+                file.writelines(_samples(f"edgecm_{label}", labels, history.column("time"), values))
     for field, (text, words) in _WORDS.items():
         file.write(f"# HELP edgecm_{field} {text}\n# TYPE edgecm_{field} gauge\n")
         for key, history in histories.items():

@@ -10,20 +10,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from edgecm.common.units import Doubles
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import STATES
-from edgecm.model.limit_lines import limit_lines
+from edgecm.model.indicators import Indicator, charted
+from edgecm.model.limit_table import limit_lines
 from edgecm.report.drawing import BLUE, INK, QUIET, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
 from edgecm.report.finding import main_episode
 from edgecm.report.history import ChannelHistory
 
-_TITLES = {
-    "score": "Score: all the indicators as one, which warns when it stays above 1",
-    "baseline_distance_deg": "Baseline distance, degrees: how far the pattern has moved",
-    "fidelity_db": "Fidelity, dB: how well the learned pattern fits",
-    "rms_g": "RMS, g: how strong the vibration is",
-    "kurtosis": "Kurtosis: sharp impacts raise it above 3",
-    "adaptation_rate_deg": "Adaptation rate, degrees: how fast the pattern moves",
-    "rpm": "Speed, rpm",
-}
+_LONGEST_TITLE = 72
 _LONGEST_NAME = 24
 
 
@@ -83,17 +76,18 @@ def is_levelled(history: ChannelHistory) -> bool:
 def trends(history: ChannelHistory) -> str | None:
     is_coded = np.isin(history.column("state"), [STATES.index("commissioning"), STATES.index("monitoring")])
     shown = np.flatnonzero(is_coded)[thinned(int(is_coded.sum()))]
-    values = {name: history.column(name)[shown] for name in ("time", *_TITLES)}
-    if not (fields := [name for name in _TITLES if np.isfinite(values[name]).any()]):
+    values = {name: history.column(name)[shown] for name in history.columns}
+    if not (fields := [each for each in charted(history.indicators) if np.isfinite(values[each.name]).any()]):
         return None
-    lines = limit_lines(history.limits, values["time"], np.isfinite(values["score"]), values["rpm"])
+    lines = limit_lines(history.limits, fields, values["time"], np.isfinite(values["score"]), values["rpm"])
     lines["score_upper"] = np.where(np.isfinite(values["score"]), 1.0, np.nan)
     n_rows, time_axis = -(-len(fields) // 2), TimeAxis([history])
     height = 1.85 * n_rows + 0.25
     figure = Figure(figsize=(WIDTH, height))
     spacing = {"left": 0.05, "right": 0.985, "bottom": 0.5 / height, "top": 1 - 0.3 / height}
     grid = figure.add_gridspec(n_rows, 2, hspace=0.55, wspace=0.13, **spacing)
-    for place, name in enumerate(fields):
+    for place, indicator in enumerate(fields):
+        name = indicator.name
         axes = figure.add_subplot(grid[place])
         own = {
             side: lines[f"{name}_{side}"]
@@ -104,8 +98,8 @@ def trends(history: ChannelHistory) -> str | None:
         _draw(
             axes,
             time_axis.at(values["time"], history),
-            _levelled(own, name) if is_levelled(history) else own,
-            name,
+            _levelled(own, indicator) if is_levelled(history) else own,
+            indicator,
         )
         for health, spells in time_axis.spells(history).items():
             if health != "ok":
@@ -117,11 +111,11 @@ def trends(history: ChannelHistory) -> str | None:
     return svg_of(figure)
 
 
-def _levelled(lines: dict[str, Doubles], name: str) -> dict[str, Doubles]:
+def _levelled(lines: dict[str, Doubles], indicator: Indicator) -> dict[str, Doubles]:
     """As each value would be at the usual speed: as far towards its limit as it was at its own."""
     if "healthy" not in lines or not np.isfinite(lines["healthy"]).any():
         return lines
-    is_db = name == "fidelity_db"
+    is_db = indicator.unit == "dB"
     levels = {side: line if is_db else np.log(line.clip(1e-12)) for side, line in lines.items()}
     usual = {side: np.nanmedian(levels[side]) for side in levels.keys() - {"value"}}
     healthy, value = levels["healthy"], levels["value"]
@@ -135,8 +129,12 @@ def _levelled(lines: dict[str, Doubles], name: str) -> dict[str, Doubles]:
     return levels if is_db else {side: np.exp(level) for side, level in levels.items()}
 
 
-def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], name: str) -> None:
-    axes.set_title(_TITLES[name])
+def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], indicator: Indicator) -> None:
+    title = ", ".join(filter(None, [indicator.heading, indicator.unit]))
+    meaning = indicator.meaning.partition(". ")[0].removesuffix(".")
+    if meaning and len(title) + len(meaning) < _LONGEST_TITLE:
+        title += f". {meaning}"
+    axes.set_title(title[:_LONGEST_TITLE], parse_math=False)
     for side, line in lines.items():
         if (is_known := np.isfinite(line)).any():
             colour = {"value": BLUE, "healthy": QUIET}.get(side, RED)
@@ -145,7 +143,8 @@ def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], name: str) ->
             axes.plot(*_broken(time[is_known], line[is_known]), marker=marker, color=colour, linewidth=width)
     values = lines["value"][np.isfinite(lines["value"])]
     if (
-        name not in ("fidelity_db", "rpm")
+        indicator.unit not in ("dB", "rpm")
+        and not indicator.is_condition
         and len(values)
         and values.max() > 4 * (low := np.percentile(values, 20)) > 0
     ):

@@ -9,6 +9,7 @@ from edgecm.common.errors import InputError, first_problem
 from edgecm.model.channel import UNPRINTABLE
 
 VERSION = 1
+UNPACK_ERRORS = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -44,7 +45,7 @@ def unpack_map(data: bytes, max_bytes: int, what: str) -> dict[str, Any]:
         raise RejectedError("oversized", f"the {what} has {len(data)} bytes, and the limit is {max_bytes}")
     try:
         values: Any = msgpack.unpackb(data, strict_map_key=False)
-    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+    except UNPACK_ERRORS:
         values = None
     if not isinstance(values, dict):
         raise RejectedError("malformed", f"the {what} is not a msgpack map")

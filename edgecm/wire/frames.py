@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import msgpack
 import numpy as np
@@ -11,9 +11,18 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from edgecm.common.units import RateHz
-from edgecm.wire.fields import VERSION, RejectedError, UnixTime, checked_name, unpack
+from edgecm.wire.fields import (
+    UNPACK_ERRORS,
+    VERSION,
+    RejectedError,
+    UnixTime,
+    checked,
+    checked_name,
+    unpack_map,
+)
 
-_MAX_HEADER_BYTES = 4096
+_MAX_HEADER_BYTES = 4096  # not counting its conditions
+_MOST_KEYS_READ = 4096
 # A bare stream's sample clock is set again when it is this far behind or ahead of the wall clock.
 _BARE_BEHIND_S, _BARE_AHEAD_S = 2, 3600
 
@@ -29,6 +38,8 @@ class Frame:
     samples: NDArray[np.float32]
     rpm: float | None = None
     remaining: int | None = None
+    conditions: Any = None
+    """As they came. The channel's `Blocker` checks them."""
 
     @property
     def duration_s(self) -> float:
@@ -45,6 +56,7 @@ class _FrameHeader(BaseModel):
     scale: float | None = None
     rpm: float | None = Field(None, ge=-1e7, le=1e7)
     remaining: int | None = Field(None, ge=0)
+    conditions: Any = None
 
     @field_validator("rpm", mode="before")
     @classmethod
@@ -55,7 +67,7 @@ class _FrameHeader(BaseModel):
 
 def pack_frame(frame: Frame) -> list[bytes]:
     header = {"v": VERSION, "seq": frame.seq, "time": frame.time, "rate": frame.rate_hz, "dtype": "<f4"}
-    optional = {"rpm": frame.rpm, "remaining": frame.remaining}
+    optional = {"rpm": frame.rpm, "remaining": frame.remaining, "conditions": frame.conditions or None}
     header |= {key: value for key, value in optional.items() if value is not None}
     return [frame.channel.encode(), msgpack.packb(header), frame.samples.astype("<f4").tobytes()]
 
@@ -98,11 +110,62 @@ def parse_frame(
         cause = "is not UTF-8" if isinstance(error, UnicodeError) else error
         raise RejectedError("malformed", f"the channel name {cause}") from None
     try:
-        header = unpack(bytes(parts[1]), _FrameHeader, _MAX_HEADER_BYTES, "header")
+        header = checked(_header(bytes(parts[1])), _FrameHeader, "header")
         samples = _samples(parts[2], header.dtype, 1 if header.scale is None else header.scale)
     except RejectedError as error:
         raise RejectedError(error.reason, f"channel {channel}: {error}") from None
-    return Frame(channel, header.seq, header.time, header.rate, samples, header.rpm, header.remaining)
+    return Frame(
+        channel,
+        header.seq,
+        header.time,
+        header.rate,
+        samples,
+        header.rpm,
+        header.remaining,
+        header.conditions,
+    )
+
+
+def _header(data: bytes) -> dict[str, Any]:
+    """Conditions that are too long, or cannot be decoded, must not cost the samples."""
+    try:
+        return unpack_map(data, _MAX_HEADER_BYTES, "header")
+    except RejectedError:
+        entries = _entries(data)
+        if (conditions := entries.pop(msgpack.packb("conditions"), None)) is None:
+            raise
+    rest = msgpack.Packer().pack_map_header(len(entries)) + b"".join(
+        key + value for key, value in entries.items()
+    )
+    # A number in place of a name is counted as a bad name.
+    decoded = {
+        name if isinstance(name := _decoded(key), str) else place: _decoded(value)
+        for place, (key, value) in enumerate(_entries(conditions).items())
+    }
+    return unpack_map(rest, _MAX_HEADER_BYTES, "header") | {"conditions": decoded or {0: None}}
+
+
+def _entries(data: bytes) -> dict[bytes, bytes]:
+    """The keys and values of a msgpack map, each still encoded; none if it is no map."""
+    unpacker, entries = msgpack.Unpacker(max_buffer_size=len(data) + 1), {}
+    try:
+        unpacker.feed(data)
+        for _ in range(min(unpacker.read_map_header(), _MOST_KEYS_READ)):
+            start = unpacker.tell()
+            unpacker.skip()
+            middle = unpacker.tell()
+            unpacker.skip()
+            entries[data[start:middle]] = data[middle : unpacker.tell()]
+    except UNPACK_ERRORS:
+        return {}
+    return entries
+
+
+def _decoded(data: bytes) -> Any:
+    try:
+        return msgpack.unpackb(data) if len(data) <= _MAX_HEADER_BYTES else None
+    except UNPACK_ERRORS:
+        return None
 
 
 def _samples(payload: bytes | memoryview, dtype: str, scale: float) -> NDArray[np.float32]:

@@ -10,22 +10,14 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from edgecm.common.units import RateHz
 from edgecm.model.health import Health
+from edgecm.model.indicators import FIELDS
 from edgecm.model.message import Message
 from edgecm.wire.evidence import checked_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
 
 MAX_MESSAGE_BYTES = 4 * 2**20  # holds the largest baseline that the settings allow
 # The fields of a `reading` that are means over its blocks.
-AVERAGED = (
-    "fidelity_db",
-    "baseline_distance_deg",
-    "adaptation_rate_deg",
-    "rms_g",
-    "kurtosis",
-    "crest_factor",
-    "rpm",
-    "score",
-)
+AVERAGED = tuple(FIELDS)
 
 _DEEPEST = 16
 _SCALARS = frozenset({str, int, bool, type(None)})

@@ -104,6 +104,7 @@ def test_a_job_that_is_run_again_repeats_nothing(farm, monkeypatch):
 
 
 @pytest.mark.parametrize("victim", ["worker", "replay"])
+@pytest.mark.slow
 def test_a_killed_process_leaves_no_other_behind_and_no_result(tmp_path, monkeypatch, victim):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     np.save(tmp_path / "a.npy", np.tile(ringing(2**16), (2, 40)))

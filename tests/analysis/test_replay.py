@@ -50,7 +50,7 @@ def test_train_then_replay_gives_each_channel_its_own_dictionary(processes, arch
     assert [float(row["baseline_distance_deg"]) for row in table] == [
         row["baseline_distance_deg"] for row in rows
     ]
-    assert (table[0]["rpm"], table[0]["truncated"], list(table[0])) == ("", "false", list(rows[0]))
+    assert (table[0]["rpm"], table[0]["truncated"], list(table[0])) == ("", "false", list(rows[0])[:-2])
 
 
 def test_replay_resamples_to_the_baseline(processes, tmp_path):
@@ -99,6 +99,7 @@ def test_the_output_may_not_be_an_input(processes, tmp_path, name):
         )
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(archive):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))

@@ -269,6 +269,7 @@ def test_the_speed_is_no_channel(tmp_path):
     assert archives.read(path, rate=1000, rpm=7).only.rpm == 7
 
 
+@pytest.mark.slow
 def test_a_long_file_goes_through_the_disk_and_keeps_its_line_numbers(tmp_path):
     values = noise(2, 600_000)
     lines = [f"{a};{b}".replace(".", ",") for a, b in values.T.tolist()]

@@ -105,6 +105,7 @@ def test_help_has_an_example(name):
     assert f"  edgecm {name} " in CliRunner().invoke(cli, [name, "--help"]).output
 
 
+@pytest.mark.slow
 def test_help_and_the_collector_do_not_load_numba():
     script = (
         "import sys; from edgecm.cli.main import cli;"
@@ -118,6 +119,7 @@ def test_every_public_name_loads():
     assert all(getattr(edgecm, name).__name__ == name for name in edgecm.__all__)
 
 
+@pytest.mark.slow
 def test_a_turbine_needs_no_extra():
     script = (
         "import sys, edgecm.daemon.service, edgecm.delivery.replay; from edgecm.cli.main import cli;"

@@ -164,6 +164,7 @@ def test_bad_settings_are_named(processes, tmp_path, arguments, cause):
         ("sklearn", ["rank", "a.csv"], "rank"),
     ],
 )
+@pytest.mark.slow
 def test_a_missing_extra_is_named(tmp_path, module, arguments, extra):
     script = f"import sys; sys.modules[{module!r}] = None; from edgecm.cli.main import main; main()"
     result = subprocess.run(

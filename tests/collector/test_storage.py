@@ -72,6 +72,7 @@ def test_downsampling_keeps_weighted_means_and_still_knows_a_repeat(database):
     assert all(each["id"] for each in everything(database))
 
 
+@pytest.mark.slow
 def test_a_long_trend_is_thinned_and_a_zoom_gives_the_readings(database):
     readings = [
         judged(number, distance=number, health="alarm" if number == 77 else "ok") for number in range(21_000)
@@ -239,3 +240,34 @@ def test_a_foreign_file_is_left_alone(tmp_path, content):
     with pytest.raises(InputError, match=r"mine\?.db"):
         open_database(str(path), create=True)
     assert path.read_bytes() == before
+
+
+def banded(number, level, **fields):
+    indicators = {"rms_g": 1.0, "mesh_rms_g": level, "odd": "text"}
+    return judged(number, indicators=indicators, conditions={"power_kw": 100 * level}, **fields)
+
+
+def test_further_indicators_and_conditions_outlast_their_readings(database):
+    store(database, [banded(0, 1.0, blocks=3), judged(1)])
+    store(database, [banded(2, 5.0), banded(0, 1.0, blocks=3)])
+    assert everything(database)[0]["indicators"].items() >= banded(0, 1.0)["indicators"].items()
+    assert of_channel(database, trend, 0, 1e11)["mesh_rms_g"] == [1, None, 5]
+    assert sum(thin_out(database, 1500, None)) == 3
+    (hour,) = everything(database)
+    assert (hour["indicators"]["mesh_rms_g"], hour["conditions"]) == (2, {"power_kw": 200})
+    assert of_channel(database, trend, 0, 1e11)["condition:power_kw"] == [200]
+
+
+def test_version_2_gains_the_means_of_what_newer_daemons_had_sent(database, location):
+    store(database, [judged(0), banded(1, 1.0), banded(2, 3.0), judged(0, asset="T02")])
+    with database.writing() as connection:
+        connection.execute(text("ALTER TABLE hours DROP COLUMN further"))
+        connection.execute(text("UPDATE edgecm_schema SET version = 2"))
+        connection.execute(
+            text("""UPDATE channels SET standing = replace(standing, '"further"', '"gone"')""")
+        )
+    with closing(open_database(location, create=True)) as migrated:
+        assert sum(thin_out(migrated, 1500, None)) == 4
+        assert [each.get("conditions") for each in everything(migrated)] == [{"power_kw": 200}, None]
+        with migrated.reading() as connection:
+            assert queries.all_channels(connection, "T01")[0].summary.further["mesh_rms_g"] == 3

@@ -10,7 +10,8 @@ from playwright.sync_api import expect
 
 import edgecm
 from edgecm.delivery.summaries import Learned, Publisher
-from edgecm.model.indicators import INDICATORS
+from edgecm.model.indicators import STANDARD
+from edgecm.monitor.deviations import Comparator
 from edgecm.wire.messages import content_id
 from tests.support.messages import deliver, judged
 from tests.support.pages import HOSTILE, TOKEN, root
@@ -61,11 +62,12 @@ def test_the_fleet_in_html_json_and_metrics_is_one(farm, page):
 def test_the_drawn_limits_are_where_the_monitor_warns(farm):
     trend = farm.json("trend", asset="T02", channel="ch1")
     assert trend["rms_g_upper"][:100] == [None] * 100
+    comparator = Comparator(farm.monitor.limits, STANDARD.values())
     for at in range(100, 180, 7):
-        lines = [(name, "upper") for name in INDICATORS] + [("fidelity_db", "lower")]
+        lines = [(name, "upper") for name in STANDARD if name != "crest_factor"] + [("fidelity_db", "lower")]
         for name, side in lines:
             values = {name: trend[f"{name}_{side}"][at]}
-            (deviation,) = farm.monitor.limits.compare(values, trend["rpm"][at], 4096, 1.5)
+            (deviation,) = comparator.compare(values, trend["rpm"][at], 4096, 1.5)
             assert (deviation.score, deviation.healthy) == pytest.approx((1, trend[f"{name}_healthy"][at]))
 
 

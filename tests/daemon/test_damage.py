@@ -56,6 +56,7 @@ def damages(whole):
             yield whole[:at] + bytes([whole[at] ^ random.integers(1, 256)]) + whole[at + 1 :]
 
 
+@pytest.mark.slow
 def test_any_damage_to_the_state(original, tmp_path):
     n_from_spare = 0
     for damaged in damages((original / "state.db").read_bytes()):

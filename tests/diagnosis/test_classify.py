@@ -91,6 +91,7 @@ def test_folds_hold_out_whole_groups_once_and_leave_every_label_in_training():
         assert set(labels[~is_held]) == {"a", "b", "c"}
 
 
+@pytest.mark.slow
 def test_labels_that_only_name_the_recordings_score_no_better_than_chance():
     random, groups = np.random.default_rng(0), np.arange(240) // 10
     table = random.standard_normal((24, 6))[groups] + 0.05 * random.standard_normal((240, 6))

@@ -39,6 +39,7 @@ def clusters(n_each=100):
 
 
 @pytest.mark.parametrize("stated", [0.05, 0.01])
+@pytest.mark.slow
 def test_each_threshold_gives_its_rate_on_fresh_gaussian_data(stated):
     som, gmm, runs, cleaned_runs = false_alarms(400, 7, n_fits=5, stated=stated)
     assert (som, gmm) == pytest.approx((stated, stated), rel=0.4)
@@ -77,6 +78,7 @@ def test_the_reduction_drops_what_repeats_or_is_constant_and_keeps_four_fifths_o
     assert reduction.explained == pytest.approx((1 + 1.36**-0.5) / 2, 0.01)
 
 
+@pytest.mark.slow
 def test_bic_counts_the_clusters_and_the_indicator_is_the_fall_from_the_peak():
     points = clusters()
     assert (order_by_bic(points), order_by_bic(points[:100])) == (3, 1)

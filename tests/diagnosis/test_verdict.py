@@ -54,6 +54,7 @@ def test_ims_is_outer_at_700_and_none_from_100_to_400(processes, ims, tmp_path):
 
 @pytest.mark.parametrize("fault", ["outer", "inner", "ball", "cage", "gear", "none"])
 @pytest.mark.parametrize(("slip", "stated", "drift"), [(0, 1500, 0), (-0.015, 1530, 0), (0, 1500, 0.04)])
+@pytest.mark.slow
 def test_each_fault_through_slip_a_wrong_speed_drift_and_spikes(fault, slip, stated, drift):
     found = verdict(fault, stated=stated, slip=slip, drift=drift, seconds=8, spikes=3, size=1.5)
     assert found.verdict == fault, found.reason
@@ -62,6 +63,7 @@ def test_each_fault_through_slip_a_wrong_speed_drift_and_spikes(fault, slip, sta
     assert drift or found.rpm == pytest.approx(1500, abs=1)
 
 
+@pytest.mark.slow
 def test_noise_alone_is_never_a_fault():
     random = np.random.default_rng(0)
     found = (

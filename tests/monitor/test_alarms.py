@@ -10,8 +10,8 @@ import pytest
 import edgecm
 from edgecm.daemon.backlog import Backlog
 from edgecm.model.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS
-from edgecm.model.limits import Deviation, joint_score
 from edgecm.monitor.alarms import AlarmState, Observation
+from edgecm.monitor.deviations import Comparator, Deviation, joint_score
 from edgecm.simulator.turbine import Turbine
 from tests.support.signals import Machine, healths, ringing, winds
 
@@ -31,6 +31,7 @@ def test_three_recordings_warn_six_alarm_and_ten_clear(machine):
     assert healths(machine.run(12)) == "w" * 9 + "ooo"
 
 
+@pytest.mark.slow
 def test_a_stream_needs_minutes_however_short_its_blocks():
     for size in (2560, 32767):
         machine, block_s = Machine(unbroken=True, size=size, persistence=20).commissioned(), size / 12800
@@ -189,6 +190,7 @@ def test_limits_follow_the_speed():
 
 
 @pytest.mark.parametrize("knows_speed", [True, False])
+@pytest.mark.slow
 def test_a_long_spell_at_any_one_speed_is_no_fault(knows_speed):
     turbine, monitor = Turbine(1), edgecm.Monitor(12800)
     # A recording at the same moment has the same wind, and new noise.
@@ -242,7 +244,10 @@ def test_new_settings_renew_the_dictionarys_limits_and_keep_the_others():
     assert healths(readings) == "o" * 100
     assert ["other settings" in reading.reason for reading in readings] == [True] * 80 + [False] * 20
     old, new = (
-        {each.indicator: each for each in limits.compare({"rms_g": 1, "fidelity_db": 1}, 900, 4096)}
+        {
+            each.indicator: each
+            for each in Comparator(limits, [RMS, FIDELITY]).compare({"rms_g": 1, "fidelity_db": 1}, 900, 4096)
+        }
         for limits in (before, machine.monitor.limits)
     )
     assert new[RMS].healthy == pytest.approx(old[RMS].healthy, rel=0.01)

@@ -33,6 +33,7 @@ def test_statistics_of_a_sine_on_an_offset():
     assert (reading.rpm, reading.duration_s) == (900, 0.16)
 
 
+@pytest.mark.slow
 def test_anchored_stays_flat_where_the_papers_rule_drifts(baseline):
     stream = blocks(1500)
     anchored, paper = (distances(monitor(baseline, learning=mode), stream) for mode in ("anchored", "paper"))
@@ -206,6 +207,7 @@ JSON = st.recursive(
 
 
 @given(st.sampled_from(["rate_hz", "blocks", "settings", "atoms"]), JSON)
+@pytest.mark.slow
 def test_any_value_in_a_baseline_is_used_or_refused(baseline, key, value):
     document = json.loads(format_baselines({"a": baseline}))
     document["channels"]["a"][key] = value
@@ -219,3 +221,15 @@ def test_any_value_in_a_baseline_is_used_or_refused(baseline, key, value):
 def test_training_says_why_nothing_was_usable():
     with pytest.raises(edgecm.InputError, match="below 5 g"):
         edgecm.train([ringing(BLOCK)], 12800, edgecm.MonitorSettings(min_rms=5))
+
+
+def test_the_papers_schedule_learns_by_its_fixed_step():
+    settings, signal = edgecm.MonitorSettings(), ringing(16384)
+    start, few, many = (
+        edgecm.train([signal], 12800, settings, updates=n, schedule="paper") for n in (1, 10, 100)
+    )
+    falling = edgecm.train([signal], 12800, settings, updates=10)
+    moved = [edgecm.distance(each.dictionary, start.dictionary) for each in (few, many, falling)]
+    assert 0 < 4 * moved[0] < min(moved[1:])
+    with pytest.raises(edgecm.InputError, match="schedule is 'fast'"):
+        edgecm.train([signal], 12800, schedule="fast")

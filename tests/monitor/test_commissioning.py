@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgecm
+from edgecm.model.indicators import FIDELITY, KURTOSIS, RMS
 from edgecm.monitor.commissioning import procedure
 from edgecm.monitor.commissioning.calibration import calibrate
-from edgecm.monitor.commissioning.samples import ROW
+from edgecm.monitor.commissioning.samples import CalibrationSamples
 from edgecm.sparse.learning import adapt, resting_square_deg2
 from tests.support.signals import Machine, healths, ringing, small_baseline, winds
 
@@ -40,7 +41,7 @@ def test_any_count_is_kept_to(count):
 def test_no_block_both_teaches_and_sets_the_dictionarys_limits(monkeypatch):
     machine, taught, seen = Machine(commission=90), set(), []
     monkeypatch.setattr(
-        procedure, "calibrate", lambda rows, footing: seen.append(rows) or calibrate(rows, footing)
+        procedure, "calibrate", lambda rows, *rest: seen.append(rows) or calibrate(rows, *rest)
     )
     for number in range(90):
         before = machine.monitor.dictionary
@@ -59,6 +60,7 @@ def test_an_imported_baseline_is_only_calibrated():
     assert edgecm.Monitor(12800, baseline=baseline).progress == (0, 150)
 
 
+@pytest.mark.slow
 def test_a_long_commissioning_learns_throughout_in_bounded_memory():
     monitor = edgecm.Monitor(12800, edgecm.MonitorSettings(commission=12000, max_atom=70, atoms=1))
     pool, learned, sizes = ringing(100 * 256).reshape(100, 256), [], []
@@ -81,13 +83,12 @@ def test_it_ends_under_any_deadline():
 
 
 def test_the_limits_are_five_deviations_of_gaussian_indicators():
-    rows, random = np.zeros(2000, ROW), np.random.default_rng(0)
-    for name in ROW.names:
-        rows[name] = np.nan
+    indicators, random = [FIDELITY, RMS, KURTOSIS], np.random.default_rng(0)
+    rows = np.full(2000, np.nan, CalibrationSamples(each.name for each in indicators).rows.dtype)
     rows["number"], rows["clock"], rows["samples"] = np.arange(2000), np.arange(2000) / 3, 4096
     rows["fidelity_db"], rows["rms_g"] = random.normal(7, 0.4, 2000), random.normal(2, 0.1, 2000)
     rows["kurtosis"] = 3
-    limits = calibrate(rows, {}).any_speed
+    limits = calibrate(rows, indicators, {}).any_speed
     fidelity, rms = limits["fidelity_db"], limits["rms_g"]
     assert (fidelity.healthy_db, fidelity.above_db, fidelity.below_db) == pytest.approx((7, 2, 2), rel=0.1)
     assert 10 ** ((rms.healthy_db + rms.above_db) / 20) == pytest.approx(2.5, rel=0.02)

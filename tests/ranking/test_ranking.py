@@ -60,6 +60,7 @@ def order(answer):
     return "".join(row["asset"] for row in answer["channels"])
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_the_papers(rank):
     distances = {"A": 1.0, "B": 2.0, "C": 4.0, "D": 9.0}
     readings = [
@@ -85,6 +86,7 @@ def test_a_fleet_of_one_is_scored_against_its_past_by_the_papers_equation(rank):
     assert (row["deviation_deg"], row["min_difference_deg"], row["fleet_mad_deg"]) == (None, None, None)
 
 
+@pytest.mark.slow
 def test_of_two_the_one_that_changes_is_first_and_not_the_one_that_differs(rank):
     answer = rank(life("A", distance=2, fidelity=3) + life("B", rise=0.01))
     assert order(answer) == "BA"
@@ -92,6 +94,7 @@ def test_of_two_the_one_that_changes_is_first_and_not_the_one_that_differs(rank)
     assert all(row[name] is not None for row in answer["channels"] for name in SCORES)
 
 
+@pytest.mark.slow
 def test_health_comes_first_and_the_unseen_before_the_healthy(rank):
     readings = life("A", rise=0.05) + life("B", health="warning") + life("C", 30, distance=50) + life("D")
     readings += life("E", state="commissioning", health="unknown") + life("F", 30, health="alarm")
@@ -103,6 +106,7 @@ def test_health_comes_first_and_the_unseen_before_the_healthy(rank):
     assert answer["by_asset"]["A"]["min_difference_deg"] > 0.5
 
 
+@pytest.mark.slow
 def test_clocks_need_not_agree(rank):
     staggered = life("A", shift=5 * HOUR) + life("B", rise=0.01, shift=-DAY / 3) + life("C", shift=17)
     answer = rank(staggered)
@@ -115,6 +119,7 @@ def test_clocks_need_not_agree(rank):
     assert (order(answer)[0], any(row["silent"] for row in answer["channels"])) == ("B", False)
 
 
+@pytest.mark.slow
 def test_only_like_positions_are_compared(rank):
     readings = [
         each
@@ -145,6 +150,7 @@ def test_a_repair_starts_a_new_track(rank):
 
 
 @pytest.mark.parametrize("every_s", [DAY / 2, 1500])
+@pytest.mark.slow
 def test_the_history_has_only_the_past_in_view(rank, tmp_path, every_s):
     readings = life("A", 200, rise=0.01)
     for number, reading in enumerate(readings):
@@ -161,6 +167,7 @@ def test_the_history_has_only_the_past_in_view(rank, tmp_path, every_s):
     assert rank(readings, "--at", readings[150]["time"]) == rank(readings[:151])
 
 
+@pytest.mark.slow
 def test_roc_curves_from_fault_periods(rank, tmp_path):
     faults, readings = tmp_path / "faults.csv", life("=A", rise=0.05) + life("B")
     faults.write_bytes(

@@ -9,6 +9,7 @@ import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from deploy.grafana import build
+from edgecm.model.indicators import STANDARD
 from edgecm.report import history, trends
 from edgecm.report.finding import blind_spots, findings
 from tests.support import farm
@@ -32,7 +33,7 @@ def replayed(tmp_path_factory):
         healthy, failing = machine.samples(rpm=rpm), machine.samples(fault=number >= 100, rpm=rpm)
         np.savez(folder / "T01" / str(NOON + 3600 * number), a=healthy, b=failing, rpm=rpm, fs=12800)
     outputs = ("--out", folder / "r.jsonl", "--report", folder / "r.html", "--openmetrics", folder / "r.om")
-    settings = ("--commission", 80, "--max-atom", 100, "--rename", f"b={HOSTILE}")
+    settings = ("--commission", 80, "--max-atom", 100, "--band", "new=3500:4200", "--rename", f"b={HOSTILE}")
     Processes(folder, forks=True).run("replay", folder / "T01", *settings, *outputs)
     return folder
 
@@ -104,7 +105,7 @@ def test_a_collector_s_export_gives_the_same_finding_with_atoms(replayed, proces
 def test_promtool_takes_the_openmetrics_and_the_dashboard_shows_them(replayed, tmp_path):
     need("promtool", "prometheus")
     rows = [row for row in read_jsonl(replayed / "r.jsonl") if row["channel"] == HOSTILE]
-    assert len(list(text_string_to_metric_families((replayed / "r.om").read_text()))) == 10
+    assert len(list(text_string_to_metric_families((replayed / "r.om").read_text()))) == 12
     backfill = ["promtool", "tsdb", "create-blocks-from", "--max-block-duration=2000h", "openmetrics"]
     subprocess.run([*backfill, replayed / "r.om", tmp_path / "tsdb"], check=True, capture_output=True)
     with farm.serving(tmp_path / "tsdb") as prometheus:
@@ -119,6 +120,7 @@ def test_promtool_takes_the_openmetrics_and_the_dashboard_shows_them(replayed, t
         span = {"start": rows[-10]["time"] + 1000, "end": rows[-1]["time"], "step": 3600}
         for panel in json.loads((build.FOLDER / "replay.json").read_text())["panels"]:
             query = panel["targets"][0]["expr"].replace("$asset", "T01").replace("$hold", "13h")
+            query = query.replace("$indicator", "new_rms_g")
             found = prometheus.ask("query_range", query=query, **span)["result"]
             assert [len(series["values"]) for series in found] == [9, 9], panel["title"]
             if panel["title"] == "Health":
@@ -131,7 +133,9 @@ def told(start=NOON, **healths):
     for name, letters in healths.items():
         for hour, letter in enumerate(letters):
             state = {"u": "commissioning", "x": "sensor_fault"}.get(letter, "monitoring")
-            reading = dict.fromkeys(history.COLUMNS, 1.0) | {"score": 1.0 if state == "monitoring" else None}
+            reading = dict.fromkeys(history.ChannelHistory().columns, 1.0) | {
+                "score": 1.0 if state == "monitoring" else None
+            }
             reading |= {"asset": name[:2], "channel": name[2:], "time": start + 3600 * hour, "state": state}
             book.add_reading(
                 reading | {"health": WORDS.get(letter, "unknown"), "reason": "the kurtosis is up 30%"}
@@ -206,7 +210,7 @@ def test_allowing_for_speed_keeps_each_value_on_its_side_of_the_limits(name):
         "lower": healthy / margin**2,
         "value": healthy * change,
     }
-    levelled = trends._levelled(lines, name)
+    levelled = trends._levelled(lines, STANDARD[name])
     for side in ("healthy", "upper", "lower"):
         assert np.ptp(levelled[side]) == 0
         np.testing.assert_array_equal(levelled["value"] > levelled[side], lines["value"] > lines[side])

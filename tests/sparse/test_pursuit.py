@@ -198,6 +198,7 @@ def test_kernels_release_the_gil():
     assert all(kernel.targetoptions["nogil"] for kernel in (pursuit._extend, correlation._correlate))
 
 
+@pytest.mark.slow
 def test_works_with_no_cache_folder_and_no_special_instructions():
     script = """
 import numba.core.caching, edgecm

@@ -11,6 +11,7 @@ DATA = Path(os.environ.get("EDGECM_DATA", ROOT.parent / "shared" / "data"))
 REFERENCE = DATA / "reference" / "pursuit.npz"
 IMS, FEMTO, GEARBOX = DATA / "ims", DATA / "femto", DATA / "gearbox"
 IMS_RATE_HZ, FEMTO_RATE_HZ, GEARBOX_RATE_HZ = 20480, 25600, 12800
+PHM, PHM_RATE_HZ = DATA / "phm09", 200_000 / 9
 
 
 def require(path: Path) -> Path:

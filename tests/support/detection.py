@@ -53,9 +53,10 @@ def _monitor(rate_hz, commission):
     return edgecm.Monitor(rate_hz, edgecm.MonitorSettings(commission=commission))
 
 
-def _snapshots(name, snapshots, rate_hz, commission, **marks):
-    monitor = _monitor(rate_hz, commission)
-    return _run(name, [monitor.update(edgecm.Block(samples)) for samples in snapshots], **marks)
+def _snapshots(name, snapshots, rate_hz, commission, *, coded=True, **marks):
+    """Unless they are `coded`, every pursuit is cut short, which leaves the RMS and the kurtosis to judge."""
+    monitor, should_stop = _monitor(rate_hz, commission), None if coded else lambda: True
+    return _run(name, [monitor.update(edgecm.Block(each), should_stop) for each in snapshots], **marks)
 
 
 def _read(folder, rate_hz, channel="ch1"):
@@ -64,9 +65,9 @@ def _read(folder, rate_hz, channel="ch1"):
     )
 
 
-def ims(folder, bearing):
+def ims(folder, bearing, coded=True):
     snapshots = _read(folder, datasets.IMS_RATE_HZ, f"ch{bearing}")
-    return _snapshots(f"IMS bearing {bearing}", snapshots, datasets.IMS_RATE_HZ, 300)
+    return _snapshots(f"IMS bearing {bearing}", snapshots, datasets.IMS_RATE_HZ, 300, coded=coded)
 
 
 def stream(folder, hours):
@@ -84,9 +85,11 @@ def stream(folder, hours):
     return _run(f"IMS stream of {hours:g} hours", readings, splice=splice)
 
 
-def femto(folder):
+def femto(folder, coded=True):
     snapshots = _read(folder, datasets.FEMTO_RATE_HZ)
-    return _snapshots(f"FEMTO {folder.name}", snapshots, datasets.FEMTO_RATE_HZ, len(snapshots) // 5)
+    return _snapshots(
+        f"FEMTO {folder.name}", snapshots, datasets.FEMTO_RATE_HZ, len(snapshots) // 5, coded=coded
+    )
 
 
 def femto_controls(folder, n_shuffles):
@@ -109,11 +112,13 @@ def gearbox_snapshots(loads=GEARBOX_LOADS):
     return known, others, cut("broken", every)
 
 
-def gearbox(loads=GEARBOX_LOADS):
+def gearbox(loads=GEARBOX_LOADS, coded=True):
     """Commission on these healthy loads, and go on to the rest."""
     known, others, broken = gearbox_snapshots(loads)
     snapshots = known + others + broken
-    return _snapshots("Gearbox", snapshots, datasets.GEARBOX_RATE_HZ, len(known), broken=len(known + others))
+    return _snapshots(
+        "Gearbox", snapshots, datasets.GEARBOX_RATE_HZ, len(known), coded=coded, broken=len(known + others)
+    )
 
 
 def gearbox_at_random(seed):

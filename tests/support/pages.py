@@ -1,4 +1,8 @@
-"""What tests of the collector's page share."""
+"""What tests of the collector's page, and of the manual's pages, share."""
+
+import re
+
+from tests.support import ROOT
 
 TOKEN = "open sesame, please"
 
@@ -14,3 +18,7 @@ HOSTILE = [
 
 def root(collector):
     return collector.url.removesuffix("metrics")
+
+
+def examples(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)

@@ -8,6 +8,7 @@ from tests.support import datasets
 CWRU = {"bpfi": 5.415, "bpfo": 3.585, "bsf": 2.357}
 MFPT = {"balls": 8, "ball_diameter": 0.235, "pitch_diameter": 1.245}
 IMS = {"balls": 16, "ball_diameter": 0.331, "pitch_diameter": 2.815, "contact_angle": 15.17}
+PHM = {"balls": 8, "ball_diameter": 0.3125, "pitch_diameter": 1.319}
 CWRU_RPM, IMS_RPM, GEARBOX_RPM = (1797, 1772), 2000, 1800
 IMS_DAMAGE, IMS_STOP = 532, 982
 """Model-labelled: where the damage of bearing 1 first shows, and where the rig has stopped."""

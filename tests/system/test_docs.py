@@ -10,12 +10,9 @@ import pytest
 import edgecm
 from edgecm.monitor.baseline import parse_baselines
 from tests.support import ROOT
+from tests.support.pages import examples
 from tests.support.processes import free_endpoint
 from tests.support.signals import ringing
-
-
-def examples(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 def test_the_python_examples(tmp_path):

@@ -48,7 +48,23 @@ def test_its_daemon_delivers_to_this_collector(first, processes, location):
 
 
 def test_this_daemon_delivers_to_its_collector(first, site):
-    deliver_a_fault(site, first.collector())
+    """That collector keeps the band which it does not know, and shows it once it is upgraded."""
+    collector = first.collector()
+    deliver_a_fault(site, collector, "--band", "mesh=4990:5015")
+    collector.stop()
+    trend = site.processes.collector().json("trend", asset="T01", channel="ch1")
+    assert trend["mesh_rms_g"][-1] > trend["mesh_rms_g_upper"][-1]
+
+
+def test_a_channel_that_it_commissioned_keeps_its_health_and_calibrates_a_band(first, site):
+    earlier = Site(first).start()
+    earlier.feed(82)
+    earlier.daemon.stop()
+    site.machine = earlier.machine
+    site.start("--band", "mesh=4990:5015").feed(80)
+    site.daemon.stop()
+    assert not site.daemon.log("health changed")
+    assert (site.status()["ch1"]["health"], len(peek(site.state)["ch1"]["limits"]["any_speed"])) == ("ok", 6)
 
 
 @pytest.mark.parametrize("stop_at", [20, 60], ids=["learning", "calibrating"])

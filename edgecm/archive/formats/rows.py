@@ -38,10 +38,10 @@ def recordings_of_rows(
 ) -> Iterator[RawRecording | FileError]:
     """`names` and `kinds` are those of the columns, where the file has them."""
     first = list(islice(rows, ROWS_LOOKED_AT))
-    if not (sound := [row.values for row in first if isinstance(row, RecordingRow)]):
+    if not (intact := [row.values for row in first if isinstance(row, RecordingRow)]):
         yield from (row for row in first if isinstance(row, FileError))
         return
-    table = np.array(sound, np.float64)
+    table = np.array(intact, np.float64)
     given = request.settings.row_fields
     fields = [] if given == "none" else given.split(",") if given else _fields(table, names, kinds)
     if len(fields) >= table.shape[1]:

@@ -8,10 +8,13 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, Table, select
 
+from edgecm.collector.storage.further import means_in, with_repeats
+from edgecm.collector.storage.queries import all_channels
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
 from edgecm.collector.storage.writing import READING_FIELDS
 from edgecm.model.health import HEALTHS
 from edgecm.model.message import Message
+from edgecm.model.reading import nested
 from edgecm.wire.fields import VERSION
 from edgecm.wire.messages import AVERAGED
 
@@ -41,6 +44,17 @@ def exported(connection: Connection, wanted: ExportFilter) -> Iterator[Message]:
     return heapq.merge(*streams, key=lambda message: message["time"])
 
 
+def further_names(connection: Connection, wanted: ExportFilter) -> list[str]:
+    """The further indicators and conditions that the wanted channels have had."""
+    found = (
+        name
+        for (_, (asset, channel), _, summary) in all_channels(connection)
+        if asset in (wanted.assets or [asset]) and channel in (wanted.channels or [channel])
+        for name in summary.further
+    )
+    return sorted(set(found))
+
+
 def _rows(
     connection: Connection,
     table: Table,
@@ -68,15 +82,12 @@ def _envelope(row: RowMapping, message_id: str | None) -> Message:
 
 
 def _reading(row: RowMapping) -> Message:
-    return {
-        **_envelope(row, row["id"]),
-        **{name: row[name] for name in READING_FIELDS},
-        **json.loads(row["rest"]),
-    }
+    fields = {name: row[name] for name in READING_FIELDS}
+    return with_repeats(_envelope(row, row["id"]) | fields | json.loads(row["rest"]))
 
 
 def _hour(row: RowMapping) -> Message:
-    return {
+    hour = {
         **_envelope(row, None),
         "state": row["state"],
         "health": HEALTHS[row["worst_health"]],
@@ -85,3 +96,4 @@ def _hour(row: RowMapping) -> Message:
         "truncated": bool(row["truncated"]),
         **{name: row[name] for name in ("duration_s", "blocks", "readings")},
     }
+    return with_repeats(hour | nested(means_in(row["further"]))) if row["further"] else hour

@@ -7,15 +7,17 @@ from contextlib import closing, contextmanager
 from sqlalchemy import Connection, inspect, select
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.collector.storage import tables
+from edgecm.collector.storage import further, tables
 from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.collector.storage.writing import write_messages
 from edgecm.common.errors import InputError, OperationError, VersionError
 from edgecm.common.files import check_writable
+from edgecm.model.reading import further_values
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message
 
-VERSION = 2
+VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"ecmC")
 
 
@@ -42,8 +44,30 @@ def _from_whole_messages(connection: Connection) -> int:
     return VERSION
 
 
+def _add_further_values(connection: Connection) -> int:
+    """Version 2 kept what newer daemons sent in `rest`, but had no hourly means of it."""
+    connection.exec_driver_sql("ALTER TABLE hours ADD COLUMN further TEXT")
+    readings, channels = tables.readings.c, tables.channels.c
+    for channel_id, standing in connection.execute(select(channels.id, channels.standing)).all():
+        query = select(readings.time, readings.state, readings.blocks, readings.rest)
+        query = query.where(readings.channel_id == channel_id)
+        latest = connection.execute(query.order_by(readings.time.desc()).limit(1)).first()
+        if not (latest and "indicators" in json.loads(latest.rest)):
+            continue  # its daemon is of the first release, and a scan of all readings would take minutes
+        summary = ChannelSummary.loads(standing)
+        for rows in connection.execute(query.order_by(readings.time)).mappings().partitions(2000):
+            found = [{**json.loads(row["rest"]), **row} for row in rows]
+            further.add_to_hours(connection, [(channel_id, reading) for reading in found])
+            for reading in found:
+                summary.take_further(further_values(reading), is_latest=True)
+        connection.execute(
+            tables.channels.update().where(channels.id == channel_id).values(standing=summary.dumps())
+        )
+    return 3
+
+
 # Each takes a database of that version, and returns the version that it has brought it to.
-_MIGRATIONS: dict[int, Callable[[Connection], int]] = {1: _from_whole_messages}
+_MIGRATIONS: dict[int, Callable[[Connection], int]] = {1: _from_whole_messages, 2: _add_further_values}
 
 
 def open_database(location: str, *, create: bool) -> Database:

@@ -1,12 +1,14 @@
 """The latest that is known of a channel, though its messages come late and out of order."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pydantic_core import from_json, to_json
 
 from edgecm.model.message import Message
+from edgecm.model.reading import MOST_FURTHER, further_values
 from edgecm.ranking.order import N_GAPS
 from edgecm.wire.messages import AVERAGED
 
@@ -54,6 +56,8 @@ class ChannelSummary:
     former_origin: int | None = None
     contested_at: float | None = None
     """When a state folder that had been replaced last spoke again, by the collector's clock."""
+    further: dict[str, float | None] = field(default_factory=dict)
+    """Every further indicator and condition that it has had, with its value in the latest reading."""
 
     @classmethod
     def loads(cls, text: str) -> Self:
@@ -98,6 +102,8 @@ class ChannelSummary:
         if kind in ("reading", "health"):
             self._notice_restoring(message)
             self._take_health(message, now)
+        if kind == "reading":
+            self.take_further(further_values(message), is_latest=supersedes(message, self.latest.get(kind)))
         if kind != "health" and kind in _KEPT and supersedes(message, self.latest.get(kind)):
             if kind == "reading":
                 self._take_reading(message, now)
@@ -107,6 +113,13 @@ class ChannelSummary:
             ):
                 self.baseline_digest, self.baseline_at = digest, message["time"]
             self.latest[kind] = _part(message, kind)
+
+    def take_further(self, values: Mapping[str, float], *, is_latest: bool) -> None:
+        for name in values:
+            if len(self.further) < MOST_FURTHER:
+                self.further.setdefault(name)
+        if is_latest:
+            self.further = {name: values.get(name) for name in self.further}
 
     def _notice_restoring(self, message: Message) -> None:
         """No reading overtakes another, or a change of health. So if a later one has an earlier count, the

@@ -54,7 +54,8 @@ readings = Table(
 )
 
 # Sums over each hour's readings, kept up as they arrive. Once the readings themselves are deleted, `ids`
-# holds eight bytes of each id's hash, so that one sent again is still known.
+# holds eight bytes of each id's hash, so that one sent again is still known. `further` is
+# JSON, with the sum and the blocks of each further indicator and condition, so a new one needs no migration.
 hours = Table(
     "hours",
     metadata,
@@ -70,6 +71,7 @@ hours = Table(
     *(Column(f"{name}_sum", Double, nullable=False) for name in AVERAGED),
     *(Column(f"{name}_blocks", BigInteger, nullable=False) for name in AVERAGED),
     Column("ids", LargeBinary),
+    Column("further", Text),
     Index(
         "hours_with_readings",
         "channel_id",

@@ -8,12 +8,12 @@ from typing import Any
 from pydantic_core import to_json
 from sqlalchemy import Connection, Row, Table, bindparam, case, select
 
+from edgecm.collector.storage import further
 from edgecm.collector.storage.database import execute_many, upsert
 from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.collector.storage.tables import channels, hours, messages, readings
 from edgecm.model.health import HEALTHS
 from edgecm.model.message import Message
-from edgecm.ranking.track import HOUR_S
 from edgecm.wire.messages import AVERAGED
 
 ENVELOPE = ("v", "id", "kind", "asset", "channel", "time", "order")
@@ -59,7 +59,9 @@ def write_messages(connection: Connection, batch: Sequence[Message], now: float)
     new_places.update(_insert_new(connection, messages, (_message_row(each, now) for each in others)))
     new = [each for place, each in unique.items() if place in new_places]
 
-    _add_to_hours(connection, [each for each in new if each[1]["kind"] == "reading"], now)
+    new_readings = [each for each in new if each[1]["kind"] == "reading"]
+    _add_to_hours(connection, new_readings, now)
+    further.add_to_hours(connection, new_readings)
     _update_channels(connection, rows.values(), unique.values(), new, now)
     return len(new)
 
@@ -115,7 +117,9 @@ def _insert_new(connection: Connection, table: Table, rows: Iterable[Message]) -
 def _reading_row(placed: _Placed) -> Message:
     channel_id, message = placed
     row = {name: message[name] for name in READING_FIELDS}
-    rest = _compact({name: value for name, value in message.items() if name not in _IN_COLUMNS})
+    rest = _compact(
+        {name: value for name, value in further.without_repeats(message).items() if name not in _IN_COLUMNS}
+    )
     return row | {"channel_id": channel_id, "time": message["time"], "id": message["id"], "rest": rest}
 
 
@@ -131,15 +135,11 @@ def _message_row(placed: _Placed, now: float) -> Message:
     }
 
 
-def _hour_of(channel_id: int, reading: Message) -> tuple[int, float, str]:
-    return channel_id, float(reading["time"] // HOUR_S * HOUR_S), reading["state"]
-
-
 def _fold_in(connection: Connection, late: list[_Placed]) -> dict[tuple[Any, ...], bool]:
     """Note the ids of readings whose hours have only their means left. Says for each whether it is new."""
-    by_hour: dict[tuple[int, float, str], list[Message]] = {}
+    by_hour: dict[further.Hour, list[Message]] = {}
     for channel_id, reading in late:
-        by_hour.setdefault(_hour_of(channel_id, reading), []).append(reading)
+        by_hour.setdefault(further.hour_of(channel_id, reading), []).append(reading)
     is_new = {}
     for hour, members in by_hour.items():
         where = [column == value for column, value in zip(hours.primary_key, hour, strict=True)]
@@ -156,9 +156,9 @@ def _fold_in(connection: Connection, late: list[_Placed]) -> dict[tuple[Any, ...
 
 
 def _add_to_hours(connection: Connection, new: list[_Placed], now: float) -> None:
-    sums: dict[tuple[int, float, str], dict[str, Any]] = {}
+    sums: dict[further.Hour, dict[str, Any]] = {}
     for channel_id, reading in new:
-        if (hour := sums.get(key := _hour_of(channel_id, reading))) is None:
+        if (hour := sums.get(key := further.hour_of(channel_id, reading))) is None:
             hour = sums[key] = dict.fromkeys(_SUMMED + _HIGHEST, 0)
             hour.update(channel_id=key[0], time=key[1], state=key[2], received=now)
         blocks = reading["blocks"]

@@ -10,7 +10,9 @@ from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import StoredChannel
 from edgecm.collector.storage.summary import supersedes
 from edgecm.collector.storage.writing import ENVELOPE
+from edgecm.collector.web.trend import trended
 from edgecm.model.atoms import paired_atoms
+from edgecm.model.indicators import charted
 from edgecm.model.message import Message
 
 _MOST_CHANGES = 200
@@ -29,6 +31,10 @@ def details(connection: Connection, channel: StoredChannel) -> dict[str, Any]:
             {name: each[name] for name in ("time", "health", "reason")} for each in changes[::-1]
         ],
         "notes": limits["notes"] if limits and channel.summary.has_limits else [],
+        "trends": [
+            {"name": each.name, **each.description(), "title": each.heading}
+            for each in charted(trended(connection, channel))
+        ],
         "baselines": queries.baselines(connection, channel),
         "rate_hz": baseline["rate_hz"] if baseline else None,
         "atoms_time": atoms["time"] if atoms and baseline else None,

@@ -1,17 +1,22 @@
 """A channel's indicators over a span of time, with their limits, in no more points than a chart can show."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, case, func, select
+from pydantic_core import from_json
+from sqlalchemy import Connection, Select, case, func, select
 
 from edgecm.collector.storage import queries
+from edgecm.collector.storage.further import means_in
 from edgecm.collector.storage.queries import StoredChannel
 from edgecm.collector.storage.tables import hour_means, hours, readings
 from edgecm.common.units import Doubles
 from edgecm.model.health import HEALTHS
-from edgecm.model.limit_lines import limit_lines
+from edgecm.model.indicators import Indicator, described
+from edgecm.model.limit_table import limit_lines
+from edgecm.model.reading import further_values
 from edgecm.ranking.track import HOUR_S, weighted_means
 from edgecm.wire.messages import AVERAGED
 
@@ -19,15 +24,26 @@ _MOST_POINTS, _MOST_READINGS = 1000, 20_000
 _SHOWN_STATES = ("commissioning", "monitoring")
 
 
+def trended(connection: Connection, channel: StoredChannel) -> dict[str, Indicator]:
+    """The description of each number that the channel's readings have had."""
+    told = (queries.latest_message(connection, channel, "limits") or {}).get("indicators")
+    return {name: described(name, told) for name in (*AVERAGED, *_further(channel))}
+
+
+def _further(channel: StoredChannel) -> list[str]:
+    return [name for name in channel.summary.further if name not in ("time", "health")]
+
+
 def trend(connection: Connection, channel: StoredChannel, start: float, end: float) -> dict[str, Any]:
     """Lists of one length. Standstill and sensor faults are left out, and `health` is each point's worst."""
-    table = np.array(_rows(connection, channel, start, end), float).reshape(-1, 3 + len(AVERAGED))
+    indicators = trended(connection, channel)
+    table = np.array(_rows(connection, channel, start, end), float).reshape(-1, 3 + len(indicators))
     table = table[np.argsort(table[:, 0], kind="stable")]
     time, levels, blocks = table.T[:3]
-    columns = dict(zip(AVERAGED, table.T[3:], strict=True))
+    columns = dict(zip(indicators, table.T[3:], strict=True))
     # No limit holds in commissioning, or at a speed that it never saw.
-    is_judged = np.isfinite(columns["score"])
-    columns |= limit_lines(queries.bodies(connection, channel, "limits"), time, is_judged, columns["rpm"])
+    is_judged, history = np.isfinite(columns["score"]), queries.bodies(connection, channel, "limits")
+    columns |= limit_lines(history, indicators.values(), time, is_judged, columns["rpm"])
 
     starts = np.arange(len(time))
     if len(time) > _MOST_POINTS:
@@ -53,12 +69,14 @@ def _rows(connection: Connection, channel: StoredChannel, start: float, end: flo
         hours.c.worst_health,
         hours.c.blocks,
         *hour_means.values(),
+        hours.c.further,
     ).where(*of_hours)
     raw = select(
         readings.c.time,
         case({health: level for level, health in enumerate(HEALTHS)}, value=readings.c.health),
         readings.c.blocks,
         *(readings.c[name] for name in AVERAGED),
+        readings.c.rest,
     ).where(
         readings.c.channel_id == channel.id,
         readings.c.time.between(start, end),
@@ -67,8 +85,16 @@ def _rows(connection: Connection, channel: StoredChannel, start: float, end: flo
     kept = select(func.sum(hours.c.readings), func.count()).where(*of_hours, hours.c.ids.is_(None))
     n_readings, n_hours = connection.execute(kept).one()
     is_few = (n_readings or 0) <= _MOST_READINGS or n_hours <= 2
-    wanted = [raw, hourly.where(hours.c.ids.is_not(None))] if is_few else [hourly]
-    return [tuple(row) for query in wanted for row in connection.execute(query)]
+    names = _further(channel)
+
+    def rows(query: Select[Any], read: Callable[[str], Mapping[str, float]]) -> list[tuple[Any, ...]]:
+        found = connection.execute(query)
+        return [(*row[:-1], *(map(read(row[-1]).get, names) if names else ())) for row in found]
+
+    if not is_few:
+        return rows(hourly, means_in)
+    folded = rows(hourly.where(hours.c.ids.is_not(None)), means_in)
+    return rows(raw, lambda rest: further_values(from_json(rest))) + folded
 
 
 def _means(values: Doubles, weights: Doubles, starts: NDArray[np.intp]) -> list[float | None]:

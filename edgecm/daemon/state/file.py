@@ -133,7 +133,7 @@ def copy_states(source: sqlite3.Connection, target: sqlite3.Connection) -> bool:
 
 
 def salvage_states(damaged: sqlite3.Connection, target: sqlite3.Connection) -> None:
-    """Copy each channel that is whole. In a table that is not sound, none can be known to be."""
+    """Copy each channel that is whole. In a table that is not intact, none can be known to be."""
     _check_pages(damaged, "parts")
     copy_states(damaged, target)
 

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 from edgecm.common.errors import InputError, OperationError
 from edgecm.common.log import logger
@@ -46,7 +47,7 @@ class ChannelRegistry:
         in_file = folder.load_baselines()
         for name, state in folder.load_states().items():
             last = ChannelStatus(**state["standing"])
-            monitor = Monitor.restore(state, settings, asset=asset or last.asset, channel=name)
+            monitor = restored(state, settings, asset or last.asset, name)
             self.monitors[name], self._imported[name] = monitor, state["imported"]
             of_last_block = {key: getattr(last, key) for key in _LAST_BLOCK}
             self.statuses[name] = replace(_status_of(monitor), **of_last_block)
@@ -174,7 +175,9 @@ class ChannelRegistry:
         old = self.monitors.get(name)
         settings = self._settings or (old.settings if old else None)
         asset = self._asset or (old.asset if old else "asset")
-        monitor = Monitor(rate_hz, settings, asset=asset, channel=name)
+        monitor = Monitor(
+            rate_hz, settings and settings.within_nyquist(rate_hz)[0], asset=asset, channel=name
+        )
         if baseline:
             monitor.rebaseline(baseline, limits)
         return monitor
@@ -195,6 +198,13 @@ class ChannelRegistry:
     @staticmethod
     def _to_file(monitors: Mapping[str, Monitor]) -> Filed:
         return {name: (each.baseline, each.limits) for name, each in monitors.items() if each.baseline}
+
+
+def restored(state: Mapping[str, Any], settings: DaemonSettings | None, asset: str, name: str) -> Monitor:
+    """A channel goes on without the bands that its own rate cannot show."""
+    if settings and isinstance(rate_hz := state.get("rate_hz"), float):
+        settings = settings.within_nyquist(rate_hz)[0]
+    return Monitor.restore(state, settings, asset=asset, channel=name)
 
 
 def is_new_baseline(given: Baseline, monitor: Monitor, imported: str | None) -> bool:

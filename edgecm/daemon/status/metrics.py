@@ -13,8 +13,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from edgecm.daemon.state.channel_status import ChannelStatus
+from edgecm.model.conditions import WHY_IGNORED, WhyIgnored
 from edgecm.model.health import HEALTHS, STATES
-from edgecm.model.reading import Reading, SensorFault
+from edgecm.model.indicators import FIELDS, FURTHER_METRICS
+from edgecm.model.reading import Reading, SensorFault, further_values, nested
 from edgecm.model.status import TIERS
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.sequence import Break
@@ -34,19 +36,6 @@ _REJECTIONS = (
     "channel_limit",
     "key",
 )
-INDICATOR_METRICS = {
-    "fidelity_db": ("edgecm_fidelity_decibels", "Approximation over residual in the last block."),
-    "baseline_distance_deg": (
-        "edgecm_baseline_distance_degrees",
-        "Distance of the dictionary from its baseline.",
-    ),
-    "adaptation_rate_deg": ("edgecm_adaptation_rate_degrees", "How far the last block moved the dictionary."),
-    "rms_g": ("edgecm_rms_g", "RMS acceleration of the last block, about its mean."),
-    "kurtosis": ("edgecm_kurtosis", "Kurtosis of the last block; 3 for Gaussian noise."),
-    "crest_factor": ("edgecm_crest_factor", "Peak over RMS in the last block."),
-    "rpm": ("edgecm_speed_rpm", "Shaft speed during the last block."),
-    "score": ("edgecm_score", "How far the last block was from healthy; 1 at the warning limit."),
-}
 
 
 @dataclass(frozen=True)
@@ -79,6 +68,7 @@ class Metrics(Collector):
         self._breaks = counter("stream_breaks", "Breaks in the stream, by cause.", *_LABELS, "cause")
         self._missing = counter("frames_missing", "Frames that `seq` skipped.", *_LABELS)
         self._dropped = counter("samples_dropped", "Samples that fell in no block.", *_LABELS)
+        self._ignored = counter("conditions_ignored", "Conditions that were not used.", *_LABELS, "cause")
         self.rejected = counter("frames_rejected", "Frames whose samples were not used.", "reason")
         self.failed_saves = counter("state_save_failures", "Failures to save the state.")
         self._block_seconds = Histogram(
@@ -96,6 +86,7 @@ class Metrics(Collector):
             (self._blocks, _OUTCOMES),
             (self._faults, get_args(SensorFault)),
             (self._breaks, get_args(Break)),
+            (self._ignored, WHY_IGNORED),
         ):
             for value in values:
                 counter.labels(self._asset, channel, value)
@@ -113,6 +104,9 @@ class Metrics(Collector):
 
     def count_break(self, channel: str, cause: Break) -> None:
         self._breaks.labels(self._asset, channel, cause).inc()
+
+    def count_ignored_conditions(self, channel: str, cause: WhyIgnored, count: int) -> None:
+        self._ignored.labels(self._asset, channel, cause).inc(count)
 
     def count_losses(self, channel: str, n_frames: int, n_samples: int) -> None:
         self._missing.labels(self._asset, channel).inc(n_frames)
@@ -135,7 +129,10 @@ class Metrics(Collector):
         def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
             return GaugeMetricFamily(name, text, labels=[*_LABELS, *labels])
 
-        indicators = {field: gauge(name, text) for field, (name, text) in INDICATOR_METRICS.items()}
+        indicators = {name: gauge(f"edgecm_{each.metric}", each.meaning) for name, each in FIELDS.items()}
+        further = {
+            key: gauge(f"edgecm_{label}", text, label) for key, (label, text) in FURTHER_METRICS.items()
+        }
         states = gauge("edgecm_state", "1 for the state of the last block.", "state")
         seen = gauge("edgecm_last_block_timestamp_seconds", "When the last block was handled.")
         progress = gauge("edgecm_commissioning_ratio", "How much of commissioning is done.")
@@ -166,12 +163,15 @@ class Metrics(Collector):
             for field, family in indicators.items():
                 if (value := getattr(latest.reading, field)) is not None:
                     family.add_metric(labels, value)
+            for key, values in nested(further_values(vars(latest.reading))).items():
+                for name, value in values.items():
+                    further[key].add_metric([*labels, name], value)
             for state in STATES:
                 states.add_metric([*labels, state], state == latest.reading.state)
             for atom, centre_hz in enumerate(latest.centres_hz()):
                 centres.add_metric([*labels, str(atom)], centre_hz)
                 uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
-        yield from (*indicators.values(), centres, uses, states)
+        yield from (*indicators.values(), *further.values(), centres, uses, states)
         yield from (healths, labelled_statuses, silent, seen, judged, progress, notes)
         yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(statuses))
         for name, text, read in self._watched:

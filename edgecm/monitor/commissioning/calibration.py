@@ -2,16 +2,18 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.dsp.statistics import median
-from edgecm.model.indicators import ADAPTATION, DISTANCE, INDICATORS, RMS, Indicator
-from edgecm.model.limits import AtSpeed, Limit, Limits, exceeded, length_allowance_db
+from edgecm.model.indicators import ADAPTATION, DISTANCE, STANDARD, Indicator
+from edgecm.model.limits import AtSpeed, Limit, Limits
 from edgecm.monitor.commissioning import speed
 from edgecm.monitor.commissioning.samples import Rows
 from edgecm.monitor.commissioning.speed import Values
+from edgecm.monitor.deviations import Comparator, exceeded, length_allowance_db
 
 _DEVIATIONS = 5
 # Fewer blocks than this give a spread that may be far too small, so it is widened.
@@ -22,43 +24,52 @@ _LEAST_RUN = 5  # blocks
 _ONE_EPISODE = 0.03  # as a share of commissioning
 
 
-def calibrate(rows: Rows, settings_signature: dict[str, str | float]) -> Limits:
+def calibrate(
+    rows: Rows, indicators: Sequence[Indicator], settings_signature: dict[str, str | float]
+) -> Limits:
     """Set limits on `rows`, which are in time order."""
     n_samples = int(median(rows["samples"]))
     is_coded = np.isfinite(rows["fidelity_db"])
     coded = rows[is_coded] if is_coded.any() else rows
     limits = Limits.model_validate(
         {
-            "any_speed": _fit_all(rows, n_samples, None)[0],
+            "any_speed": _fit_all(rows, indicators, n_samples, None)[0],
             "quietest_g": np.quantile(rows["rms_g"], 0.05, method="higher"),
             "block_samples": n_samples,
             "footing": settings_signature,
+            "signatures": signatures_of(indicators),
         }
     )
     if 2 * np.isfinite(coded["rpm"]).sum() > len(coded):
         seen = speed.seen_ranges(coded["rpm"][np.isfinite(coded["rpm"])])
         rows = rows[speed.within(rows["rpm"], seen)]
         knots = speed.knots(rows["rpm"])
-        tables = _fit_all(rows, n_samples, knots)
+        tables = _fit_all(rows, indicators, n_samples, knots)
         by_speed = [
             AtSpeed.model_validate({"rpm": knot, "limits": table})
             for knot, table in zip(knots, tables, strict=True)
         ]
         any_speed = {name: limit for name, limit in limits.any_speed.items() if name in tables[0]}
         limits = limits.model_copy(update={"any_speed": any_speed, "by_speed": by_speed, "speeds_seen": seen})
-    return limits.model_copy(update={"stray_shares": _outlier_shares(rows, limits)})
+    return limits.model_copy(update={"stray_shares": _outlier_shares(rows, indicators, limits)})
 
 
-def _fit_all(rows: Rows, n_samples: int, knots: Values | None) -> list[dict[str, Limit]]:
+def signatures_of(indicators: Sequence[Indicator]) -> dict[str, str]:
+    return {each.name: each.signature for each in indicators if each.name not in STANDARD}
+
+
+def _fit_all(
+    rows: Rows, indicators: Sequence[Indicator], n_samples: int, knots: Values | None
+) -> list[dict[str, Limit]]:
     """Every indicator's limit at each knot, or one for any speed."""
     tables: list[dict[str, Limit]] = [{} for _ in range(1 if knots is None else len(knots))]
     fits: dict[Indicator, _Fit] = {}
-    for indicator in reversed(INDICATORS.values()):
+    for indicator in sorted(indicators, key=lambda each: each == DISTANCE):
         if len(chosen := rows[np.isfinite(rows[indicator.name])]):
             fit = fits[indicator] = _Fit(indicator, chosen, n_samples, knots)
-            if indicator is DISTANCE:
+            if indicator == DISTANCE:
                 fit.allow_for_memory(fits[ADAPTATION])
-            elif indicator is RMS and len(tables) == 1:
+            elif _is_level(indicator) and len(tables) == 1:
                 fit.discount_run_in()
             for table, limit in zip(tables, fit.limits(), strict=True):
                 table[indicator.name] = limit
@@ -106,7 +117,7 @@ class _Fit:
         return DISTANCE.to_db(math.sqrt(max(middle, high - (middle - low), 0)))
 
     def discount_run_in(self) -> None:
-        """Judge the RMS by the later half where that is stricter, since a new or cold machine is louder."""
+        """Judge a level by the later half where that is stricter, since a new or cold machine is louder."""
         later = self._levels[len(self._levels) // 2 :]
         centre = median(later)
         spread = _deviation(later - centre) * _widening(len(later))
@@ -118,7 +129,7 @@ class _Fit:
 
     def limits(self) -> list[Limit]:
         above = self._margins(+1)
-        below = self._margins(-1) if self._indicator.both_ways else [None] * len(above)
+        below = self._margins(-1) if self._indicator.direction == "both" else [None] * len(above)
         return [
             Limit(healthy_db=centre, above_db=up, below_db=down)
             for centre, up, down in zip(self._centre, above, below, strict=True)
@@ -128,7 +139,7 @@ class _Fit:
         spread = np.maximum(self._spread, 1e-6)
         scores = sign * (self._levels - self._at_rows(self._centre)) / self._at_rows(spread)
         margins, first = _DEVIATIONS * spread, 0
-        if self._indicator is RMS:
+        if _is_level(self._indicator):
             margins, first = _usual_rms_margin(spread), len(scores) // 2
         shown = np.full(len(self._knots), _sustained(scores[first:], self._rows[first:]))
         if len(self._knots) > 1:
@@ -139,12 +150,17 @@ class _Fit:
 
     def _in_db(self, column: str) -> Values:
         levels = np.array([self._indicator.to_db(value) for value in self._rows[column]])
-        if self._indicator in (DISTANCE, ADAPTATION):
+        if self._indicator.grows_with_block:
             levels -= [length_allowance_db(n, self._n_samples) for n in self._rows["samples"]]
         return levels
 
     def _at_rows(self, at_knots: Values) -> Values:
         return np.asarray(np.interp(self._rpm, self._knots, at_knots))
+
+
+def _is_level(indicator: Indicator) -> bool:
+    """Whether it is an amplitude like the RMS, and so takes the same rules."""
+    return indicator.family == "level" and indicator.direction == "up" and indicator.unit != "dB"
 
 
 def _deviation(residual: Values) -> float:
@@ -175,12 +191,13 @@ def _sustained(scores: Values, rows: Rows) -> float:
     return float(kept_up[elsewhere].max(initial=0))
 
 
-def _outlier_shares(rows: Rows, limits: Limits) -> dict[str, float]:
+def _outlier_shares(rows: Rows, indicators: Sequence[Indicator], limits: Limits) -> dict[str, float]:
     """How often the later blocks lie over each limit, erring high by the count's own deviation."""
     later, counts = rows[len(rows) // 2 :], Counter[str]()
+    comparator = Comparator(limits, indicators)
     for row in later:
-        values = {name: row["upheld_deg" if name == DISTANCE.name else name] for name in INDICATORS}
+        values = {each.name: row["upheld_deg" if each == DISTANCE else each.name] for each in indicators}
         known = {name: float(value) for name, value in values.items() if math.isfinite(value)}
         rpm = float(row["rpm"]) if math.isfinite(row["rpm"]) else None
-        counts.update(exceeded(limits.compare(known, rpm, int(row["samples"]))))
+        counts.update(exceeded(comparator.compare(known, rpm, int(row["samples"]))))
     return {name: min((count + math.sqrt(count - 1)) / len(later), 1) for name, count in counts.items()}

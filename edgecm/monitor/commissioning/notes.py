@@ -58,7 +58,7 @@ def review(rows: Rows, limits: Limits, baseline: Dictionary, settings: MonitorSe
 
 def _rms_factor(limits: Limits) -> float:
     tables = [known.limits for known in limits.by_speed] or [limits.any_speed]
-    return RMS.from_db(float(np.median([table[RMS.name].above_db for table in tables])))
+    return float(RMS.from_db(np.median([table[RMS.name].above_db for table in tables])))
 
 
 def _fidelity_of_noise(baseline: Dictionary, settings: MonitorSettings) -> float:

@@ -1,16 +1,17 @@
 """A channel's first blocks: half of them teach the baseline, and the rest set the limits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
 
+from edgecm.model.indicators import STANDARD, Indicator
 from edgecm.model.limits import N_BANDS, Limits
 from edgecm.model.reading import Reading
 from edgecm.monitor.blocks import Block
-from edgecm.monitor.commissioning.calibration import calibrate
+from edgecm.monitor.commissioning.calibration import calibrate, signatures_of
 from edgecm.monitor.commissioning.notes import review
 from edgecm.monitor.commissioning.samples import CalibrationSamples, HeldBlock, Rows
 from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate, change_by_band
@@ -36,14 +37,18 @@ _ESTABLISHED = 5
 class Commissioning:
     """Takes a channel's usable blocks until `is_done`. With `learns` false it only calibrates."""
 
-    def __init__(self, settings: MonitorSettings, *, learns: bool) -> None:
+    def __init__(self, settings: MonitorSettings, indicators: Iterable[Indicator], *, learns: bool) -> None:
         self._settings, self.learns = settings, learns
+        self._indicators = [each for each in indicators if each.direction != "none"]
+        self.signatures = signatures_of(self._indicators)
+        """Of the further indicators that it calibrates."""
         self.n_seen = 0
         self.dictionary = initial_dictionary(settings.atoms, settings.seed) if learns else None
         """What has been learned so far; `None` once it has become the baseline."""
         self._n_learning = 0
         self._clock = self._loud_for = 0.0
-        self._samples, self._held_samples = CalibrationSamples(), CalibrationSamples()
+        names = [each.name for each in self._indicators]
+        self._samples, self._held_samples = CalibrationSamples(names), CalibrationSamples(names)
         self._held: list[HeldBlock] = []
         self._held_atoms: Dictionary | None = None
         self._n_before_loud = 0
@@ -114,7 +119,7 @@ class Commissioning:
     ) -> None:
         """Take a block that was coded as it will be in monitoring, and code a held block beside it.
 
-        A truncated block has no `update`, and gives only its RMS and kurtosis.
+        A truncated block has no `update`, and lacks the dictionary's indicators.
         """
         number = self.n_seen
         values = self._count(block, reading, step)
@@ -136,7 +141,7 @@ class Commissioning:
             if rows["rms_g"][at] * _STANDSTILL < _median_rms_g(rows, rows["rpm"][at])
         ]
         rows = np.delete(rows, silent)
-        limits = calibrate(rows, self._settings.settings_signature())
+        limits = calibrate(rows, self._indicators, self._settings.settings_signature())
         notes = review(rows, limits, baseline, self._settings)
         usual_change = (self._change / (self._change.max() or 1)).round(6).tolist()
         return limits.model_copy(update={"notes": notes, "usual_change": usual_change})
@@ -148,8 +153,7 @@ class Commissioning:
             "clock": self._clock,
             "rpm": None if reading.rpm is None else abs(reading.rpm),
             "samples": len(block.samples),
-            "rms_g": reading.rms_g,
-            "kurtosis": reading.kurtosis,
+            **{each.name: reading.indicators[each.name] for each in self._indicators if each.compute},
         }
         self.n_seen += 1
         return {name: value for name, value in values.items() if value is not None}
@@ -193,6 +197,7 @@ class Commissioning:
                 "loud_for": self._loud_for,
                 "n_before_loud": self._n_before_loud,
                 "change": self._change.tolist(),
+                "signatures": self.signatures,
                 "atoms": self.dictionary and [atom.tolist() for atom in self.dictionary.atoms],
             },
             "ledger": self._samples.state(),
@@ -204,19 +209,31 @@ class Commissioning:
         }
 
     @classmethod
-    def restore(cls, state: Mapping[str, Any], settings: MonitorSettings) -> Self:
-        saved, held = state["commissioning"], state["held"]
-        self = cls(settings, learns=bool(saved["learns"]))
+    def restore(
+        cls, state: Mapping[str, Any], settings: MonitorSettings, indicators: Iterable[Indicator]
+    ) -> Self:
+        """An indicator that is new since `state` is taken in only while the baseline is still being learned.
+
+        Later it could miss the loads that have passed, so it gets a calibration of its own afterwards.
+        """
+        saved, held, indicators = state["commissioning"], state["held"], list(indicators)
+        known = dict.fromkeys(STANDARD, "") | saved.get("signatures", {})
+        new = {each.name for each in indicators if known.get(each.name) != each.signature}
+        taken = [each for each in indicators if saved["atoms"] or each.name not in new]
+        self = cls(settings, taken, learns=bool(saved["learns"]))
         self.n_seen, self._n_learning = int(saved["n_seen"]), int(saved["n_learning"])
         self._clock, self._loud_for = float(saved["clock"]), float(saved["loud_for"])
         self._n_before_loud = int(saved["n_before_loud"])
         self._change = np.array(saved["change"], np.float64).reshape(N_BANDS)
         self.dictionary = saved["atoms"] and Dictionary(saved["atoms"])
-        self._samples, self._held_samples = (
-            CalibrationSamples.restore(state["ledger"]),
-            CalibrationSamples.restore(held["ledger"]),
-        )
-        self._held = [HeldBlock(**block) for block in held["blocks"]]
+        self._samples.restore(state["ledger"], new)
+        self._held_samples.restore(held["ledger"], new)
+        self._held = [
+            HeldBlock(
+                {name: each for name, each in block["values"].items() if name not in new}, block["text"]
+            )
+            for block in held["blocks"]
+        ]
         self._held_atoms = held["atoms"] and Dictionary(held["atoms"])
         return self
 

@@ -1,15 +1,8 @@
 // A channel's trend charts. They share one span of time, and each zoom fetches that span in more detail.
 "use strict";
 
-const CHARTS = [
-  { field: "score", title: "Score", unit: "", limit: 1 },
-  { field: "baseline_distance_deg", title: "Baseline distance", unit: "°" },
-  { field: "fidelity_db", title: "Fidelity", unit: "dB", levelled: { unit: "dB from healthy", of: (value, healthy) => value - healthy } },
-  { field: "adaptation_rate_deg", title: "Adaptation rate", unit: "°" },
-  { field: "rms_g", title: "RMS", unit: "g", levelled: { unit: "% from healthy", of: (value, healthy) => 100 * (value / healthy - 1) } },
-  { field: "kurtosis", title: "Kurtosis", unit: "" },
-  { field: "rpm", title: "Speed", unit: "rpm" },
-];
+const FROM_HEALTHY_DB = { unit: "dB from healthy", of: (value, healthy) => value - healthy };
+const FROM_HEALTHY_PERCENT = { unit: "% from healthy", of: (value, healthy) => 100 * (value / healthy - 1) };
 const SHADES = { warning: "#f0a50030", alarm: "#d9302530" };
 const SHORTEST_SPAN_S = 10;
 const GAP_IN_STEPS = 10;
@@ -27,6 +20,19 @@ let latest = null;
 let trend = null;
 let requests = 0;
 const plots = new Map();
+
+// The page lists the charts, and is refreshed when the channel gains an indicator.
+function charts() {
+  return JSON.parse(document.getElementById("described").dataset.trends).map((each) => ({
+    field: each.name,
+    title: each.title,
+    meaning: each.meaning,
+    unit: each.unit === "deg" ? "°" : each.unit,
+    limit: each.name === "score" ? 1 : undefined,
+    levelled: each.direction !== "none"
+      && (each.unit === "dB" ? FROM_HEALTHY_DB : each.family === "level" && FROM_HEALTHY_PERCENT),
+  })).filter((chart) => chart.field in trend);
+}
 
 // A null in each long pause, so that no line is drawn across it.
 function withGaps(data) {
@@ -57,7 +63,7 @@ const isLevelled = (chart) => chart.levelled && !levelling.hidden && levelling.c
 function linesOf(chart) {
   const none = trend.time.map(() => null);
   const upper = chart.limit ? none.map(() => chart.limit) : trend[`${chart.field}_upper`];
-  const healthy = trend[`${chart.field}_healthy`];
+  const healthy = trend[`${chart.field}_healthy`] ?? none;
   const level = (value, at) => (value == null || healthy[at] == null ? null : chart.levelled.of(value, healthy[at]));
   const lines = [upper ?? none, trend[`${chart.field}_lower`] ?? none, trend[chart.field]];
   return [trend.time, ...lines.map((line) => (isLevelled(chart) ? line.map(level) : line))];
@@ -77,6 +83,7 @@ function makePlot(chart) {
   const title = caption.appendChild(document.createElement("b"));
   const readout = caption.appendChild(document.createElement("span"));
   figure.dataset.field = chart.field;
+  title.title = chart.meaning;
 
   function read(plot) {
     const at = plot.cursor.idx;
@@ -138,9 +145,9 @@ async function show(wanted) {
   if (!span) latest = shown[1];
   label.textContent = `${utc(shown[0])} to ${utc(shown[1])}${data.time.length ? "" : ": no readings"}`;
   if (!span) levelling.hidden = !data.rpm.some((rpm, at) => rpm != null && data.rms_g_healthy[at] != null);
-  for (const chart of CHARTS) {
-    if (!plots.has(chart)) plots.set(chart, makePlot(chart));
-    const { plot, figure, title } = plots.get(chart);
+  for (const chart of charts()) {
+    if (!plots.has(chart.field)) plots.set(chart.field, makePlot(chart));
+    const { plot, figure, title } = plots.get(chart.field);
     const unit = isLevelled(chart) ? chart.levelled.unit : chart.unit;
     title.textContent = chart.title + (unit && ` (${unit})`);
     if (!span) figure.hidden = trend[chart.field].every((value) => value == null);

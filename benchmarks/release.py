@@ -1,0 +1,50 @@
+"""python -m benchmarks.release: this monitor beside the first release's, block by block on IMS bearing 1."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import edgecm
+from edgecm.common.terminal import table
+from tests.support import datasets, releases
+from tests.support.remote import RemoteMonitor
+
+COMPARED = ("fidelity_db", "baseline_distance_deg", "adaptation_rate_deg", "rms_g", "kurtosis", "score")
+BANDS = [f"b{number}={1000 * number}:{1000 * number + 500}" for number in range(8)]
+
+
+def main():
+    datasets.require(datasets.IMS)
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    this, rate_hz = [sys.executable, "-P"], datasets.IMS_RATE_HZ
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        RemoteMonitor(releases.python(), rate_hz) as first,
+        RemoteMonitor(this, rate_hz) as plain,
+        RemoteMonitor(this, rate_hz, band=BANDS) as banded,
+    ):
+        monitors = {"first release": first, "this one": plain, "with eight bands": banded}
+        values, seconds = {name: [] for name in monitors}, {name: [] for name in monitors}
+        for recording in edgecm.read_archive(datasets.unpacked(Path(scratch)) / "ims", rate_hz):
+            for name, monitor in monitors.items():
+                reading = monitor.update(edgecm.Block(recording.channels["ch1"], recording.time))
+                values[name].append([getattr(reading, field) for field in COMPARED])
+                if reading.state == "monitoring":
+                    seconds[name].append(monitor.seconds)
+    rows = [("Monitor", "Median block, ms", "Mean over the first release's")]
+    for name, each in seconds.items():
+        ratio = np.mean(each) / np.mean(seconds["first release"])
+        rows.append((name, f"{1000 * np.median(each):.2f}", f"{ratio:.3f}"))
+    print(table(rows))
+    old, new = (np.array(values[name], float) for name in ("first release", "this one"))
+    for field, difference in zip(
+        COMPARED, np.nanmax(abs(new - old) / abs(old).clip(0.01), axis=0), strict=True
+    ):
+        print(f"{field}: the largest relative difference is {difference:.1e}")
+
+
+if __name__ == "__main__":
+    main()
