@@ -15,6 +15,7 @@ from edgecm.cli.options import settings_options
 from edgecm.cli.progress import going_through
 from edgecm.common.errors import InputError
 from edgecm.common.units import Seconds
+from edgecm.simulator.field import FieldTurbine
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
 from edgecm.wire.curve import curve_for
 from edgecm.wire.frames import Frame
@@ -24,6 +25,10 @@ from edgecm.wire.sockets import Endpoint, require_keys_beyond_loopback
 
 
 class _Simulation(BaseModel):
+    model: Literal["steady", "field"] = Field(
+        "steady",
+        description="Simulator: field adds seasons, loads and transients, and sends power and temperature.",
+    )
     seed: int = Field(0, ge=0, description="Simulator: which turbine and which weather.")
     sensors: int = Field(1, ge=1, le=256, description="Simulator: the number of channels.")
     seconds: Seconds | None = Field(None, gt=0, description="Simulator: time to cover; by default no end.")
@@ -59,7 +64,7 @@ def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
     \b
     Examples:
       edgecm send archive/ --rate 12800 --to tcp://127.0.0.1:5555 --speed 20
-      edgecm send --to tcp://127.0.0.1:5555 --fault outer --speed 20
+      edgecm send --to tcp://127.0.0.1:5555 --model field --fault outer --speed 20
     """
     if settings.key and not settings.to_key:
         raise InputError("--key encrypts nothing without --to-key, the daemon's public key.")
@@ -105,6 +110,7 @@ def _simulated(settings: _SendSettings) -> Iterator[Frame]:
     fault = Fault(settings.fault, settings.fault_at, settings.fault_growth) if settings.fault else None
     click.echo("Playing a simulated turbine.", err=True)
     start = time.time()
-    life = Turbine(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
+    model = FieldTurbine if settings.model == "field" else Turbine
+    life = model(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
     end = start + (settings.seconds or math.inf) - 1e-6
     return takewhile(lambda frame: frame.time < end, chain.from_iterable(life))

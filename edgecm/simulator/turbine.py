@@ -1,4 +1,7 @@
-"""The vibration of a gearbox's output shaft."""
+"""The vibration of a gearbox's output shaft, in the steady model: its level depends on the speed alone.
+
+Its seeded runs have been released, so its numbers must not change.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,13 +11,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.simulator.resonance import RATE_HZ as RATE_HZ
+from edgecm.simulator.resonance import Resonances
 from edgecm.simulator.wind import Wind, load_rms_g, speed_rpm
 from edgecm.wire.frames import Frame
 
 FaultKind = Literal["outer", "inner", "gear"]
 _Signal = NDArray[np.float64]
 
-RATE_HZ = 12800.0
 FRAME_SAMPLES = 16384
 MESH_TEETH = 35
 # Impacts in one turn of the shaft.
@@ -30,7 +34,6 @@ bpfo = {FAULT_ORDERS["outer"]}
 
 _MESH_HARMONICS = np.array([1.0, 0.55, 0.3])
 _HOUSING_HZ, _BEARING_HZ = np.array([280.0, 930.0, 1490.0, 2600.0]), 3900.0
-_RING_S = 0.04
 # Shares of the healthy signal's power.
 _MESH_SHARE, _HOUSING_SHARE, _BROAD_SHARE = 0.4, 0.55, 0.05
 _SENSOR_NOISE_G = 0.01
@@ -50,26 +53,6 @@ class Fault:
         return float(np.clip((time_s - self.onset_s) / max(self.growth_s, 1e-9), 0, 1))
 
 
-class _Ringing:
-    """Resonances that ring on from one call to the next. White noise keeps its power through them."""
-
-    def __init__(self, frequencies_hz: _Signal, damping: float) -> None:
-        times = np.arange(int(_RING_S * RATE_HZ)) / RATE_HZ
-        angular = 2 * np.pi * frequencies_hz[:, None]
-        modes = np.exp(-damping * angular * times) * np.sin(angular * times)
-        response = (modes / np.sqrt((modes**2).sum(axis=1, keepdims=True))).sum(axis=0)
-        self._response = response / np.sqrt((response**2).sum())
-        self._ringing = np.zeros(len(times))
-
-    def __call__(self, force: _Signal) -> _Signal:
-        n_ring = len(self._response)
-        n_fft = -(-(len(force) + n_ring) // 2048) * 2048
-        motion = np.fft.irfft(np.fft.rfft(force, n_fft) * np.fft.rfft(self._response, n_fft), n_fft)
-        motion[:n_ring] += self._ringing
-        self._ringing = motion[len(force) : len(force) + n_ring]
-        return motion[: len(force)]
-
-
 class Turbine:
     """One machine with `n_channels` sensors, of which the first is nearest to the fault.
 
@@ -84,13 +67,15 @@ class Turbine:
         n_channels: int = 1,
     ) -> None:
         self.fault = fault
+        self.conditions: dict[str, float] | None = None
+        """Those of the last `record`, in a model that has any."""
         self._random = np.random.default_rng(seed)
         self._wind = Wind(self._random)
         self._turns = 0.0
 
-        def ringing(frequencies_hz: _Signal, damping: float) -> _Ringing:
+        def ringing(frequencies_hz: _Signal, damping: float) -> Resonances:
             detuned = frequencies_hz * self._random.uniform(0.96, 1.04, len(frequencies_hz))
-            return _Ringing(detuned, damping)
+            return Resonances(detuned, damping)
 
         self._housings = [ringing(_HOUSING_HZ, 0.03) for _ in range(n_channels)]
         self._mesh_phases = self._random.uniform(0, 2 * np.pi, (n_channels, len(_MESH_HARMONICS)))
@@ -144,6 +129,15 @@ class Turbine:
             time_s = seq * (every_s or FRAME_SAMPLES / RATE_HZ)
             samples, rpm = self.record(time_s, FRAME_SAMPLES)
             yield [
-                Frame(f"ch{channel}", seq, start_time + time_s, RATE_HZ, values, round(rpm, 1), remaining)
+                Frame(
+                    f"ch{channel}",
+                    seq,
+                    start_time + time_s,
+                    RATE_HZ,
+                    values,
+                    round(rpm, 1),
+                    remaining,
+                    self.conditions,
+                )
                 for channel, values in enumerate(samples, 1)
             ]

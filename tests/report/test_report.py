@@ -57,7 +57,7 @@ def test_the_page_opens_with_the_finding_needs_nothing_else_and_keeps_names_as_t
     failing = page.locator(".channel").first
     assert failing.locator("svg").count() == 2
     assert (
-        failing.locator("svg").first.locator('path[style*="stroke: #c5221f"]').count() == 7
+        failing.locator("svg").first.locator('path[style*="stroke: #c5221f"]').count() == 8
     )  # fidelity has two limits
     assert "Warning" in failing.locator("svg").last.text_content()
     assert page.locator("#ranking td a").all_inner_texts() == [HOSTILE, "a"]

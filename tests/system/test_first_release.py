@@ -1,6 +1,7 @@
 """The first release, installed from git, beside this one: on the wire both ways, and in one state folder."""
 
 import subprocess
+import sys
 
 import pytest
 
@@ -90,3 +91,15 @@ def test_this_daemon_resumes_its_commissioning(first, site, tmp_path, stop_at):
     assert len(expected) == 5
     for name, limit in expected.items():
         assert limits[name] == pytest.approx(limit)
+
+
+def test_its_seeded_simulations_are_the_same(first):
+    script = (
+        "from edgecm.simulator.turbine import *; import zlib\n"
+        "life = Turbine(3, Fault('inner', 0, 1)).frames(0, 9e4)\n"
+        "print([zlib.crc32(next(life)[0].samples) for _ in range(5)])"
+    )
+    then, now = (
+        subprocess.check_output([*python, "-c", script]) for python in (releases.python(), [sys.executable])
+    )
+    assert then == now
