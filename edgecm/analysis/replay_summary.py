@@ -29,7 +29,7 @@ class _ChannelCounts:
         elif reading.truncated or reading.state == "idle":
             self.unjudged["truncated" if reading.truncated else "idle"] += 1
         elif reading.state == "monitoring" and reading.score is None:
-            self.unjudged["of a speed or length that commissioning never saw"] += 1
+            self.unjudged["in a new operating state, or too short"] += 1
 
     def when(self, health: Health) -> str:
         if health not in self.first:

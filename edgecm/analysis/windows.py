@@ -71,7 +71,7 @@ def _frames(
     n_samples, n_sent = recording.n_samples, Counter[str]()
     for start in range(0, n_samples, _PIECE_SAMPLES):
         end = min(start + _PIECE_SAMPLES, n_samples)
-        rpm, frames = recording.rpm(start, end), []
+        rpm, conditions, frames = recording.rpm(start, end), recording.conditions_in(start, end) or None, []
         for name, rate_hz in rates_hz.items():
             samples, time = (
                 np.asarray(next(pieces[name]), np.float32),
@@ -79,7 +79,7 @@ def _frames(
             )
             n_sent[name] += len(samples)
             remaining = 0 if end == n_samples else max(_length_at(recording, rate_hz) - n_sent[name], 1)
-            frames.append(Frame(name, seqs[name], time, rate_hz, samples, rpm, remaining))
+            frames.append(Frame(name, seqs[name], time, rate_hz, samples, rpm, remaining, conditions))
         yield frames
         seqs.update(rates_hz.keys())
         on_progress(recording.share * (end - start) / n_samples)
@@ -110,14 +110,14 @@ def block_groups(
                 is_gated |= "min_rpm" in size.settings.model_fields_set
         if not all(_gives_blocks(archive, recording, sizes[name]) for name in recording.channels):
             continue
-        has_speed |= recording.speed is not None
+        has_speed |= recording.has_speed
         rates_hz = {name: sizes[name].rate_hz for name in recording.channels if sizes[name].wanted}
         for frames in _frames(recording, rates_hz, seqs, on_progress):
             blocks = [
                 (frame.channel, block)
                 for frame in frames
                 for block in blockers[frame.channel].feed(
-                    frame.samples, frame.time, frame.rpm, frame.remaining
+                    frame.samples, frame.time, frame.rpm, frame.remaining, frame.conditions
                 )
             ]
             yield recording, blocks

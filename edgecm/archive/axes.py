@@ -1,6 +1,7 @@
 """The columns that are no channels, because they count the samples or tell their times."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.archive.dates import DAY_S, Clock, Epoch, epoch_of
-from edgecm.archive.metadata import topic
+from edgecm.archive.metadata import names_alike, topic
 from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import IN_SECONDS, known_unit
@@ -55,6 +56,10 @@ def is_time_name(name: str) -> bool:
     return bool(match and (not match[1] or match[1].lower() in ("utc", "stamp") or _unit_in(name)))
 
 
+def is_condition(column: Column, names: Iterable[str]) -> bool:
+    return any(names_alike(name, each) for name in names for each in (column.name, *column.aliases))
+
+
 def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[list[Axis], list[Column]]:
     """The times, the best first, and the other columns. Raises `FileError` for a frequency axis."""
     axes, rest = _marked(columns)
@@ -66,9 +71,11 @@ def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[
         is_likely = (
             is_time or is_index or is_loose or not (others or column.rate_hz) or column.unit in IN_SECONDS
         )
-        is_speed = column.unit == "rpm" or topic(column.name) == "rpm"  # it rises in a run-up
+        # These rise in a run-up.
+        is_speed = column.unit == "rpm" or topic(column.name) == "rpm"
+        may_rise = is_speed or is_condition(column, request.settings.condition)
         is_last_hope = number == len(rest) and not others
-        start = None if is_last_hope or is_speed or (column.rate_hz and not is_likely) else _start(column)
+        start = None if is_last_hope or may_rise or (column.rate_hz and not is_likely) else _start(column)
         if start is None or not _rises(start, is_time or is_index):
             others.append(column)
         elif _FREQUENCY.fullmatch(column.name) or column.unit in ("Hz", "kHz"):

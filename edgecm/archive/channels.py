@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from edgecm.archive import scales
-from edgecm.archive.axes import is_time_name
+from edgecm.archive.axes import is_condition, is_time_name
 from edgecm.archive.metadata import topic
 from edgecm.archive.problems import FileError, NoRecordingError, NoSuchChannelError, UnsettledError, some
 from edgecm.archive.raw import Column, Request
@@ -57,6 +57,18 @@ def named(columns: Sequence[Column], request: Request) -> list[Column]:
             if (pattern := rule.rpartition("=")[0]) and not any(_matches(each, pattern) for each in result):
                 request.note(f"--{flag} {rule} matches none of {_names(result)}.")
     return result
+
+
+def split_conditions(columns: list[Column], request: Request) -> tuple[dict[str, Samples], list[Column]]:
+    """The columns that --condition names, and the others."""
+    found = {
+        name: column
+        for name in request.settings.condition
+        for column in reversed(columns)
+        if is_condition(column, [name])
+    }
+    rest = [column for column in columns if not any(column is each for each in found.values())]
+    return {name: column.values for name, column in found.items()}, rest
 
 
 def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None, list[Column]]:

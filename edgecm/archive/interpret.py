@@ -1,14 +1,15 @@
 """A raw recording becomes recordings: channels in g, at a known rate, with the speed and the time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from edgecm.archive.axes import Axis, find_axes
-from edgecm.archive.channels import ChannelColumn, choose, named, split_speed, tidied
+from edgecm.archive.channels import ChannelColumn, choose, named, split_conditions, split_speed, tidied
 from edgecm.archive.clock import Timing
 from edgecm.archive.dates import Stamp
 from edgecm.archive.metadata import topic
@@ -16,7 +17,7 @@ from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError,
 from edgecm.archive.rates import SLOWEST_HZ
 from edgecm.archive.raw import RawRecording, Request
 from edgecm.archive.recording import OpenRecording
-from edgecm.archive.samples import Samples, Scaled, Spliced
+from edgecm.archive.samples import Run, Samples, Scaled, Spliced
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 
@@ -39,11 +40,12 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
     settings = request.settings
     axes, columns = find_axes([tidied(column) for column in raw.columns], request, raw.is_loose)
     every_column = named(columns, request)
-    speeds, columns = split_speed(every_column, request)
+    conditions, columns = split_conditions(every_column, request)
+    speeds, columns = split_speed(columns, request)
     rates = (float(each.values[:1][0]) for each in columns if topic(each.name) == "rate" and len(each.values))
     stated_hz = raw.rate_hz or next((rate_hz for rate_hz in rates if rate_hz > 0), None)
     speed = speeds or (raw.rpm if settings.rpm is None else settings.rpm)
-    if settings.rpm_from and speed is None:
+    if settings.rpm_from and speed is None and not settings.scada:
         raise FileError(f"has nothing for --rpm-from {settings.rpm_from}.")
     groups: dict[tuple[float | None, int], list[ChannelColumn]] = defaultdict(list)
     for channel in choose(columns, request, raw.is_loose):
@@ -67,6 +69,7 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
             speed,
             {channel.column.name: channel.unit for channel in channels},
             raw.place,
+            conditions={**raw.conditions, **conditions},
         )
         for (own_hz, _), channels in groups.items()
     ]
@@ -142,13 +145,9 @@ def _cut(
     # Numbers in an unknown unit do not tell one file's time from another's.
     is_seconds = axis.is_sure or bool(timing.rate_hz and abs(timing.rate_hz / whole.rate_hz - 1) < 0.02)
     for part in parts:
-        speed: Samples | float | None = whole.speed
-        if not (speed is None or isinstance(speed, int | float)) and len(speed) == whole.n_samples:
-            speed = Spliced(speed, part.runs)
         recording = replace(
-            whole,
+            whole.with_series(partial(_spliced, runs=part.runs, n_samples=whole.n_samples)),
             channels={name: Spliced(samples, part.runs) for name, samples in whole.channels.items()},
-            speed=speed,
             place=f"{raw.place} from sample {part.first_row + 1}".strip() if parts[1:] else raw.place,
             share=1 / len(parts),
             is_fragment=len(parts) > 1,
@@ -157,3 +156,7 @@ def _cut(
         if axis.is_index and not raw.stamp:
             stamp = None
         yield Snapshot(stamp, [recording])
+
+
+def _spliced(series: Samples, _: str, runs: Sequence[Run], n_samples: int) -> Samples:
+    return Spliced(series, runs) if len(series) == n_samples else series

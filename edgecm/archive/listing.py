@@ -42,13 +42,17 @@ class Listing:
             raise InputError("no file or folder was given.")
 
     def assets(self, settings: ArchiveSettings, by: AssetBy | None = None) -> dict[str, Archive]:
-        archives = into_assets(self.sources, settings, by)
+        archives = into_assets(self._recordings(settings), settings, by)
+        for name, archive in archives.items():
+            archive.asset, archive.n_assets = name, len(archives)
         self._tell(next(iter(archives.values())))
         return archives
 
-    def joined(self, settings: ArchiveSettings) -> Archive:
+    def joined(self, settings: ArchiveSettings, asset: str | None = None) -> Archive:
         """All the files as one asset's."""
-        return self._tell(Archive(self.sources, settings))
+        archive = Archive(self._recordings(settings), settings)
+        archive.asset = asset or archive.asset
+        return self._tell(archive)
 
     def one_asset(self, settings: ArchiveSettings) -> Archive:
         """Several paths are the user's word that they belong together, but a farm's folder is not."""
@@ -60,10 +64,17 @@ class Listing:
 
     def one_by_one(self, settings: ArchiveSettings, remarks: Remarks) -> Iterator[Archive]:
         """An archive for each file, so that they may differ in anything."""
-        for number, source in enumerate(self.sources):
+        for number, source in enumerate(self._recordings(settings)):
             start = {"start": (settings.start or 0) + number * settings.every} if settings.every else {}
             archive = Archive([source], settings.model_copy(update=start), remarks=remarks)
             yield archive if number else self._tell(archive)
+
+    def _recordings(self, settings: ArchiveSettings) -> list[Source]:
+        """The SCADA table may lie among them."""
+        table = settings.scada and settings.scada.resolve()
+        if not (sources := [each for each in self.sources if not table or each.label.resolve() != table]):
+            raise InputError(f"{settings.scada}: is the --scada table. Give the recordings too.")
+        return sources
 
     def _tell(self, archive: Archive) -> Archive:
         if self._passed_over:
@@ -172,7 +183,7 @@ def read_archive(
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     values: dict[str, Any] = {"rate": rate_hz, "channel": channels, "every": every_s} | settings
-    for name in ("channel", "where", "rename", "unit", "sensitivity"):
+    for name in ("channel", "where", "rename", "unit", "sensitivity", "condition"):
         values[name] = [values[name]] if isinstance(values.get(name), str) else list(values.get(name, ()))
     try:
         checked = ArchiveSettings(**values)

@@ -1,7 +1,7 @@
 """The rate, time, speed and unit among a file's named values: attributes, scalars or header lines."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from itertools import takewhile
@@ -41,6 +41,11 @@ _FASTEST_SHAFT_HZ = 500
 def topic(key: str) -> str | None:
     word = re.sub(r"[^a-z0-9]", "", re.sub(r"[\[(].*", "", key.lower()))
     return next((name for name, pattern in _KEYS.items() if re.fullmatch(pattern, word)), None)
+
+
+def names_alike(given: str, name: str) -> bool:
+    """Whether the user's word means this column or variable. Its case and its unit may be left out."""
+    return given.casefold().strip() in (name.casefold(), re.sub(r"\s*[\[(].*", "", name.casefold()))
 
 
 def plain(value: Any) -> Any:
@@ -98,6 +103,15 @@ class Metadata:
     def named(self, name: str) -> float | None:
         values = (_number(scope[name]) for scope in self._scopes if name in scope)
         return next((value[0] for value in values if value), None)
+
+    def conditions(self, names: Iterable[str]) -> dict[str, float]:
+        return {
+            name: found[0]
+            for name in names
+            for scope in reversed(self._scopes)
+            for key, value in scope.items()
+            if names_alike(name, key) and (found := _number(value))
+        }
 
     def stamp(self, order: DateOrder | None) -> Stamp | None:
         """Only one with both a date and a time of day, which may stand apart."""

@@ -63,3 +63,5 @@ class RawRecording:
     """The share of the file that lies before this recording's end."""
     bad_rows: list[FileError] = field(default_factory=list)
     """Rows that --skip-bad let through as missing samples."""
+    conditions: dict[str, float] = field(default_factory=dict)
+    """Those of --condition that it has as single numbers."""

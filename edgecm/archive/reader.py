@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.archive.channels import RECORD_NUMBER
+from edgecm.archive.conditions import ConditionSource
 from edgecm.archive.dates import Stamp
 from edgecm.archive.formats import Format, format_of
 from edgecm.archive.interpret import Snapshot, preview, snapshots
@@ -108,6 +109,12 @@ class Archive:
             raise self._first_refusal
         self._names: dict[str, str] = {}
         self._renamed: dict[str, str] = {}
+        self.asset, self.n_assets = sources[0].label.absolute().parent.name, 1
+        """Its name, and how many assets there are. They choose its rows of a SCADA table."""
+
+    @cached_property
+    def conditions(self) -> ConditionSource:
+        return ConditionSource(self._settings, self.remarks, self.asset, self.n_assets)
 
     def refuse_recording(self, recording: OpenRecording, error: FileError) -> None:
         """For a recording that was read, but that the work at hand cannot use."""
@@ -139,6 +146,7 @@ class Archive:
                     timeline.pass_over()
         if not (self._read_files or self._may_be_empty):
             raise self._first_refusal or FileError("holds no recording.").of(self.files[0].label)
+        self.conditions.finish()
         series = series_of(list(self._read_files), self._settings.date_order)
         if len(long := [stem for stem, files in series.items() if len(files) > 1]) > 1:
             self.remarks.note(
@@ -175,7 +183,8 @@ class Archive:
                         for each in snapshot.recordings:
                             share = (raw.done - done) * each.share / len(snapshot.recordings)
                             each = self._guarded(each, source, form)
-                            yield replace(each, path=source.label, kind=form.name, time=time, share=share)
+                            each = replace(each, path=source.label, kind=form.name, time=time, share=share)
+                            yield self.conditions.given_to(each)
                     done = raw.done
                 except NoSuchChannelError as error:
                     lacking = error
@@ -229,12 +238,10 @@ class Archive:
         def guarded(samples: Samples, name: str) -> Samples:
             return _Guarded(samples, self, source, form.name, f"{recording.place} {name}".strip())
 
-        speed = recording.speed
         return replace(
-            recording,
+            recording.with_series(guarded),
             channels={self._renamed[name]: guarded(each, name) for name, each in recording.channels.items()},
             units={self._renamed[name]: unit for name, unit in recording.units.items()},
-            speed=speed if speed is None or isinstance(speed, int | float) else guarded(speed, "speed"),
         )
 
 

@@ -1,21 +1,22 @@
 """What a file holds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.archive.samples import Samples
+from edgecm.archive.scada import ScadaTable
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Channels sampled together without a break: 1-D arrays in g by name, from Unix time `time`.
 
-    A missing sample is NaN. `rpm` is the shaft's mean speed, where the file has it.
+    A missing sample is NaN. `rpm` and `conditions` are means, where they are known.
     """
 
     path: Path
@@ -23,6 +24,7 @@ class Recording:
     rate_hz: float
     channels: dict[str, NDArray[Any]]
     rpm: float | None = None
+    conditions: dict[str, float] = field(default_factory=dict)
 
     @property
     def n_samples(self) -> int:
@@ -46,6 +48,8 @@ class OpenRecording:
     """Of its file."""
     is_fragment: bool = False
     """Whether breaks in a time column have cut it out of a longer table."""
+    conditions: Mapping[str, Samples | float] = field(default_factory=dict)
+    scada: ScadaTable | None = None
 
     @property
     def n_samples(self) -> int:
@@ -55,16 +59,46 @@ class OpenRecording:
     def duration_s(self) -> float:
         return self.n_samples / self.rate_hz
 
+    @property
+    def has_speed(self) -> bool:
+        return self.speed is not None or bool(self.scada and self.scada.rpm is not None)
+
     def rpm(self, start: int, end: int) -> float | None:
-        """The mean during these samples. The speed may have been taken at another rate."""
-        if self.speed is None or isinstance(self.speed, int | float):
-            return self.speed
-        ratio = len(self.speed) / self.n_samples
+        """The mean during these samples."""
+        if self.speed is None and self.scada:
+            return self.scada.at(self.time + start / self.rate_hz)[1]
+        return self._mean(self.speed, start, end, 1e7)
+
+    def conditions_in(self, start: int, end: int) -> dict[str, float]:
+        """Those that are known during these samples. The recording's own come before the SCADA table's."""
+        own = {name: self._mean(values, start, end, 1e100) for name, values in self.conditions.items()}
+        joined = self.scada.at(self.time + start / self.rate_hz)[0] if self.scada else {}
+        return joined | {name: value for name, value in own.items() if value is not None}
+
+    def _mean(self, series: Samples | float | None, start: int, end: int, largest: float) -> float | None:
+        """The series may have been taken at another rate."""
+        if series is None or isinstance(series, int | float):
+            return series
+        ratio = len(series) / self.n_samples
         first = int(start * ratio)
-        values = self.speed[first : max(round(end * ratio), first + 1)].astype(np.float64)
-        values = values[abs(values) <= 1e7]
+        values = series[first : max(round(end * ratio), first + 1)].astype(np.float64)
+        values = values[abs(values) <= largest]
         return float(values.mean()) if len(values) else None
 
+    def with_series(self, change: Callable[[Samples, str], Samples]) -> Self:
+        """With `change` applied to the speed and to each condition, where they are more than one number."""
+
+        def changed(series: Any, name: str) -> Any:
+            return series if series is None or isinstance(series, int | float) else change(series, name)
+
+        conditions = {name: changed(series, name) for name, series in self.conditions.items()}
+        return replace(self, speed=changed(self.speed, "speed"), conditions=conditions)
+
     def load(self) -> Recording:
-        channels = {name: np.array(samples[:]) for name, samples in self.channels.items()}
-        return Recording(self.path, self.time, self.rate_hz, channels, self.rpm(0, self.n_samples))
+        channels, whole = (
+            {name: np.array(each[:]) for name, each in self.channels.items()},
+            (0, self.n_samples),
+        )
+        return Recording(
+            self.path, self.time, self.rate_hz, channels, self.rpm(*whole), self.conditions_in(*whole)
+        )

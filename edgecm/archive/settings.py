@@ -1,14 +1,16 @@
 """What the user can say of files. Each field is also a flag of the same name."""
 
 import codecs
+from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
 from edgecm.archive.dates import DateOrder
 from edgecm.archive.scales import checked_sensitivity, checked_unit
 from edgecm.common.terminal import Moment
 from edgecm.common.units import NumberType, RateHz, Seconds
+from edgecm.model.conditions import MOST_CONDITIONS, is_name
 
 MAX_CHANNELS = 256
 
@@ -30,11 +32,24 @@ def _checked_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
-def _checked_row_fields(text: str) -> str:
-    fields = text.replace(" ", "").split(",")
+def _checked_conditions(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(names := tuple(dict.fromkeys(names))) > MOST_CONDITIONS:
+        raise ValueError(f"names {len(names)} conditions, and the limit is {MOST_CONDITIONS}")
+    for name in names:
+        if not is_name(name):
+            raise ValueError(f"{name!r:.80} should have 1 to 64 characters, and no control character")
+    return names
+
+
+def _checked_row_fields(text: str, others: ValidationInfo) -> str:
+    fields = [field.strip() for field in text.split(",")]
     known = [field for field in fields if field != "skip"]
-    if text != "none" and not (set(known) <= {"time", "rpm", "rate"} and len(set(known)) == len(known)):
-        raise ValueError("should be `none`, or a list of time, rpm, rate and skip, such as time,rpm")
+    allowed = {"time", "rpm", "rate", *others.data.get("condition", ())}
+    if text != "none" and not (set(known) <= allowed and len(set(known)) == len(known)):
+        raise ValueError(
+            "should be `none`, or a list of time, rpm, rate and skip, such as time,rpm. "
+            "It may also name a --condition"
+        )
     return ",".join(fields)
 
 
@@ -62,6 +77,15 @@ class ArchiveSettings(BaseModel):
     rpm: Annotated[float, "N"] | None = Field(None, ge=0, le=1e7, description="The shaft's speed throughout.")
     rpm_from: Annotated[str, "NAME"] | None = Field(
         None, description="The column or variable that holds the shaft's speed."
+    )
+    condition: Annotated[tuple[str, ...], AfterValidator(_checked_conditions), "NAME"] = Field(
+        (), description="A column or variable that is an operating condition, such as the power; repeatable."
+    )
+    scada: Annotated[Path, "FILE"] | None = Field(
+        None, description="A table of times and conditions, joined to the recordings by time."
+    )
+    scada_stamp: Literal["start", "middle", "end"] = Field(
+        "start", description="Which moment of its period a SCADA row's time marks."
     )
     every: Seconds | None = Field(
         None, gt=0, le=1e8, description="Time from one recording to the next, in place of their own times."

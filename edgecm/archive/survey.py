@@ -29,6 +29,7 @@ def survey(
     channels: dict[str, _Sums] = {}
     formats: dict[str, None] = {}
     n_recordings, start, latest, end, slowest, fastest = 0, math.inf, -math.inf, 0.0, math.inf, -math.inf
+    conditions: dict[str, list[float]] = {}
     for recording in archive:
         formats[recording.kind] = None
         n_recordings += recording.time > latest
@@ -43,6 +44,9 @@ def survey(
             last = min(first + _PIECE_SAMPLES, recording.n_samples)
             if (rpm := recording.rpm(first, last)) is not None:
                 slowest, fastest = min(slowest, rpm), max(fastest, rpm)
+            for name, value in recording.conditions_in(first, last).items():
+                low, high = conditions.get(name, (value, value))
+                conditions[name] = [min(low, value), max(high, value)]
             for name, samples in recording.channels.items():
                 values, sums = samples[first:last].astype(np.float64), channels[name]
                 finite = values[abs(values) < 1e38]
@@ -56,6 +60,7 @@ def survey(
         "start": start,
         "end": end,
         "rpm": [slowest, fastest] if slowest <= fastest else None,
+        "conditions": conditions,
     }
     return asset, [
         {

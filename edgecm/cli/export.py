@@ -59,7 +59,7 @@ def export(settings: _ExportSettings) -> None:
             raise InputError(f"--out {settings.out}: is the database itself.")
         try:
             with database.reading() as connection:
-                columns = ("asset", "channel", "time", *fields, "id")
+                columns = ("asset", "channel", "time", *fields, "id", "impacts_hz")
                 headers = further_columns(
                     further_names(connection, wanted) if "state" in fields else (), columns
                 )

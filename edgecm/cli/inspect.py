@@ -98,6 +98,8 @@ def _in_words(answer: dict[str, Any]) -> Iterator[str]:
         )
         extent = f"{counted(asset['recordings'], 'recording')} in {counted(asset['files'], 'file')}"
         yield f"{asset['name']}: {extent} ({', '.join(asset['formats'])}){times}, with {speed}"
+        for name, (low, high) in asset["conditions"].items():
+            yield f"The condition {name} runs from {low:.6g} to {high:.6g}."
         names = ("name", "samples", "missing", "rate_hz", "rms_g", "unit")
         rows: list[Sequence[object]] = [(*names[:-1], "unit in the file")]
         for channel in answer["channels"]:

@@ -24,6 +24,7 @@ _COMMANDS = {
     "classify": "Learn faults from labelled recordings, and name them in others.",
     "run": "Monitor a live stream.",
     "status": "Say how each channel of a daemon is doing.",
+    "accept": "Say that a daemon's channels are healthy as they are now.",
     "rebaseline": "Commission a daemon's channels again after a repair.",
     "send": "Play an archive or the simulator as a DAQ.",
     "keygen": "Make the keys that encrypt a link.",

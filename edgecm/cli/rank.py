@@ -14,11 +14,11 @@ from edgecm.cli.outputs import check_distinct
 from edgecm.common.errors import InputError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
-from edgecm.common.terminal import UNDATED_S, Moment, table, time_text
+from edgecm.common.terminal import UNDATED_S, Moment, sentence, table, time_text
 from edgecm.model.channel import ChannelKey
 from edgecm.ranking.forests import DECIDING
 from edgecm.ranking.inputs import read_faults, read_fleet
-from edgecm.ranking.order import COLUMNS, RankingRow
+from edgecm.ranking.order import COLUMNS, RankingRow, shared_change
 from edgecm.ranking.positions import ALL, FleetSettings
 from edgecm.ranking.roc import RocCurve, RocSamples
 from edgecm.ranking.series import Series
@@ -137,10 +137,14 @@ def _in_words(time: float, rows: Sequence[RankingRow], curves: Sequence[RocCurve
     lines: list[Sequence[object]] = [("rank", "asset", "channel", "status", *_SHOWN)]
     for row in rows:
         status = row["status"] + (", silent" if row["silent"] and row["status"] != "silent" else "")
+        status += f", impacts at {row['impacts_hz']:.1f} Hz" if row["impacts_hz"] else ""
+        status += ", shared" if row["shared_by"] else ""
         figures = ("-" if row[name] is None else format(row[name], style) for name, style in _SHOWN.values())
         lines.append((row["rank"], row["asset"], row["channel"], status, *figures))
     yield f"As of {time_text(time)}:\n{table(lines)}\n"
-    yield "The status decides, then the lowest anomaly. Distances are in degrees, and the slope is per day."
+    yield "The status decides, then new impacts, then the lowest anomaly."
+    yield "Distances are in degrees, and the slope is per day."
+    yield from dict.fromkeys(sentence(shared_change(row)) for row in rows if row["shared_by"])
     if curves:
         areas = [
             (c.indicator, f"{c.area:.3f}", c.n_faulty, c.n_healthy)

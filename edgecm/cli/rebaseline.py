@@ -3,9 +3,8 @@ from pathlib import Path
 
 import click
 
-from edgecm.cli.state_dir import state_dir_options
-from edgecm.common.errors import InputError, OperationError
-from edgecm.daemon.status import control
+from edgecm.cli.state_dir import change, state_dir_options
+from edgecm.common.errors import InputError
 from edgecm.model.message import Message
 
 
@@ -26,7 +25,6 @@ def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, re
       edgecm rebaseline --state-dir state --channel axial
     """
     from edgecm.analysis.baseline_file import baseline_text
-    from edgecm.daemon.status.handler import answer_while_stopped
 
     if baseline and restore:
         raise InputError("--baseline and --restore each name what to use. Give only one.")
@@ -34,15 +32,7 @@ def rebaseline(folder: Path, channel: tuple[str, ...], baseline: Path | None, re
     for name, path in (("baseline", baseline), ("restore", restore)):
         if path:
             request[name] = {"path": click.format_filename(path), "text": baseline_text(path)}
-    try:
-        reply = control.ask(folder, request)
-    except PermissionError:
-        raise OperationError(
-            f"--state-dir {folder}: only the daemon's user and group may change it."
-        ) from None
-    if reply is None:
-        reply = answer_while_stopped(folder, request)
-        click.echo("The daemon is not running. It will go on from here when it starts.")
+    reply = change(folder, request)
     for each in reply["channels"]:
         task = "setting new limits" if baseline or restore else "commissioning again"
         click.echo(

@@ -19,6 +19,7 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import replacing, row_writer
 from edgecm.daemon.settings import MonitoringSettings
+from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.reading import COLUMNS, flattened, further_columns
 from edgecm.report.files import ReportFiles
 from edgecm.report.history import FleetHistory
@@ -83,9 +84,9 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
                 if settings.out and is_kept
                 else None
             )
-            headers = further_columns(
-                (name for name in indicators_for(settings) if name not in COLUMNS), COLUMNS
-            )
+            further = [name for name in indicators_for(settings) if name not in COLUMNS]
+            further += [CONDITION_PREFIX + name for name in jobs[0].archive.conditions.names]
+            headers = further_columns(further, COLUMNS)
             columns, flatten = (*COLUMNS, *headers.values()), partial(flattened, headers=headers)
             write = files.enter_context(row_writer(settings.out, columns, flatten)) if settings.out else None
             n_files = sum(len(job.archive.files) for job in jobs)
@@ -131,14 +132,17 @@ def _jobs(paths: Sequence[Path], settings: _ReplaySettings) -> "list[Job]":
         require("dask")
         paths = [path.absolute() for path in paths]
     listing, of_files = Listing(paths, outputs.values()), part_of(ArchiveSettings, settings)
-    check_distinct(outputs, [settings.baseline])
+    check_distinct(outputs, [settings.baseline, settings.scada])
     for flag, path in outputs.items():
         check_replaceable(path, flag)
     archives = (
-        {settings.asset: listing.joined(of_files)}
+        {settings.asset: listing.joined(of_files, settings.asset)}
         if settings.asset
         else listing.assets(of_files, settings.asset_by)
     )
+
+    for archive in archives.values():
+        archive.conditions  # noqa: B018 (it reads the SCADA table, which a worker may not be able to reach)
 
     from edgecm.analysis.baseline_file import load_baselines
     from edgecm.analysis.replay import Job

@@ -59,7 +59,10 @@ def _run(settings: RunSettings, check: bool) -> None:
         ):
             raise InputError(f"--{name.replace('_', '-')} is for files, and --source is an endpoint.")
     else:
-        played = _played(Listing([Path(settings.source)]).one_asset(settings))
+        archive = Listing([Path(settings.source)]).one_asset(settings)
+        if "asset" in settings.model_fields_set:
+            archive.asset = settings.asset
+        played = _played(archive)
         first = next(played)  # a bad first file is refused at once
         frames, rate_hz = chain([first], played), first.rate_hz
         settings = settings.model_copy(update={"channel": ()})  # the archive has chosen, perhaps by a pattern

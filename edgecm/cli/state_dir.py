@@ -10,6 +10,9 @@ import click
 
 from edgecm.cli.options import borrowed_setting
 from edgecm.cli.run import RunSettings
+from edgecm.common.errors import OperationError
+from edgecm.daemon.status import control
+from edgecm.model.message import Message
 
 _INSTALLED = Path("/etc/edgecm/edgecm.toml")
 
@@ -30,3 +33,19 @@ def state_dir_options(command: Callable[..., None]) -> Callable[..., None]:
         command(folder=Path(borrowed_setting(RunSettings, "state_dir", state_dir, config)), **arguments)
 
     return found
+
+
+def change(folder: Path, request: Message) -> Message:
+    """Have the daemon carry out the request, or do that to its saved state if it is not running."""
+    from edgecm.daemon.status.handler import answer_while_stopped
+
+    try:
+        reply = control.ask(folder, request)
+    except PermissionError:
+        raise OperationError(
+            f"--state-dir {folder}: only the daemon's user and group may change it."
+        ) from None
+    if reply is None:
+        reply = answer_while_stopped(folder, request)
+        click.echo("The daemon is not running. It will go on from here when it starts.")
+    return reply

@@ -1,4 +1,5 @@
 import json
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -7,7 +8,7 @@ from pathlib import Path
 import click
 
 from edgecm.cli.state_dir import state_dir_options
-from edgecm.common.terminal import sentence, span_text, time_text
+from edgecm.common.terminal import counted, sentence, span_text, time_text
 from edgecm.common.units import speeds_text
 from edgecm.daemon.settings import SILENT_AFTER_S
 from edgecm.daemon.state.channel_status import ChannelStatus
@@ -15,6 +16,8 @@ from edgecm.daemon.state.file import peek
 from edgecm.daemon.status import control
 from edgecm.model.health import RAISED
 from edgecm.model.status import TIERS
+
+_WORTH_TELLING_DB = 0.5
 
 
 @click.command()
@@ -82,6 +85,19 @@ def _in_words(status: ChannelStatus) -> Iterator[str]:
         yield f"The last block came {span_text(age_s)} ago{score}.{stale}"
     if status.judged_at is not None and status.score is None:
         yield f"The machine was last judged {span_text(max(time.time() - status.judged_at, 0))} ago."
+    if status.judged_share is not None:
+        yield f"{math.floor(100 * status.judged_share + 1e-6)}% of its recent running was judged."
     if status.speeds_seen:
         yield f"It has limits for {speeds_text(status.speeds_seen)}."
+    if status.conditions:
+        yield f"Its limits follow {', '.join(status.conditions)}."
+    if status.n_learned_states:
+        yield f"It has learned {counted(status.n_learned_states, 'operating state')} since commissioning."
+    if moved := [
+        f"{name} {db:+.1f} dB" for name, db in status.drift_db.items() if abs(db) >= _WORTH_TELLING_DB
+    ]:
+        yield f"The reference has moved since commissioning: {', '.join(moved)}."
+    for each in status.acceptances:
+        undone, note = ", and later undone" * each["is_undone"], each["note"] and f": {each['note']}"
+        yield f"Accepted as healthy at {time_text(each['time'])}, when it was {each['health']}{undone}{note}."
     yield from (f"Commissioning was {note}." for note in status.notes if note not in reason)

@@ -12,7 +12,7 @@ from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.model.channel import ChannelKey
 from edgecm.model.reading import nested
 from edgecm.model.status import LONGEST_PAUSE_S, LastKnown, is_silent
-from edgecm.ranking.order import RankingRow, ranked
+from edgecm.ranking.order import RankingRow, ranked, shared_change
 from edgecm.wire.messages import AVERAGED
 
 _FROM_FIRST_CHANNEL = ("status", "health", "reason", "since")
@@ -34,7 +34,7 @@ def fleet_view(
         channel = by_key[ChannelKey(row["asset"], row["channel"])]
         summary = channel.summary
         row |= {
-            "reason": summary.reason,
+            "reason": "; ".join(filter(None, [summary.reason, shared_change(row)])),
             "since": summary.since,
             "last_contact": channel.received,
             "last_judged": summary.monitored_at,
@@ -75,6 +75,7 @@ def _last_known(channel: StoredChannel, now: float, silent_after_s: float) -> La
         health=summary.health,
         state=summary.reading.get("state"),
         score=summary.reading.get("score"),
+        impacts_hz=summary.impacts_hz,
         is_silent=is_overdue,
         unjudged_s=None if summary.monitored_at is None else summary.reading["time"] - summary.monitored_at,
         is_contested=now - (summary.contested_at or 0) < _CONTESTED_S,

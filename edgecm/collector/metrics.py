@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from edgecm.model.health import HEALTHS
-from edgecm.model.indicators import FURTHER_METRICS
+from edgecm.model.indicators import FURTHER_METRICS, IMPACTS_METRIC
 from edgecm.model.reading import further_values, nested
 from edgecm.model.status import TIERS, present_health
 from edgecm.ranking.forests import PAIRS, SCOPES
@@ -22,6 +22,8 @@ _OF_CHANNEL = {
     "last_judged": ("last_judged_timestamp_seconds", "The last monitored reading, by the signal's clock."),
     "contested": ("contested", "1 if two daemons have sent under this name in the last day."),
     "score": ("score", "How far the last reading was from healthy; 1 at the warning limit."),
+    "impacts_hz": IMPACTS_METRIC,
+    "shared_by": ("shared_change_turbines", "How many turbines share this channel's change, if most do."),
     "baseline_distance_deg": ("baseline_distance_degrees", "The present baseline distance."),
     "fidelity_db": ("fidelity_decibels", "The present fidelity."),
     "deviation_deg": ("deviation_degrees", "Baseline distance less the median at this position."),

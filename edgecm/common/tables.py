@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -74,8 +74,10 @@ class TableRow:
         return value.replace(",", ".") if self._decimal_comma else value
 
 
-def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[TableRow]:
-    """A CSV file's header must have the `needed` columns. `what` says what the file should be."""
+def read_rows(
+    path: Path, needed: Collection[str], what: str, is_header: Callable[[list[str]], bool] | None = None
+) -> Iterator[TableRow]:
+    """A CSV header has the `needed` columns, or passes `is_header`. `what` says what the file should be."""
     with reading(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a device. Give {what}.")
@@ -91,7 +93,11 @@ def read_rows(path: Path, needed: Collection[str], what: str) -> Iterator[TableR
                 for number, line in enumerate(head, 1):
                     for delimiter in ",;\t":
                         typed = _headers(line, delimiter)
-                        if set(needed) <= {name.lower() for name in typed}:
+                        if (
+                            set(needed) <= {name.lower() for name in typed}
+                            if is_header is None
+                            else is_header(typed)
+                        ):
                             yield from _csv_rows(chain(head[number:], lines), path, number, typed, delimiter)
                             return
         except UnicodeError:

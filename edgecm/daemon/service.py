@@ -107,9 +107,14 @@ async def serve(
             if delivery:
                 delivery.publisher.renew(name, time.time(), status.health, status.reason)
 
-        jobs.append(
-            control.serve(settings.state_dir, ControlHandler(registry, saver.save, on_renewed).answer)
-        )
+        def on_accepted(status: ChannelStatus) -> None:
+            logger.warning("accept", channel=status.channel, health=status.health, reason=status.reason)
+            if delivery:
+                monitor = registry.monitors[status.channel]
+                delivery.publisher.tell_acceptance(monitor, time.time(), status.reason)
+
+        handler = ControlHandler(registry, saver.save, worker.at_work, on_renewed, on_accepted)
+        jobs.append(control.serve(settings.state_dir, handler.answer))
         known = [baseline.settings for baseline in baselines.values()]
         known += [monitor.settings for monitor in registry.monitors.values()]
 

@@ -52,6 +52,8 @@ class Worker:
         self._throttle, self._budget = Throttle(), budget
         self._saver, self._stop_by = saver, math.inf
         self._last_block_at: dict[str, float] = {}
+        self.at_work = asyncio.Lock()
+        """Whoever else would change a monitor holds this."""
 
     def stop(self) -> None:
         """Let `run` finish the backlog, for a few seconds at most, and return."""
@@ -76,7 +78,8 @@ class Worker:
                 if not self._backlog:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._backlog.arrived.wait(), _TICK_S)
-                await self._take_turns(thread)
+                async with self.at_work:
+                    await self._take_turns(thread)
                 self._publish_silent_channels()
                 # A turn has ended, or there was nothing to code. A disk that hangs is no progress either.
                 if (self._saver.busy_s or 0) < self._heartbeat.patience_s:

@@ -18,7 +18,7 @@ from edgecm.wire.batches import MAX_BATCH_MESSAGES
 Connect = Callable[[], AbstractContextManager[sqlite3.Connection]]
 
 # The lowest tier is sent first, and dropped last.
-_TIERS = {"health": 0, "baseline": 1, "limits": 1, "evidence": 1}
+_TIERS = {"health": 0, "baseline": 1, "limits": 1, "evidence": 1, "reference": 1}
 _ROUTINE = 2
 TIER_NAMES = ("health", "baseline", "reading")
 _MAX_BYTES_IN_MEMORY = 8 * 2**20

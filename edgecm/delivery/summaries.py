@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 
 from edgecm.model.health import Health, State, has_worsened
 from edgecm.model.indicators import STANDARD, Indicator
-from edgecm.model.limits import Limits
+from edgecm.model.limits import Limits, OperatingState, Reference
 from edgecm.model.message import Message
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples
 
-_ATOMS_EVERY_S = 6 * 3600
+_ATOMS_EVERY_S = _STATES_EVERY_S = 6 * 3600
+_DRIFT_EVERY_S = 86400
+_ACCEPTANCES_TOLD = 5
 _EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
 _ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
 
@@ -29,11 +31,15 @@ class Learned(NamedTuple):
     limits: Limits | None = None
     atoms: Sequence[NDArray[Any]] = ()
     indicators: Collection[Indicator] = ()
+    reference: Reference = Reference()
+    states: Sequence[OperatingState] = ()
+    acceptances: Sequence[Mapping[str, Any]] = ()
 
     @classmethod
     def of(cls, monitor: Monitor) -> Self:
         atoms = monitor.dictionary.atoms if monitor.limits else ()
-        return cls(monitor.baseline, monitor.limits, atoms, monitor.indicators.values())
+        since_commissioning = monitor.reference, monitor.learned_states, monitor.acceptances
+        return cls(monitor.baseline, monitor.limits, atoms, monitor.indicators.values(), *since_commissioning)
 
 
 class _Means:
@@ -89,6 +95,7 @@ class _Summary:
             "states": dict(self._states),
             "indicators": dict(indicators),
             "conditions": dict(self._means[state, "conditions"].means),
+            "impacts_hz": self.last.impacts_hz,
         }
 
 
@@ -103,6 +110,9 @@ class _Published:
     """That of the last block."""
     atoms_time: float | None = None
     evidence_times: dict[Health, float] = field(default_factory=dict)
+    in_reference: Learned = Learned()  # noqa: RUF009 (it is a tuple)
+    """What the last `reference` message had."""
+    reference_time: float = 0
 
 
 class Publisher:
@@ -143,8 +153,12 @@ class Publisher:
             }
             fields = limits.model_dump(mode="json") | {"tolerance": self._tolerance, "indicators": further}
             self._tell("limits", channel, time, fields)
+            told.in_reference, told.reference_time = Learned(), time
+        every_s = _DRIFT_EVERY_S if learned.states is told.in_reference.states else _STATES_EVERY_S
+        if limits or abs(time - told.reference_time) >= every_s:
+            self._tell_reference(channel, time)
         if new_health:
-            self._tell_health(channel, time, reading.health, reading.reason)
+            self._tell_health(channel, time, reading.health, reading.reason, reading.impacts_hz)
         if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:
             self._tell_atoms(channel)
         if is_worse and samples is not None and reading.state == "monitoring":
@@ -157,6 +171,16 @@ class Publisher:
         told.learned, told.evidence_times = Learned(), {}
         self._tell_health(channel, now if told.time is None else told.time, health, reason)
 
+    def tell_acceptance(self, monitor: Monitor, now: float, reason: str) -> None:
+        """Tell that a state has been accepted, or that this has been undone. It is dated as by `renew`."""
+        self.flush(channel := monitor.channel)
+        told, alarm_state = self._channels[channel], monitor.alarm_state
+        if told.time is not None:  # or else it is told with the limits, at the first block
+            told.learned = Learned.of(monitor)
+            self._tell_reference(channel, told.time)
+        time = now if told.time is None else told.time
+        self._tell_health(channel, time, alarm_state.health, reason, alarm_state.impacts_hz)
+
     def flush(self, channel: str) -> None:
         """Send what has been summed so far."""
         told = self._channels[channel]
@@ -166,9 +190,11 @@ class Publisher:
 
     def finish(self) -> None:
         """Send all that is gathered, and the atoms as they end."""
-        for channel in self._channels:
+        for channel, told in self._channels.items():
             self.flush(channel)
             self._tell_atoms(channel)
+            if told.time is not None:
+                self._tell_reference(channel, told.time)
 
     def memo(self) -> dict[str, Any]:
         """What `resume` needs if this is the last that a crash leaves."""
@@ -189,9 +215,23 @@ class Publisher:
     def _reading(self, channel: str, summary: _Summary) -> Message:
         return self._message("reading", channel, summary.first.time, summary.body())
 
-    def _tell_health(self, channel: str, time: float, health: Health, reason: str) -> None:
+    def _tell_health(
+        self, channel: str, time: float, health: Health, reason: str, impacts_hz: float | None = None
+    ) -> None:
         self._channels[channel].health = health
-        self._tell("health", channel, time, {"health": health, "reason": reason})
+        self._tell("health", channel, time, {"health": health, "reason": reason, "impacts_hz": impacts_hz})
+
+    def _tell_reference(self, channel: str, time: float) -> None:
+        """If it has changed. The states are large, so they are left out unless they have changed too."""
+        told = self._channels[channel]
+        now, before, told.reference_time = told.learned, told.in_reference, time
+        fields = _rounded(now.reference) | {"acceptances": list(now.acceptances[-_ACCEPTANCES_TOLD:])}
+        if now.states != before.states:
+            fields["states"] = [state.model_dump() for state in now.states]
+        is_same = _rounded(now.reference) == _rounded(before.reference) and "states" not in fields
+        if now.limits and not (is_same and list(now.acceptances) == list(before.acceptances)):
+            self._tell("reference", channel, time, fields)
+        told.in_reference = now
 
     def _tell_atoms(self, channel: str) -> None:
         told = self._channels[channel]
@@ -212,3 +252,9 @@ class Publisher:
 
     def _message(self, kind: str, channel: str, time: float, fields: Message) -> Message:
         return {"kind": kind, "asset": self._asset, "channel": channel, "time": time, **fields}
+
+
+def _rounded(reference: Reference) -> Message:
+    return {
+        key: {name: round(db, 2) for name, db in each.items() if abs(db) >= 0.005} for key, each in reference
+    }

@@ -137,6 +137,7 @@ SCORE = Indicator(
 )
 FIELDS = STANDARD | {each.name: each for each in (SPEED, SCORE)}
 """The numbers that have a field in a reading, a column in the database and a metric, in that order."""
+IMPACTS_METRIC = "impacts_hertz", "The repetition frequency of new impacts, while there are any."
 FURTHER_METRICS = {
     "indicators": ("indicator", "A further indicator, such as a band. Its name ends in its unit."),
     "conditions": ("condition", "An operating condition, as it was given."),

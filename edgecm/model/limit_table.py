@@ -1,15 +1,12 @@
-"""Limits at any speed, by interpolation: for the monitor, the fleet page and the report alike."""
+"""Limits at any speed, by interpolation."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgecm.common.units import Doubles
-from edgecm.model.indicators import Indicator
 from edgecm.model.limits import AtSpeed, Limit, Limits
-from edgecm.model.message import Message
 
 
 class LimitTable:
@@ -70,31 +67,3 @@ def merged(limits: Limits, other: Limits, names: Iterable[str]) -> Limits:
             "signatures": chosen(limits.signatures, other.signatures),
         }
     )
-
-
-def limit_lines(
-    history: Sequence[Message],
-    indicators: Iterable[Indicator],
-    time: Doubles,
-    is_judged: NDArray[np.bool_],
-    rpm: Doubles,
-) -> dict[str, Doubles]:
-    """The healthy levels and the warning limits that held at each time and speed, as lines to draw."""
-    sides = {"up": ("healthy", "upper"), "both": ("healthy", "upper", "lower"), "none": ()}
-    drawn = [(each, side) for each in indicators for side in sides[each.direction]]
-    lines = {f"{each.name}_{side}": np.full(len(time), np.nan) for each, side in drawn}
-    which = np.maximum(np.searchsorted([limits["time"] for limits in history], time, "right") - 1, 0)
-    for number in np.unique(which[is_judged]) if history else ():
-        limits, where = history[number], is_judged & (which == number)
-        table = LimitTable(limits)
-        healthy, above, below = table.at(rpm[where]).T
-        levels_db = {
-            "healthy": healthy,
-            "upper": healthy + limits["tolerance"] * above,
-            "lower": healthy - limits["tolerance"] * below,
-        }
-        for each, side in drawn:
-            if each.name in table.names:
-                level_db = levels_db[side][table.names.index(each.name)].clip(-300, 300)
-                lines[f"{each.name}_{side}"][where] = each.from_db(level_db)
-    return lines

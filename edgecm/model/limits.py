@@ -1,5 +1,6 @@
 """What commissioning found healthy, in the form in which it is stored and sent."""
 
+from collections.abc import Collection
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -29,8 +30,48 @@ class AtSpeed(_Frozen):
     limits: dict[str, Limit]
 
 
+class OperatingState(_Frozen):
+    """A region of speed and conditions, and the limits in it. Its lists have a value for each of the `axes`.
+
+    On the speed's axis, values are the natural logarithm of the rpm.
+    """
+
+    centre: list[float]
+    low: list[float]
+    high: list[float]
+    radii: list[Annotated[float, Field(gt=0)]]
+    """How far outside `low` to `high` it still judges."""
+    limits: dict[str, Limit]
+    """At the centre."""
+    slopes: dict[str, list[float]]
+    """Of each indicator's healthy level, in decibels for each unit."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        lists = self.low, self.high, self.radii, *self.slopes.values()
+        if self.slopes.keys() != self.limits.keys() or {*map(len, lists)} != {len(self.centre)}:
+            raise ValueError("should have a slope for each limit, and lists of one length")
+        return self
+
+    def without(self, names: Collection[str]) -> Self:
+        kept = [name for name in self.limits if name not in names]
+        return self.model_copy(
+            update={key: {name: vars(self)[key][name] for name in kept} for key in ("limits", "slopes")}
+        )
+
+
+class Reference(_Frozen):
+    """How far each indicator's healthy level has moved since commissioning, in decibels."""
+
+    drift_db: dict[str, float] = {}
+    accepted_db: dict[str, float] = {}
+    """The drift that an analyst has accepted. The corridor lies around it."""
+    least_margin_db: dict[str, float] = {}
+    """What the weather or the accepted state needs, if commissioning's margin is narrower."""
+
+
 class Limits(_Frozen):
-    """Fixed when commissioning ends, so that no fault is slow enough to be absorbed."""
+    """Fixed when commissioning ends. What is learned later is kept apart, and is measured from these."""
 
     any_speed: dict[str, Limit]
     by_speed: list[AtSpeed] = []
@@ -38,6 +79,11 @@ class Limits(_Frozen):
     """Ranges of rpm, or none if commissioning knew no speed."""
     speeds_seen_by: dict[str, SpeedRanges] = {}
     """The same for each indicator that was calibrated at another time."""
+    axes: list[str] = []
+    """Of the `states`: `rpm`, and each `condition:NAME`. With no conditions there are none."""
+    states: list[OperatingState] = []
+    conditions_seen: list[str] = []
+    """Also those that came too seldom to become an axis."""
     stray_shares: dict[str, float] = {}
     """The share of commissioning's own blocks that lay over each indicator's limit, and the `joint` one."""
     usual_change: list[Annotated[float, Field(ge=0)]] = Field(
@@ -63,6 +109,8 @@ class Limits(_Frozen):
             raise ValueError(
                 "should have rms_g, kurtosis and the same indicators at each speed, in rising order"
             )
+        if any(len(state.centre) != len(self.axes) for state in self.states):
+            raise ValueError("should have a value for each of the axes in each state")
         return self
 
 

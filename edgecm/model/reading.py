@@ -38,6 +38,8 @@ class Reading:
     duration_s: float
     sensor_fault: SensorFault | None = None
     score: float | None = None
+    impacts_hz: float | None = None
+    """The repetition frequency of impacts that the healthy machine did not have."""
     indicators: dict[str, float | None] = field(default_factory=dict, hash=False)
     """Every indicator by its name, those that are fields too."""
     conditions: dict[str, float] = field(default_factory=dict, hash=False)

@@ -26,6 +26,7 @@ class LastKnown:
     unjudged_s: float | None
     """From its last monitored reading to its last of any state; `None` in commissioning."""
     is_contested: bool = False
+    impacts_hz: float | None = None
 
     @property
     def status(self) -> str:

@@ -10,11 +10,13 @@ from edgecm.model.health import RAISED, Health
 from edgecm.monitor.deviations import Deviation, exceeded, joint_score
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
-_RECORDINGS_TO_WARN = 3
+RECORDINGS_TO_WARN = 3
 # A separate recording is a new observation, and stands for this long even if it follows sooner.
 RECORDING_S = 120
 # An alarm, and a step down, take so many recordings, or so many times the persistence.
 _RECORDINGS_TO_ALARM, _RECORDINGS_TO_CLEAR, _SLOWER = 6, 10, 5
+_AFTER_IMPACTS, _AFTER_RETURN = 20, 10
+_RETURN_WITHIN_S = 30 * 86400
 _RELEASE = 0.7  # of the limit
 _SAME_SPEED = 0.1
 # Three recordings in a row are over the limit by chance once in a million, if this share of them is.
@@ -32,7 +34,7 @@ class Observation(NamedTuple):
     is_whole: bool = True
 
 
-def persistence_step(seconds: float, persistence_s: float, recordings: int = _RECORDINGS_TO_WARN) -> float:
+def persistence_step(seconds: float, persistence_s: float, recordings: int = RECORDINGS_TO_WARN) -> float:
     """The evidence in a block that stands for so many `seconds`."""
     return min(seconds / persistence_s, 1 / recordings)
 
@@ -52,6 +54,15 @@ class AlarmState(BaseModel):
     cause: str = ""
     rpm: float | None = None
     """The speed at which the cause was last seen."""
+    conditions: dict[str, float] = {}
+    """And the conditions."""
+    impacts_hz: float | None = None
+    """Of the impacts that were last seen in this warning."""
+    is_coarse: bool = False
+    """Whether the warning is from blocks that could be judged only coarsely."""
+    n_withdrawn: int = 0
+    """Warnings that have cleared by themselves, with no long quiet spell since."""
+    to_coarse_warning: float = 0
     to_warning: dict[str, float] = {}
     to_alarm: dict[str, float] = {}
     to_clear: float = 0
@@ -69,6 +80,9 @@ class AlarmState(BaseModel):
         score, alarm_score = joint_score(deviations), joint_score(deviations, alarm=True)
         slow_s = _SLOWER * persistence_s
         self.to_unknown = 0
+        self.to_coarse_warning = _moved(
+            self.to_coarse_warning, False, persistence_step(seconds, persistence_s)
+        )
         self.to_warning = _counted(
             self.to_warning, exceeded(deviations), persistence_step(seconds, persistence_s), outlier_shares
         )
@@ -89,15 +103,42 @@ class AlarmState(BaseModel):
 
         holding = alarm_score if self.health == "alarm" else score
         if holding >= 1:
-            self.rpm = rpm
+            self.rpm, self.is_coarse = rpm, False
         if holding >= _RELEASE or (is_whole and self.is_at_speed_of_cause(rpm)):
-            step = persistence_step(seconds, slow_s, _RECORDINGS_TO_CLEAR)
-            self.to_clear = _moved(self.to_clear, holding < _RELEASE, step)
+            self._towards_clearing(holding < _RELEASE, seconds, persistence_s)
         if self.to_clear >= _FULL:
             still_warns = self.health == "alarm" and (score >= _RELEASE or self.to_warning)
             self._become("warning" if still_warns else "ok", time)
             return self.is_raised
         return holding >= _RELEASE
+
+    def update_coarsely(self, observation: Observation, persistence_s: float) -> bool:
+        """As `update_with`, for a block that can show only a gross fault. It makes no channel `ok`."""
+        deviations, time, rpm, seconds, is_whole = observation
+        score = joint_score(deviations)
+        self.to_coarse_warning = _moved(
+            self.to_coarse_warning, score >= 1, persistence_step(seconds, persistence_s)
+        )
+        if self.to_coarse_warning >= _FULL and not self.is_raised:
+            self._become("warning", time)
+            self.is_coarse = True
+        if not (self.is_raised and self.is_coarse):
+            return False
+        if score >= 1:
+            self.rpm = rpm
+        if score >= 1 or (is_whole and self.is_at_speed_of_cause(rpm)):
+            self._towards_clearing(score < 1, seconds, persistence_s)
+        if self.to_clear >= _FULL:
+            self._become("unknown", time)
+        return score >= 1
+
+    def _towards_clearing(self, agrees: bool, seconds: float, persistence_s: float) -> None:
+        """Damage does not heal, so a warning is slower to clear if it had impacts, or has come back."""
+        slower = _AFTER_IMPACTS if self.impacts_hz else _AFTER_RETURN if self.n_withdrawn else 1
+        step = persistence_step(seconds, _SLOWER * persistence_s, _RECORDINGS_TO_CLEAR)
+        self.to_clear = _moved(
+            self.to_clear, agrees, step / (slower if agrees and self.health == "warning" else 1)
+        )
 
     def is_at_speed_of_cause(self, rpm: float | None) -> bool:
         """A fault may show only under load, so other speeds say nothing of whether it has gone."""
@@ -110,6 +151,10 @@ class AlarmState(BaseModel):
             self._become("unknown", time)
 
     def _become(self, health: Health, time: float) -> None:
+        if self.is_raised and health not in RAISED:
+            self.n_withdrawn, self.impacts_hz, self.is_coarse = self.n_withdrawn + 1, None, False
+        if not self.is_raised and self.since is not None and time - self.since > _RETURN_WITHIN_S:
+            self.n_withdrawn = 0
         if health != self.health:
             self.health, self.since, self.to_clear = health, time, 0
 

@@ -1,7 +1,7 @@
 """The streaming monitor of one channel."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,20 +11,23 @@ from numpy.typing import NDArray
 from edgecm.common.errors import InputError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 from edgecm.model.conditions import ConditionFilter
-from edgecm.model.indicators import ADAPTATION, DISTANCE, FIDELITY, KURTOSIS, RMS, STANDARD
-from edgecm.model.limit_table import merged
-from edgecm.model.limits import Limits
+from edgecm.model.indicators import ADAPTATION, CONDITION_PREFIX, DISTANCE, FIDELITY, RMS
+from edgecm.model.limits import Limits, OperatingState, Reference
 from edgecm.model.reading import Reading, amended
 from edgecm.monitor.alarms import RECORDING_S, AlarmState, persistence_step
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.blocks import Block
-from edgecm.monitor.commissioning.procedure import Commissioning
-from edgecm.monitor.deviations import Comparator
+from edgecm.monitor.commissioning.procedure import Commissioning, conditions_in
+from edgecm.monitor.commissioning.renewal import renewed, uncalibrated
 from edgecm.monitor.evaluator import AlarmEvaluator
+from edgecm.monitor.impacts import ImpactDetector
 from edgecm.monitor.indicators import indicators_for
 from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate
 from edgecm.monitor.indicators.smoothing import Smoother
+from edgecm.monitor.judged_share import JudgedShare
+from edgecm.monitor.measured import ConditionHold, Measured
 from edgecm.monitor.quality import assess
+from edgecm.monitor.reference import HealthyReference
 from edgecm.monitor.settings import CodingSettings, MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
@@ -60,7 +63,7 @@ class Monitor:
         self.settings.check_rate(rate_hz)
         self.indicators = indicators_for(self.settings)
         """The description of each indicator that its readings have."""
-        self.condition_filter = ConditionFilter()
+        self.condition_filter, self._held_conditions = ConditionFilter(), ConditionHold()
         self.rebaseline(baseline)
 
     def rebaseline(self, baseline: Baseline | None = None, limits: Limits | None = None) -> None:
@@ -78,15 +81,13 @@ class Monitor:
         if baseline:
             self.settings = self.settings.inheriting(baseline.settings)
         self.baseline = baseline
-        self.limits: Limits | None = None
-        """What commissioning found healthy; `None` until it ends."""
-        self.alarm_state = AlarmState()
         self._tracker = DictionaryTracker(baseline.dictionary, self.settings) if baseline else None
         self._smoother = Smoother(self.settings)
-        self._comparator: Comparator | None = None
+        self._evaluator: AlarmEvaluator | None = None
         self._commissioning: Commissioning | None = Commissioning(
             self.settings, self.indicators.values(), learns=not baseline
         )
+        self._detector, self._judged = ImpactDetector(self._commissioning.total), JudgedShare()
         if baseline and limits:
             self._adopt(limits)
         self.atom_use = np.full(len(self.dictionary), 1 / len(self.dictionary))
@@ -103,6 +104,40 @@ class Monitor:
         assert self._commissioning
         assert self._commissioning.dictionary
         return self._commissioning.dictionary
+
+    @property
+    def limits(self) -> Limits | None:
+        """What commissioning found healthy; `None` until it ends."""
+        return self._evaluator.limits if self._evaluator else None
+
+    @property
+    def alarm_state(self) -> AlarmState:
+        return self._evaluator.alarm_state if self._evaluator else AlarmState()
+
+    @property
+    def reference(self) -> Reference:
+        """How far the healthy levels have moved since commissioning."""
+        return self._evaluator.healthy.reference if self._evaluator else Reference()
+
+    @property
+    def learned_states(self) -> Sequence[OperatingState]:
+        """The operating states that have been learned since commissioning."""
+        return self._evaluator.healthy.comparator.learned if self._evaluator else ()
+
+    @property
+    def acceptances(self) -> Sequence[Mapping[str, Any]]:
+        """What `accept` has done since commissioning, oldest first."""
+        return self._evaluator.acceptances.entries if self._evaluator else ()
+
+    @property
+    def judged_share(self) -> float | None:
+        """Of about the last week's running; `None` until a block has been monitored."""
+        return self._judged.share
+
+    @property
+    def uncalibrated(self) -> list[str]:
+        """The further indicators that the present limits were not set for, as they are defined now."""
+        return uncalibrated(self.limits, self.indicators.values()) if self.limits else []
 
     @property
     def progress(self) -> tuple[int, int] | None:
@@ -126,34 +161,56 @@ class Monitor:
         if block.rpm is not None and not math.isfinite(block.rpm):
             block = replace(block, rpm=None)
 
-        reading, seconds = self._check(block), self._seconds(block)
-        is_usable = reading.state not in ("idle", "sensor_fault")
+        measured = self._measure(block)
+        reading, is_usable = measured.reading, measured.reading.state not in ("idle", "sensor_fault")
         self._previous_time, self._previous_samples = block.time, block.samples if is_usable else None
         if not (is_usable and block.follows):
             self._coder.flush()
-        if self.baseline and self._comparator:
-            evaluator = AlarmEvaluator(self.alarm_state, self.baseline, self._comparator, self.settings)
-            reading = (
-                self._monitor(block, reading, seconds, evaluator, should_stop)
-                if is_usable
-                else evaluator.unusable(reading, seconds)
-            )
-        elif is_usable:
-            reading = self._commission(
-                block, reading, persistence_step(seconds, self.settings.persistence), should_stop
-            )
-        alarm_state = self.alarm_state
-        if alarm_state.is_raised and reading.reason != alarm_state.cause:
-            reading = amended(
-                reading, reason=f"{reading.reason}; the {alarm_state.health} stands: {alarm_state.cause}"
-            )
-        return amended(reading, health=alarm_state.health)
+        if not (evaluator := self._evaluator):
+            return self._commission(measured, should_stop) if is_usable else reading
+        reading = (
+            self._monitor(measured, evaluator, should_stop) if is_usable else evaluator.unusable(measured)
+        )
+        if reading.state != "idle":
+            self._judged.add(measured.seconds, is_judged=reading.score is not None)
+        return evaluator.with_health(reading)
 
-    def _check(self, block: Block) -> Reading:
-        knowledge = self._comparator or self._commissioning
-        assert knowledge
-        before = self._previous_samples if block.follows else None
-        quality = assess(block, self.settings, self.rate_hz, knowledge.floor_g(block.rpm), before)
+    def accept(self, note: str = "") -> None:
+        """Take the latest blocks as healthy, as after an oil change, and clear any warning.
+
+        Raises:
+            InputError: if no block has been compared with the limits since they last changed.
+        """
+        self.check_accept()
+        assert self._evaluator
+        self._evaluator.accept(note)
+
+    def undo_accept(self) -> None:
+        """Go back to the limits and the warning from before the last `accept`, or raise `InputError`."""
+        self.check_accept(undo=True)
+        assert self._evaluator
+        self._evaluator.undo_accept()
+
+    def check_accept(self, *, undo: bool = False) -> None:
+        """Raise what `accept` or `undo_accept` would, and change nothing."""
+        if not self._evaluator:
+            raise InputError("it is still commissioning, which takes every block as healthy")
+        if undo:
+            self._evaluator.acceptances.check_undo()
+        else:
+            self._evaluator.healthy.check_accept()
+
+    def _measure(self, block: Block) -> Measured:
+        conditions = self.condition_filter.usable(block.conditions)
+        point = self._held_conditions.point(block, conditions)
+        if self._evaluator:
+            floor_g = self._evaluator.healthy.comparator.floor_g(point)
+        else:
+            assert self._commissioning
+            floor_g = self._commissioning.floor_g(block.rpm)
+        quality = assess(
+            block, self.settings, self.rate_hz, floor_g, self._previous_samples if block.follows else None
+        )
         values: dict[str, float | None] = dict.fromkeys(self.indicators)
         if quality.waveform:
             for name, indicator in self.indicators.items():
@@ -165,21 +222,23 @@ class Monitor:
             asset=self.asset,
             channel=self.channel,
             time=float(block.time),
-            state=quality.unusable or ("monitoring" if self.limits else "commissioning"),
+            state=quality.unusable or ("monitoring" if self._evaluator else "commissioning"),
             reason=quality.reason,
             rpm=block.rpm,
             duration_s=len(block.samples) / self.rate_hz,
             sensor_fault=quality.sensor_fault,
-            conditions=self.condition_filter.usable(block.conditions),
+            conditions=conditions,
         )
-        return amended(reading, values)
+        seconds = self._seconds(block)
+        step = persistence_step(seconds, self.settings.persistence)
+        return Measured(block.samples, quality.waveform, amended(reading, values), point, seconds, step)
 
     def _seconds(self, block: Block) -> float:
         """How much of the machine's life a block stands for."""
         gap_s = 0 if block.follows else block.time - self._previous_time
         return max(len(block.samples) / self.rate_hz, gap_s, RECORDING_S if block.starts_recording else 0)
 
-    def _code(self, block: Block, should_stop: Callable[[], bool] | None = None) -> Segment:
+    def _code(self, block: Measured, should_stop: Callable[[], bool] | None = None) -> Segment:
         n_events, method = self.settings.n_events(len(block.samples)), self.settings.method
         segment = self._coder.encode(
             block.samples, self.dictionary, n_events, method, should_stop=should_stop
@@ -190,13 +249,13 @@ class Monitor:
         return segment
 
     def _follow(
-        self, block: Block, reading: Reading, should_stop: Callable[[], bool] | None
-    ) -> tuple[Reading, Segment, DictionaryUpdate | None]:
+        self, block: Measured, should_stop: Callable[[], bool] | None
+    ) -> tuple[Measured, Segment, DictionaryUpdate | None]:
         assert self._tracker
         segment = self._code(block, should_stop)
         if segment.code.truncated:
-            cut = amended(reading, {DISTANCE.name: self._tracker.distance_deg}, truncated=True)
-            return cut, segment, None
+            cut = amended(block.reading, {DISTANCE.name: self._tracker.distance_deg}, truncated=True)
+            return block._replace(reading=cut), segment, None
         before = self._tracker.dictionary
         update, fidelity_db = self._tracker.update_with(segment.code), segment.fidelity_db
         values = {
@@ -205,84 +264,71 @@ class Monitor:
             ADAPTATION.name: update.adaptation_deg,
             **self._smoother.update_with(fidelity_db, before, update.dictionary),
         }
-        return amended(reading, values), segment, update
+        return block._replace(reading=amended(block.reading, values)), segment, update
 
-    def _commission(
-        self, block: Block, reading: Reading, step: float, should_stop: Callable[[], bool] | None
-    ) -> Reading:
+    def _commission(self, block: Measured, should_stop: Callable[[], bool] | None) -> Reading:
         assert self._commissioning
-        if self._commissioning.began_in_silence(reading, step):
+        assert block.waveform
+        if self._commissioning.began_in_silence(block.reading, block.step):
             self.rebaseline(None if self._commissioning.learns else self.baseline)
-        commissioning = self._commissioning
+        commissioning, self._detector.n_blocks = self._commissioning, self._commissioning.total
+        self._detector.observe(block.waveform, block.reading.rpm, block.step)
+        self._detector.learn()
         if self.baseline:
             task = "setting the limits"
-            reading, segment, update = self._follow(block, reading, should_stop)
-            commissioning.measure(block, reading, segment, update, self.baseline.dictionary, step)
+            block, segment, update = self._follow(block, should_stop)
+            commissioning.measure(block, segment, update, self.baseline.dictionary)
             if commissioning.is_done:
                 self._adopt(commissioning.limits(self.baseline.dictionary))
         else:
             task = "learning the baseline"
             segment = self._code(block)  # under a deadline that it cannot meet, it would never learn
-            reading = amended(reading, {FIDELITY.name: segment.fidelity_db})
-            commissioning.learn(block, reading, segment, step)
+            block = block._replace(reading=amended(block.reading, {FIDELITY.name: segment.fidelity_db}))
+            commissioning.learn(block, segment)
             if commissioning.has_learned:
                 learned = commissioning.finish_learning()
                 self.baseline = Baseline(learned, self.rate_hz, self.settings.coding(), commissioning.n_seen)
                 self._tracker = DictionaryTracker(learned, self.settings)
         progress = f"{task}: block {commissioning.n_seen} of {commissioning.total}"
         notes = [f"commissioning was {note}" for note in self.limits.notes] if self.limits else []
-        return amended(reading, reason="; ".join([progress, *notes]))
+        return amended(block.reading, reason="; ".join([progress, *notes]))
 
     def _monitor(
-        self,
-        block: Block,
-        reading: Reading,
-        seconds: float,
-        evaluator: AlarmEvaluator,
-        should_stop: Callable[[], bool] | None,
+        self, block: Measured, evaluator: AlarmEvaluator, should_stop: Callable[[], bool] | None
     ) -> Reading:
-        reading, segment, update = self._follow(block, reading, should_stop)
-        reading = evaluator.coded(reading, update, len(block.samples), seconds)
-        # Under new settings some limits are set again, but on no block that may show a fault.
-        if (renewal := self._commissioning) and reading.score is not None and not self.alarm_state.is_raised:
-            atoms = evaluator.baseline.dictionary
-            renewal.measure(
-                block, reading, segment, update, atoms, persistence_step(seconds, self.settings.persistence)
-            )
+        evaluator.look_for_impacts(block)
+        block, segment, update = self._follow(block, should_stop)
+        reading = evaluator.coded(block, segment, update)
+        # Some limits may have to be set again, but on no block that may show a fault.
+        if reading.score is None or evaluator.alarm_state.is_raised:
+            return reading
+        limits, atoms = evaluator.limits, evaluator.baseline.dictionary
+        if unseen := [name for name in block.point if name != "rpm" and name not in limits.conditions_seen]:
+            self._commissioning = self._commissioning or self._renewal()
+        if renewal := self._commissioning:
+            renewal.measure(block, segment, update, atoms)
+            outdated = self.uncalibrated
             if renewal.is_done:
-                self._adopt(self._renewed(evaluator.limits, renewal.limits(atoms)))
-            elif (waiting := self.uncalibrated) and reading.score < 1:
+                evaluator.renew(*renewed(limits, renewal.limits(atoms), outdated))
+                self._commissioning = None
+            elif (
+                waiting := [name.removeprefix(CONDITION_PREFIX) for name in outdated + unseen]
+            ) and reading.score < 1:
                 progress = f"block {renewal.n_seen} of {renewal.total}"
                 reading = amended(
                     reading, reason=f"{reading.reason}; calibrating {', '.join(waiting)}: {progress}"
                 )
         return reading
 
-    @property
-    def uncalibrated(self) -> list[str]:
-        """The further indicators that the present limits were not set for, as they are defined now."""
-        if not (limits := self.limits):
-            return []
-        return [
-            name
-            for name, each in self.indicators.items()
-            if name not in STANDARD
-            and each.direction != "none"
-            and limits.signatures.get(name) != each.signature
-        ]
-
-    def _renewed(self, old: Limits, new: Limits) -> Limits:
-        """What still holds of the old limits is kept, since they are from when the machine was healthiest."""
-        outdated = self.uncalibrated
-        if old.footing == new.footing:
-            return merged(old, new, outdated)
-        return merged(new, old, {RMS.name, KURTOSIS.name, *old.signatures} - set(outdated))
+    def _renewal(self) -> Commissioning:
+        return Commissioning(self.settings, self.indicators.values(), learns=False)
 
     def _adopt(self, limits: Limits) -> None:
-        self.limits, self._comparator = limits, Comparator(limits, self.indicators.values())
-        self._commissioning = None
-        if limits.footing != self.settings.settings_signature() or self.uncalibrated:
-            self._commissioning = Commissioning(self.settings, self.indicators.values(), learns=False)
+        assert self.baseline
+        healthy = HealthyReference(limits, self.indicators.values(), self.settings)
+        self._evaluator = AlarmEvaluator(self.baseline, healthy, self._detector, self.settings)
+        is_outdated = limits.footing != self.settings.settings_signature() or self.uncalibrated
+        self._commissioning = self._renewal() if is_outdated else None
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, as plain values fit for JSON and msgpack."""
@@ -297,6 +343,9 @@ class Monitor:
             "limits": self.limits.model_dump(mode="json") if self.limits else None,
             "verdict": self.alarm_state.model_dump(),
             "smoothing": self._smoother.state(),
+            "judged": self._judged.state(),
+            **self._detector.state(),
+            **(self._evaluator.state() if self._evaluator else {}),
             **(self._commissioning.state() if self._commissioning else {}),
         }
 
@@ -333,6 +382,8 @@ class Monitor:
             if state["limits"]:
                 self._adopt(Limits.model_validate(state["limits"]))
             n_seen = state["commissioning"]["n_seen"] if "commissioning" in state else 0
+            if self.limits and n_seen and set(conditions_in(state)) - set(self.limits.conditions_seen):
+                self._commissioning = self._renewal()
             if self._commissioning and n_seen and (same_signature or baseline is None):
                 resumed = Commissioning.restore(state, self.settings, self.indicators.values())
                 if not self.limits or resumed.signatures == self._commissioning.signatures:
@@ -343,7 +394,11 @@ class Monitor:
                 self._tracker = DictionaryTracker(
                     baseline.dictionary, self.settings, Dictionary(state["atoms"])
                 )
-            self.alarm_state = AlarmState.model_validate(state["verdict"])
+            if "impacts" in state:
+                self._detector.restore(state)
+                self._judged = JudgedShare(*state["judged"])
+            if self._evaluator:
+                self._evaluator.restore(state)
             if len(state["atom_use"]) == len(self.dictionary):
                 self.atom_use = np.array(state["atom_use"], np.float64)
         except (AssertionError, KeyError, TypeError, ValueError) as error:

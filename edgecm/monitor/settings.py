@@ -76,6 +76,15 @@ class MonitorSettings(TrainingSettings):
     persistence: Seconds = Field(
         120, gt=0, le=86400, description="How long an unbroken stream must be over the limit to warn."
     )
+    drift_corridor: Annotated[float, "DB"] = Field(
+        3.5, ge=0, le=20, description="Follow slow drift this far from commissioning's level; 0 follows none."
+    )
+    drift_rate: Annotated[float, "DB"] = Field(
+        0.06, ge=0, le=10, description="The fastest drift that is followed, in decibels a day."
+    )
+    learn_states: bool = Field(
+        True, description="Learn operating states that commissioning did not see; on by default."
+    )
     band: _Bands = Field(
         (), description="Also judge the RMS acceleration in this band of Hz, as NAME_rms_g; repeatable."
     )

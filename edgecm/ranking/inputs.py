@@ -81,14 +81,14 @@ def reading_in(row: TableRow) -> dict[str, Any]:
         "state": _word(row, "state", STATES, "monitoring"),
         "health": _word(row, "health", HEALTHS, "unknown"),
         "blocks": blocks if (blocks := row.number("blocks")) >= 1 else 1,
-        **{name: row.number(name) for name in ("score", *FEATURES)},
+        **{name: row.number(name) for name in ("score", "impacts_hz", *FEATURES)},
     }
 
 
 def numbers_of(reading: Mapping[str, Any], further: Sequence[str] = ()) -> list[float]:
     """A row of a `Series`' table."""
     places = STATES.index(reading["state"]), HEALTHS.index(reading["health"])
-    values = (reading[name] for name in ("score", *FEATURES, *further))
+    values = (reading.get(name) for name in ("score", "impacts_hz", *FEATURES, *further))
     return [
         reading["time"],
         *places,

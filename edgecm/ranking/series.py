@@ -10,7 +10,7 @@ from edgecm.ranking.order import N_GAPS
 from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Track, in_view, weighted_means
 
 # `state` and `health` are places in `STATES` and `HEALTHS`.
-COLUMNS = ("time", "state", "health", "blocks", "score", *FEATURES)
+COLUMNS = ("time", "state", "health", "blocks", "score", "impacts_hz", *FEATURES)
 
 
 class Series:
@@ -24,6 +24,7 @@ class Series:
         """Whether some time has readings that differ."""
         table = np.delete(table, repeats, axis=0)
         self.time, self._scores = table[:, 0].copy(), table[:, 4].copy()
+        self._impacts_hz = table[:, 5].copy()
         self._states, self._healths = table[:, 1].astype(np.int8), table[:, 2].astype(np.int8)
         self._commissioning = np.flatnonzero(self._states == STATES.index("commissioning"))
         self._monitored = np.flatnonzero(self._states == STATES.index("monitoring"))
@@ -40,11 +41,12 @@ class Series:
             return None
         gaps_s = np.diff(self.time[max(n_seen - N_GAPS - 1, 0) : n_seen]).tolist()
         start, end = self._since_commissioning(n_seen)
-        score = float(self._scores[n_seen - 1])
+        score, impacts_hz = float(self._scores[n_seen - 1]), float(self._impacts_hz[n_seen - 1])
         return LastKnown(
             health=HEALTHS[self._healths[n_seen - 1]],
             state=STATES[self._states[n_seen - 1]],
             score=score if np.isfinite(score) else None,
+            impacts_hz=impacts_hz if np.isfinite(impacts_hz) else None,
             is_silent=is_silent(time - float(self.time[n_seen - 1]), gaps_s),
             unjudged_s=float(self.time[n_seen - 1] - self.time[self._monitored[end - 1]])
             if end > start

@@ -1,6 +1,7 @@
 """What a report needs of any number of readings, in bounded memory."""
 
 from array import array
+from bisect import bisect
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
@@ -53,6 +54,7 @@ class ChannelHistory:
         self.sensor_faults: Counter[str] = Counter()
         self.baseline: Message | None = None
         self.limits: list[Message] = []
+        self.references: list[Message] = []
         self.last_atoms: Message | None = None
         self.atoms_at: dict[float, Message] = {}
         """The atoms at the times of warnings and alarms."""
@@ -110,6 +112,8 @@ class ChannelHistory:
             self.baseline = message
         elif kind == "limits":
             self.limits = sorted([*self.limits, message], key=lambda each: each["time"])
+        elif kind == "reference":
+            self._add_reference(message)
         elif kind == "health":
             self._told.append(
                 HealthChange(time, message["health"], message["reason"], self.states.total() - 1)
@@ -123,6 +127,18 @@ class ChannelHistory:
             if len(self.atoms_at) == _MOST_KEPT_ATOMS:
                 self.atoms_at.popitem()
             self.atoms_at[atoms["time"]] = atoms
+
+    def _add_reference(self, message: Message) -> None:
+        """Only the last list of states under each set of limits is needed."""
+        place = bisect(self.references, message["time"], key=lambda each: each["time"])
+        start = max((each["time"] for each in self.limits if each["time"] <= message["time"]), default=np.inf)
+        for at in reversed(range(place)) if message.get("states") is not None else ():
+            if (earlier := self.references[at])["time"] < start:
+                break
+            if "states" in earlier:
+                self.references[at] = {key: each for key, each in earlier.items() if key != "states"}
+                break
+        self.references.insert(place, message)
 
     @property
     def has_readings(self) -> bool:

@@ -25,7 +25,8 @@ def write_learned(fleet_history: FleetHistory, file: TextIO) -> None:
         atoms = history.atoms_at | (
             {history.last_atoms["time"]: history.last_atoms} if history.last_atoms else {}
         )
-        messages = [each for each in (history.baseline, *history.limits, *atoms.values()) if each]
+        learned = history.baseline, *history.limits, *history.references, *atoms.values()
+        messages = [each for each in learned if each]
         channels.append({**key._asdict(), "last_time": history.last_time, "messages": messages})
     json.dump(
         {"format": _FORMAT, "version": _VERSION, "notes": list(fleet_history.notes), "channels": channels},

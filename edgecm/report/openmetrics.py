@@ -9,7 +9,7 @@ from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import HEALTHS, STATES
-from edgecm.model.indicators import FIELDS, FURTHER_METRICS
+from edgecm.model.indicators import FIELDS, FURTHER_METRICS, IMPACTS_METRIC
 from edgecm.model.reading import nested
 from edgecm.report.history import ChannelHistory
 
@@ -21,9 +21,10 @@ _WORDS = {
 
 def write_openmetrics(histories: Mapping[ChannelKey, ChannelHistory], file: TextIO) -> list[str]:
     """Returns notes. Each series is written as it is made, where the client library would hold them all."""
-    for field, indicator in FIELDS.items():
-        name = f"edgecm_{indicator.metric}"
-        file.write(f"# HELP {name} {indicator.meaning}\n# TYPE {name} gauge\n")
+    gauges = {field: (each.metric, each.meaning) for field, each in FIELDS.items()}
+    for field, (metric, meaning) in (gauges | {"impacts_hz": IMPACTS_METRIC}).items():
+        name = f"edgecm_{metric}"
+        file.write(f"# HELP {name} {meaning}\n# TYPE {name} gauge\n")
         for key, history in histories.items():
             file.writelines(_samples(name, key._asdict(), history.column("time"), history.column(field)))
     for kind, (label, text) in FURTHER_METRICS.items():

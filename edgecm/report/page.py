@@ -5,10 +5,11 @@ from typing import Any, TextIO
 
 from edgecm.common.errors import InputError
 from edgecm.common.templating import templates_of
+from edgecm.common.terminal import sentence
 from edgecm.model.channel import ChannelKey
 from edgecm.model.status import status_words
 from edgecm.ranking import series
-from edgecm.ranking.order import RankingRow
+from edgecm.ranking.order import RankingRow, shared_change
 from edgecm.ranking.positions import FleetSettings
 from edgecm.ranking.timeline import rankings, step_times
 from edgecm.report.atoms import atoms_picture
@@ -62,7 +63,9 @@ def write_page(fleet_history: FleetHistory, fleet: FleetSettings, file: TextIO) 
         episodes={key: main_episode(key, history) for key, history in histories.items()},
         ranking=ranking,
         ranked_at=ranked_at,
-        notes=list(fleet_history.notes),
+        notes=list(
+            fleet_history.notes | {sentence(shared_change(row)): None for row in ranking if row["shared_by"]}
+        ),
         shades=SHADES,
         version=version("edgecm"),
     )

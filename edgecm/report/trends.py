@@ -11,13 +11,14 @@ from edgecm.common.units import Doubles
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import STATES
 from edgecm.model.indicators import Indicator, charted
-from edgecm.model.limit_table import limit_lines
-from edgecm.report.drawing import BLUE, INK, QUIET, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
+from edgecm.model.limit_lines import limit_lines
+from edgecm.report.drawing import BLUE, INK, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
 from edgecm.report.finding import main_episode
 from edgecm.report.history import ChannelHistory
 
 _LONGEST_TITLE = 72
 _LONGEST_NAME = 24
+_GREEN = "#1e9e55"
 
 
 def overview(histories: Mapping[ChannelKey, ChannelHistory], names: Mapping[ChannelKey, str]) -> str:
@@ -67,10 +68,9 @@ def overview(histories: Mapping[ChannelKey, ChannelHistory], names: Mapping[Chan
 
 
 def is_levelled(history: ChannelHistory) -> bool:
-    """Whether the limits follow the speed. The wind would then hide all else, so it is taken out."""
-    return any(limits["by_speed"] for limits in history.limits) and bool(
-        np.isfinite(history.column("rpm")).any()
-    )
+    """Whether the limits follow the speed or conditions. The wind would hide all else, so it is taken out."""
+    has_speed = bool(np.isfinite(history.column("rpm")).any())
+    return any(limits.get("states") or (has_speed and limits["by_speed"]) for limits in history.limits)
 
 
 def trends(history: ChannelHistory) -> str | None:
@@ -79,7 +79,7 @@ def trends(history: ChannelHistory) -> str | None:
     values = {name: history.column(name)[shown] for name in history.columns}
     if not (fields := [each for each in charted(history.indicators) if np.isfinite(values[each.name]).any()]):
         return None
-    lines = limit_lines(history.limits, fields, values["time"], np.isfinite(values["score"]), values["rpm"])
+    lines = limit_lines(history.limits, history.references, fields, values)
     lines["score_upper"] = np.where(np.isfinite(values["score"]), 1.0, np.nan)
     n_rows, time_axis = -(-len(fields) // 2), TimeAxis([history])
     height = 1.85 * n_rows + 0.25
@@ -89,12 +89,11 @@ def trends(history: ChannelHistory) -> str | None:
     for place, indicator in enumerate(fields):
         name = indicator.name
         axes = figure.add_subplot(grid[place])
-        own = {
+        own = {"value": values[name]} | {
             side: lines[f"{name}_{side}"]
-            for side in ("healthy", "upper", "lower")
+            for side in ("upper", "lower", "healthy", "commissioned")
             if f"{name}_{side}" in lines
         }
-        own["value"] = values[name]
         _draw(
             axes,
             time_axis.at(values["time"], history),
@@ -112,20 +111,23 @@ def trends(history: ChannelHistory) -> str | None:
 
 
 def _levelled(lines: dict[str, Doubles], indicator: Indicator) -> dict[str, Doubles]:
-    """As each value would be at the usual speed: as far towards its limit as it was at its own."""
+    """As each value would be in the usual state: as far towards its limit as it was in its own."""
     if "healthy" not in lines or not np.isfinite(lines["healthy"]).any():
         return lines
     is_db = indicator.unit == "dB"
     levels = {side: line if is_db else np.log(line.clip(1e-12)) for side, line in lines.items()}
-    usual = {side: np.nanmedian(levels[side]) for side in levels.keys() - {"value"}}
-    healthy, value = levels["healthy"], levels["value"]
-    scales = {
-        side: (usual[side] - usual["healthy"]) / (levels[side] - healthy)
-        for side in usual.keys() - {"healthy"}
+    first, healthy, value = (levels.pop(side) for side in ("commissioned", "healthy", "value"))
+    reference = np.nanmedian(first) + healthy - first
+    # A limit moves only outwards with the reference, which the usual margin must leave in view.
+    edges = {"upper": np.maximum(healthy - first, 0), "lower": np.minimum(healthy - first, 0)}
+    limits = {
+        side: np.nanmedian(first) + edges[side] + np.nanmedian(line - first - edges[side])
+        for side, line in levels.items()
     }
+    scales = {side: (limits[side] - reference) / (levels[side] - healthy) for side in limits}
     scale = np.where(value < healthy, scales.get("lower", scales["upper"]), scales["upper"])
-    levels = {side: 0 * healthy + level for side, level in sorted(usual.items())}
-    levels["value"] = usual["healthy"] + scale * (value - healthy)
+    levels = {"value": reference + scale * (value - healthy), **limits, "healthy": reference}
+    levels["commissioned"] = np.nanmedian(first) + 0 * first
     return levels if is_db else {side: np.exp(level) for side, level in levels.items()}
 
 
@@ -137,10 +139,11 @@ def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], indicator: In
     axes.set_title(title[:_LONGEST_TITLE], parse_math=False)
     for side, line in lines.items():
         if (is_known := np.isfinite(line)).any():
-            colour = {"value": BLUE, "healthy": QUIET}.get(side, RED)
+            colour = {"value": BLUE, "healthy": _GREEN, "commissioned": INK}.get(side, RED)
             marker = "." if side == "value" and is_known.sum() < 30 else ""
-            width = 0.8 if side == "value" else 1
-            axes.plot(*_broken(time[is_known], line[is_known]), marker=marker, color=colour, linewidth=width)
+            width, style = 0.8 if side == "value" else 1, "--" if side == "commissioned" else "-"
+            drawn = _broken(time[is_known], line[is_known])
+            axes.plot(*drawn, marker=marker, color=colour, linewidth=width, linestyle=style)
     values = lines["value"][np.isfinite(lines["value"])]
     if (
         indicator.unit not in ("dB", "rpm")

@@ -3,14 +3,15 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import msgpack
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from edgecm.common.units import RateHz
 from edgecm.model.health import Health
 from edgecm.model.indicators import FIELDS
+from edgecm.model.limits import OperatingState
 from edgecm.model.message import Message
 from edgecm.wire.evidence import checked_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
@@ -53,6 +54,7 @@ class _ReadingMessage(_AnyMessage):
     crest_factor: _Number | None = None
     rpm: _Number | None = None
     score: _Number | None = None
+    impacts_hz: _Number | None = None
     truncated: bool = False
     duration_s: float = Field(0, ge=0, lt=1e11)
     blocks: int = Field(1, ge=1, lt=2**31)
@@ -61,6 +63,7 @@ class _ReadingMessage(_AnyMessage):
 class _HealthMessage(_AnyMessage):
     health: Health
     reason: Text = ""
+    impacts_hz: _Number | None = None
 
 
 class _BaselineMessage(_AnyMessage):
@@ -84,11 +87,39 @@ class _AtSpeed(_Strict):
     limits: dict[str, _Limit]
 
 
+_States = Annotated[list[OperatingState], Field(max_length=1024)]
+_Decibels = dict[str, Annotated[float, Field(ge=-600, le=600)]]
+
+
 class _LimitsMessage(_AnyMessage):
     any_speed: dict[str, _Limit]
     by_speed: list[_AtSpeed] = []
+    speeds_seen: list[Annotated[list[_Number], Field(min_length=2, max_length=2)]] = []
+    axes: list[Text] = []
+    states: _States = []
     tolerance: _Number = 1
     notes: list[Text] = []
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if any(not self.axes or len(state.centre) != len(self.axes) for state in self.states):
+            raise ValueError("should have a value for each of the axes in each state")
+        return self
+
+
+class _Acceptance(_Strict):
+    time: UnixTime
+    note: Text
+    health: Health
+    cause: Text
+    is_undone: bool
+
+
+class _ReferenceMessage(_AnyMessage):
+    drift_db: _Decibels
+    least_margin_db: _Decibels = {}
+    states: _States | None = None
+    acceptances: list[_Acceptance] = []
 
 
 class _EvidenceMessage(_AnyMessage):
@@ -106,8 +137,11 @@ _KINDS: dict[str, type[_AnyMessage]] = {
     "baseline": _BaselineMessage,
     "atoms": _AtomsMessage,
     "limits": _LimitsMessage,
+    "reference": _ReferenceMessage,
     "evidence": _EvidenceMessage,
 }
+# These are checked, but a message that lacks one is stored as it came.
+_NO_DEFAULT = frozenset({"order", "impacts_hz", "speeds_seen", "axes", "states"})
 
 
 def pack_message(message_id: str, body: Mapping[str, Any]) -> bytes:
@@ -135,7 +169,9 @@ def checked_message(values: Message) -> Message:
     # A whole number that stands for a float may be too large for a database's integers.
     fields = vars(model).items()
     return values | {
-        name: each for name, each in fields if type(each) is float or (name not in values and name != "order")
+        name: each
+        for name, each in fields
+        if type(each) is float or (name not in values and name not in _NO_DEFAULT)
     }
 
 

@@ -67,7 +67,7 @@ def test_the_drawn_limits_are_where_the_monitor_warns(farm):
         lines = [(name, "upper") for name in STANDARD if name != "crest_factor"] + [("fidelity_db", "lower")]
         for name, side in lines:
             values = {name: trend[f"{name}_{side}"][at]}
-            (deviation,) = comparator.compare(values, trend["rpm"][at], 4096, 1.5)
+            (deviation,) = comparator.compare(values, {"rpm": trend["rpm"][at]}, 4096, 1.5)
             assert (deviation.score, deviation.healthy) == pytest.approx((1, trend[f"{name}_healthy"][at]))
 
 

@@ -246,7 +246,9 @@ def test_new_settings_renew_the_dictionarys_limits_and_keep_the_others():
     old, new = (
         {
             each.indicator: each
-            for each in Comparator(limits, [RMS, FIDELITY]).compare({"rms_g": 1, "fidelity_db": 1}, 900, 4096)
+            for each in Comparator(limits, [RMS, FIDELITY]).compare(
+                {"rms_g": 1, "fidelity_db": 1}, {"rpm": 900}, 4096
+            )
         }
         for limits in (before, machine.monitor.limits)
     )

@@ -59,20 +59,20 @@ def _snapshots(name, snapshots, rate_hz, commission, *, coded=True, **marks):
     return _run(name, [monitor.update(edgecm.Block(each), should_stop) for each in snapshots], **marks)
 
 
-def _read(folder, rate_hz, channel="ch1"):
+def snapshots_in(folder, rate_hz, channel="ch1"):
     return np.array(
         [recording.channels[channel] for recording in edgecm.read_archive(folder, rate_hz, every_s=10)]
     )
 
 
 def ims(folder, bearing, coded=True):
-    snapshots = _read(folder, datasets.IMS_RATE_HZ, f"ch{bearing}")
+    snapshots = snapshots_in(folder, datasets.IMS_RATE_HZ, f"ch{bearing}")
     return _snapshots(f"IMS bearing {bearing}", snapshots, datasets.IMS_RATE_HZ, 300, coded=coded)
 
 
 def stream(folder, hours):
     """Healthy seconds of bearing 1 in random order, as one unbroken stream, and then ten faulty minutes."""
-    snapshots, random = _read(folder, datasets.IMS_RATE_HZ), np.random.default_rng(0)
+    snapshots, random = snapshots_in(folder, datasets.IMS_RATE_HZ), np.random.default_rng(0)
     monitor = _monitor(datasets.IMS_RATE_HZ, 300)
     blocker, splice_s = edgecm.Blocker(monitor.settings, monitor.rate_hz), round(3600 * hours)
     order = np.concatenate([random.integers(20, 451, splice_s), np.resize(np.arange(600, 681), 600)])
@@ -86,7 +86,7 @@ def stream(folder, hours):
 
 
 def femto(folder, coded=True):
-    snapshots = _read(folder, datasets.FEMTO_RATE_HZ)
+    snapshots = snapshots_in(folder, datasets.FEMTO_RATE_HZ)
     return _snapshots(
         f"FEMTO {folder.name}", snapshots, datasets.FEMTO_RATE_HZ, len(snapshots) // 5, coded=coded
     )
@@ -94,7 +94,7 @@ def femto(folder, coded=True):
 
 def femto_controls(folder, n_shuffles):
     """The first warning, or `None`, in each of so many shuffles of the first two fifths."""
-    snapshots = _read(folder, datasets.FEMTO_RATE_HZ)
+    snapshots = snapshots_in(folder, datasets.FEMTO_RATE_HZ)
     fifth = len(snapshots) // 5
     orders = (np.random.default_rng(seed).permutation(2 * fifth) for seed in range(n_shuffles))
     return [_snapshots("", snapshots[order], datasets.FEMTO_RATE_HZ, fifth).first() for order in orders]

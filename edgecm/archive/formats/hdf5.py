@@ -9,7 +9,7 @@ import numpy as np
 
 from edgecm.archive.formats.series import Key
 from edgecm.archive.formats.variables import Variables
-from edgecm.archive.metadata import plain, topic
+from edgecm.archive.metadata import names_alike, plain, topic
 from edgecm.archive.problems import FileError
 from edgecm.archive.raw import RawRecording, Request
 
@@ -33,8 +33,10 @@ class _Walk:
         self._seen: set[h5py.Group] = set()
 
     def add(self, key: Key, node: Any) -> None:
+        settings = self._request.settings
         for name in node.attrs:
-            if topic(name) or name == self._request.settings.rpm_from:
+            is_condition = any(names_alike(each, name) for each in settings.condition)
+            if topic(name) or name == settings.rpm_from or is_condition:
                 with suppress(OSError, TypeError):  # a type that NumPy lacks
                     self._variables.describe(key, {name: node.attrs[name]})
         if isinstance(node, h5py.Dataset):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from edgecm.archive.formats.layout import TextLayout
-from edgecm.archive.metadata import topic
+from edgecm.archive.metadata import names_alike, topic
 from edgecm.archive.scales import is_unit, known_unit, stated_unit
 
 Line = tuple[int, str]
@@ -29,13 +29,19 @@ class Header:
     unit_in_title: str | None = None
 
 
-def fact_in(line: str) -> tuple[str, str] | None:
+def fact_in(line: str, conditions: Sequence[str] = ()) -> tuple[str, str] | None:
     """A line like `Sample rate: 12800`."""
     match = _FACT.fullmatch(line[:300]) or _SPACED_FACT.fullmatch(line[:300])
-    return (match[1], match[2]) if match and topic(match[1]) else None
+    return (
+        (match[1], match[2])
+        if match and (topic(match[1]) or any(names_alike(each, match[1]) for each in conditions))
+        else None
+    )
 
 
-def read_header(lines: Sequence[Line], body_start: int, layout: TextLayout, n_filled: int) -> Header:
+def read_header(
+    lines: Sequence[Line], body_start: int, layout: TextLayout, n_filled: int, conditions: Sequence[str]
+) -> Header:
     """The names are the nearest row of them in the unbroken run of full rows above the numbers."""
     n_columns = len(layout.kinds)
     header, titles = Header([""] * n_columns, [None] * n_columns), list(lines)
@@ -45,7 +51,7 @@ def read_header(lines: Sequence[Line], body_start: int, layout: TextLayout, n_fi
         if len(row) < n_filled or any(row[n_columns:]) or (n_columns > 1 and not any(row[1:])):
             break
         is_apart = number != body_start - 1 - (len(lines) - len(titles))
-        is_fact = fact_in(line) and (re.search("[:=]", line) or re.match(r"[-+]?\d", row[-1]))
+        is_fact = fact_in(line, conditions) and (re.search("[:=]", line) or re.match(r"[-+]?\d", row[-1]))
         if (n_columns == 1 and is_apart) or is_fact:
             break
         titles.pop()
@@ -58,7 +64,9 @@ def read_header(lines: Sequence[Line], body_start: int, layout: TextLayout, n_fi
         row = layout.split(line)
         if len(row) == n_columns > 1 and all(map(known_unit, row[1:])) and not any(header.units):
             header.units = [known_unit(cell) for cell in row]
-        elif metadata := [fact for part in _BETWEEN_FACTS.split(line[:2000]) if (fact := fact_in(part))]:
+        elif metadata := [
+            fact for part in _BETWEEN_FACTS.split(line[:2000]) if (fact := fact_in(part, conditions))
+        ]:
             header.metadata.update(metadata)
         elif not re.search(r"(?i)sensitiv|range|wind", line) and (unit := _UNIT_IN_PROSE.search(line)):
             header.unit_in_title = known_unit(unit[0])

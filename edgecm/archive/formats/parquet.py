@@ -57,7 +57,12 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
         _column(field, values, about, request) for field, values in zip(fields, spool.columns(), strict=True)
     ]
     yield RawRecording(
-        columns, "", metadata.stamp(request.settings.date_order), metadata.rpm(), metadata.rate_hz()
+        columns,
+        "",
+        metadata.stamp(request.settings.date_order),
+        metadata.rpm(),
+        metadata.rate_hz(),
+        conditions=metadata.conditions(request.settings.condition),
     )
 
 
@@ -98,7 +103,14 @@ def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterat
             rpm = metadata.named(request.settings.rpm_from) if request.settings.rpm_from else metadata.rpm()
             stamp, done = metadata.stamp(request.settings.date_order), number / file.metadata.num_rows
             yield RawRecording(
-                columns, f"row {number}", stamp, rpm, metadata.rate_hz(), is_row=True, done=done
+                columns,
+                f"row {number}",
+                stamp,
+                rpm,
+                metadata.rate_hz(),
+                is_row=True,
+                done=done,
+                conditions=metadata.conditions(request.settings.condition),
             )
 
 

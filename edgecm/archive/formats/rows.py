@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.dates import Epoch, Stamp, epoch_of
-from edgecm.archive.metadata import Metadata, topic
+from edgecm.archive.metadata import Metadata, names_alike, topic
 from edgecm.archive.problems import FileError, damaged
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import IN_SECONDS, name_and_unit
@@ -42,8 +42,10 @@ def recordings_of_rows(
         yield from (row for row in first if isinstance(row, FileError))
         return
     table = np.array(intact, np.float64)
-    given = request.settings.row_fields
-    fields = [] if given == "none" else given.split(",") if given else _fields(table, names, kinds)
+    given, conditions = request.settings.row_fields, request.settings.condition
+    fields = (
+        [] if given == "none" else given.split(",") if given else _fields(table, names, kinds, conditions)
+    )
     if len(fields) >= table.shape[1]:
         raise FileError(f"has {table.shape[1]} columns, so --row-fields {given} leaves no samples.")
     places = {field: at for at, field in enumerate(fields)}
@@ -52,10 +54,12 @@ def recordings_of_rows(
         clock = row_clock(table[:, places["time"]], names[places["time"]] if names else "", request)
     if not given or clock.words:
         words = {"time": f"the time{clock.words}", "rpm": "the speed in rpm", "rate": "the rate in Hz"}
+        words |= {name: name for name in conditions}
         told = [words.get(field, "a field that is not used") for field in fields]
         parts = ", ".join([*told, f"{table.shape[1] - len(fields)} samples"])
         request.note(f"each row was read as a recording: {parts}. If not, pass --row-fields or --time-unit.")
     rate_hz, rpm, (unit,) = metadata.rate_hz(), metadata.rpm(), metadata.units(1)
+    for_all = metadata.conditions(conditions)
     for row in chain(first, rows):
         if isinstance(row, FileError):
             yield row
@@ -70,10 +74,13 @@ def recordings_of_rows(
         )
         stamp = Stamp(stamp.seconds, "day") if stamp and kind == "day" else stamp
         speed = own["rpm"] if abs(own.get("rpm", math.inf)) <= 1e7 else rpm
-        yield RawRecording([column], row.place, stamp, speed, is_row=True, done=row.done)
+        values = for_all | {name: own[name] for name in conditions if name in own}
+        yield RawRecording([column], row.place, stamp, speed, is_row=True, done=row.done, conditions=values)
 
 
-def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[str]) -> list[str]:
+def _fields(
+    table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[str], conditions: Sequence[str]
+) -> list[str]:
     """A field shows by its name, kind or size, or by being left over from a round number of samples."""
     n_columns = table.shape[1]
     largest = np.nan_to_num(abs(table[:, _MOST_FIELDS:]), posinf=0).max(axis=1)
@@ -85,7 +92,9 @@ def _fields(table: NDArray[np.float64], names: Sequence[str], kinds: Sequence[st
         kind, is_large = kinds[at] if kinds else "number", (values > 3 * largest).any() and values.min() >= 0
         n_one_way = max((steps > 0).sum(), (steps < 0).sum())
         rising.append(values.min() >= 0 and (n_one_way >= max(len(steps) - 1, 1) or len(table) == 1))
-        if kind == "text" or (at == 0 and len(steps) > 1 and (steps == 1).all() and not is_time_name(name)):
+        if condition := next((each for each in conditions if names and names_alike(each, names[at])), None):
+            fields.append(condition)
+        elif kind == "text" or (at == 0 and len(steps) > 1 and (steps == 1).all() and not is_time_name(name)):
             fields.append("skip")
         elif kind != "number" or is_time_name(name) or np.median(values) > UNDATED_S:
             fields.append("time")

@@ -41,7 +41,7 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
     n_filled = max(number for row in first_rows for number, cell in enumerate(["x", *row]) if cell)
     n_filled = min(n_filled, len(layout.kinds))
     above = [line for line in lines[:start] if not BLANK.match(line[1])]
-    header = read_header(above, body_start, layout, n_filled)
+    header = read_header(above, body_start, layout, n_filled, request.settings.condition)
     metadata = Metadata(request.note, header.metadata)
     body = _from(body_start, chain(head, chunks))
     words = [at for at, kind in enumerate(layout.kinds) if kind == "text"]
@@ -194,7 +194,12 @@ def _table(
         _check_first_sample(columns[0].values[:1000], body_start)
     stamp = metadata.stamp(request.settings.date_order)
     return RawRecording(
-        columns, stamp=stamp, rpm=metadata.rpm(), rate_hz=metadata.rate_hz(), bad_rows=body.bad_rows
+        columns,
+        stamp=stamp,
+        rpm=metadata.rpm(),
+        rate_hz=metadata.rate_hz(),
+        bad_rows=body.bad_rows,
+        conditions=metadata.conditions(request.settings.condition),
     )
 
 

@@ -13,7 +13,7 @@ from edgecm.archive.axes import is_time_name
 from edgecm.archive.dates import parse_stamp
 from edgecm.archive.formats.rows import ROWS_LOOKED_AT, RecordingRow, recordings_of_rows, row_clock
 from edgecm.archive.formats.series import Group, Key, into_groups
-from edgecm.archive.metadata import Metadata, plain, topic
+from edgecm.archive.metadata import Metadata, names_alike, plain, topic
 from edgecm.archive.problems import FileError, NoRecordingError, some
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Array, AxisSlice, Samples, Scaled, columns_of
@@ -59,7 +59,7 @@ class Variables:
 
     def raw_recordings(self) -> Iterator[RawRecording | FileError]:
         request = self._request
-        if all(_is_field(key[-1]) for key in self._arrays) and (self._unusable or not self._arrays):
+        if all(self._is_field(key[-1]) for key in self._arrays) and (self._unusable or not self._arrays):
             if any("complex" in each for each in self._unusable):
                 request.check_spectrum("its numbers are complex")
             only = f", only {some(self._unusable)}" if self._unusable else ""
@@ -106,7 +106,7 @@ class Variables:
 
     def _take(self, group: Group, arrays: Mapping[Key, Array]) -> RawRecording:
         settings, names = self._request.settings, group.names
-        signals = [key for key in arrays if not _is_field(names[key])] or list(arrays)
+        signals = [key for key in arrays if not self._is_field(names[key])] or list(arrays)
         columns = [
             each for key in arrays for each in self._columns(key, arrays[key], names[key], len(signals) == 1)
         ]
@@ -116,7 +116,12 @@ class Variables:
         metadata = self._facts_of(key := next(wanted, signals[0]))
         rpm = metadata.named(settings.rpm_from) if settings.rpm_from else metadata.rpm(key[-1])
         return RawRecording(
-            columns, group.place, group.stamp, rpm, is_loose=len(arrays) > 1 and not self._share_a_clock
+            columns,
+            group.place,
+            group.stamp,
+            rpm,
+            is_loose=len(arrays) > 1 and not self._share_a_clock,
+            conditions=metadata.conditions(settings.condition),
         )
 
     def _columns(self, key: Key, array: Array, name: str, is_only: bool) -> list[Column]:
@@ -127,7 +132,7 @@ class Variables:
             fields = (field for field in array.dtype.names if array.dtype[field].kind in "fiuMm")
             parts = [(field, AxisSlice(array, axis, zeros, field), array.dtype[field]) for field in fields]
         elif (n_lines := math.prod(shape) // shape[axis]) == 1:
-            (label,) = (metadata.names(1) if is_only and not _is_field(name) else None) or [name]
+            (label,) = (metadata.names(1) if is_only and not self._is_field(name) else None) or [name]
             parts = [(label or name, AxisSlice(array, axis, zeros), array.dtype)]
         else:
             names = metadata.names(n_lines) or [
@@ -143,7 +148,7 @@ class Variables:
             if dtype.kind in "Mm":
                 column.values, column.unit = Scaled(values, 1), "s"
                 column.clock = "date" if dtype.kind == "M" else None
-            elif _is_field(label):
+            elif self._is_field(label):
                 column.unit = own.units(1)[0] if len(parts) == 1 else None  # a unit for all is not theirs
             elif scale := (metadata if dtype.kind in "iu" else own).scale():
                 column.values = Scaled(values, *scale)
@@ -159,7 +164,9 @@ class Variables:
             return None
         (shape,), metadata = shapes, self._facts_of(next(iter(tables)))
         axis = len(shape) - 1 if len(shape) == 2 and shape[0] > shape[1] and self._longer_axis_is_time else 0
-        fields = {key: array for key, array in arrays.items() if key not in tables and _is_field(key[-1])}
+        fields = {
+            key: array for key, array in arrays.items() if key not in tables and self._is_field(key[-1])
+        }
         fields = {key: array for key, array in fields.items() if math.prod(array.shape) < max(shape)}
         if sizes := {math.prod(array.shape) for array in fields.values()} & set(shape):
             axis = shape.index(min(sizes))
@@ -195,12 +202,15 @@ class Variables:
             raw = self._take(group._replace(place=f"{group.place} row {row + 1}".strip(), stamp=None), rows)
             if speed and abs(fields[speed][row]) <= 1e7:
                 raw.rpm = float(fields[speed][row])
+            raw.conditions |= Metadata(
+                self._request.note, {name: each[row] for name, each in fields.items()}
+            ).conditions(settings.condition)
             raw.stamp = clock.stamp(fields[time][row]) if clock and time else None
             yield replace(raw, is_row=True, done=(row + 1) / shape[axis])
 
-
-def _is_field(name: str) -> bool:
-    return is_time_name(name) or topic(name) in ("rpm", "time")
+    def _is_field(self, name: str) -> bool:
+        is_condition = any(names_alike(each, name) for each in self._request.settings.condition)
+        return is_condition or is_time_name(name) or topic(name) in ("rpm", "time")
 
 
 def _is_usable(shape: tuple[int, ...]) -> bool:

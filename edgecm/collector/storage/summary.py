@@ -14,9 +14,9 @@ from edgecm.wire.messages import AVERAGED
 
 _STAMP = ("id", "time", "order")
 _KEPT = {
-    "reading": (*_STAMP, "state", "health", "reason", *AVERAGED),
-    "health": (*_STAMP, "health", "reason"),
-    **dict.fromkeys(("baseline", "limits", "atoms"), _STAMP),
+    "reading": (*_STAMP, "state", "health", "reason", *AVERAGED, "impacts_hz"),
+    "health": (*_STAMP, "health", "reason", "impacts_hz"),
+    **dict.fromkeys(("baseline", "limits", "reference", "atoms"), _STAMP),
 }
 
 
@@ -80,6 +80,11 @@ class ChannelSummary:
         """A change of health overtakes a backlog of readings, whose reasons are then out of date."""
         source = self.reading if self.reading.get("health") == self.health else self.latest.get("health", {})
         return str(source.get("reason", ""))
+
+    @property
+    def impacts_hz(self) -> float | None:
+        """As of the last word on the health."""
+        return self.latest.get("health", {}).get("impacts_hz")
 
     @property
     def has_limits(self) -> bool:

@@ -21,9 +21,11 @@ _MOST_CHANGES = 200
 def details(connection: Connection, channel: StoredChannel) -> dict[str, Any]:
     told = queries.health_changes(connection, channel, _MOST_CHANGES)
     changes = [next(same) for _, same in groupby(told, lambda message: message["health"])]
-    baseline, atoms, limits = (
-        queries.latest_message(connection, channel, kind) for kind in ("baseline", "atoms", "limits")
-    )
+    kinds = "baseline", "atoms", "limits", "reference"
+    baseline, atoms, limits, reference = (queries.latest_message(connection, channel, kind) for kind in kinds)
+    if not (limits and reference and channel.summary.has_limits and supersedes(reference, limits)):
+        reference = None  # it belonged to earlier limits
+    indicators = trended(connection, channel)
     if baseline and atoms and baseline["time"] > atoms["time"] and supersedes(baseline, atoms):
         atoms = None  # they followed an earlier baseline
     return {
@@ -32,9 +34,14 @@ def details(connection: Connection, channel: StoredChannel) -> dict[str, Any]:
         ],
         "notes": limits["notes"] if limits and channel.summary.has_limits else [],
         "trends": [
-            {"name": each.name, **each.description(), "title": each.heading}
-            for each in charted(trended(connection, channel))
+            {"name": each.name, **each.description(), "title": each.heading} for each in charted(indicators)
         ],
+        "drift": [
+            {"name": name, "title": indicators[name].heading, "drift_db": drift_db}
+            for name, drift_db in (reference["drift_db"] if reference else {}).items()
+            if name in indicators
+        ],
+        "acceptances": reference["acceptances"][::-1] if reference else [],
         "baselines": queries.baselines(connection, channel),
         "rate_hz": baseline["rate_hz"] if baseline else None,
         "atoms_time": atoms["time"] if atoms and baseline else None,

@@ -11,16 +11,16 @@ from sqlalchemy import Connection, Select, case, func, select
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.further import means_in
 from edgecm.collector.storage.queries import StoredChannel
-from edgecm.collector.storage.tables import hour_means, hours, readings
+from edgecm.collector.storage.tables import hour_means, hours, messages, readings
 from edgecm.common.units import Doubles
 from edgecm.model.health import HEALTHS
 from edgecm.model.indicators import Indicator, described
-from edgecm.model.limit_table import limit_lines
+from edgecm.model.limit_lines import limit_lines
 from edgecm.model.reading import further_values
 from edgecm.ranking.track import HOUR_S, weighted_means
 from edgecm.wire.messages import AVERAGED
 
-_MOST_POINTS, _MOST_READINGS = 1000, 20_000
+_MOST_POINTS, _MOST_READINGS, _MOST_REFERENCES = 1000, 20_000, 4000
 _SHOWN_STATES = ("commissioning", "monitoring")
 
 
@@ -41,9 +41,11 @@ def trend(connection: Connection, channel: StoredChannel, start: float, end: flo
     table = table[np.argsort(table[:, 0], kind="stable")]
     time, levels, blocks = table.T[:3]
     columns = dict(zip(indicators, table.T[3:], strict=True))
-    # No limit holds in commissioning, or at a speed that it never saw.
-    is_judged, history = np.isfinite(columns["score"]), queries.bodies(connection, channel, "limits")
-    columns |= limit_lines(history, indicators.values(), time, is_judged, columns["rpm"])
+    history = queries.bodies(connection, channel, "limits")
+    # A state that was in use at the end may have been told hours later.
+    is_relevant = messages.c.time <= end + 24 * HOUR_S
+    references = queries.bodies(connection, channel, "reference", is_relevant, limit=_MOST_REFERENCES)
+    columns |= limit_lines(history, references, indicators.values(), columns | {"time": time})
 
     starts = np.arange(len(time))
     if len(time) > _MOST_POINTS:

@@ -1,8 +1,9 @@
 """A channel's status, as the daemon saves it and `edgecm status` shows it, and the timer of its silence."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from edgecm.model.health import Health, State
 from edgecm.model.status import LONGEST_PAUSE_S, MISSED_READINGS, LastKnown, is_silent, present_health
@@ -33,6 +34,16 @@ class ChannelStatus:
     """The latest pauses between recordings, which set how long the channel may be quiet."""
     silent: bool | None = None
     """Only a running daemon can tell."""
+    impacts_hz: float | None = None
+    judged_share: float | None = None
+    """Of about the last week's running."""
+    conditions: Sequence[str] = ()
+    """Those that its limits follow."""
+    n_learned_states: int = 0
+    drift_db: dict[str, float] = field(default_factory=dict)
+    """Each indicator's reference, less commissioning's level."""
+    acceptances: Sequence[Mapping[str, Any]] = ()
+    """The latest few, oldest first."""
 
     @property
     def present_health(self) -> Health:

@@ -14,6 +14,7 @@ from edgecm.daemon.settings import SILENT_AFTER_S, DaemonSettings
 from edgecm.daemon.state.channel_status import ChannelStatus, SilenceTimer
 from edgecm.daemon.state.file import Transaction, write_states
 from edgecm.daemon.state.folder import Filed, StateFolder
+from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.limits import Limits
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline, baseline_for
@@ -21,6 +22,7 @@ from edgecm.monitor.channel import Monitor
 
 SAVE_ERRORS = (OSError, InputError, OperationError, *READ_ERRORS)
 _SAVES_PER_SPARE = 10  # it would wear the flash as much again to write it every time
+_ACCEPTANCES_SHOWN = 5
 _LAST_BLOCK = ("reason", "state", "score", "time", "seen_at", "judged_at", "every_s", "pauses_s")
 
 
@@ -49,8 +51,7 @@ class ChannelRegistry:
             last = ChannelStatus(**state["standing"])
             monitor = restored(state, settings, asset or last.asset, name)
             self.monitors[name], self._imported[name] = monitor, state["imported"]
-            of_last_block = {key: getattr(last, key) for key in _LAST_BLOCK}
-            self.statuses[name] = replace(_status_of(monitor), **of_last_block)
+            self.statuses[name] = _status_keeping(last, monitor)
             self._timers[name] = SilenceTimer(self._silent_after_s, last)
             self._unsaved.add(name)  # it may have come from the spare; if not, nothing is written
         for name in in_file.keys() - self.monitors.keys():
@@ -106,6 +107,22 @@ class ChannelRegistry:
         for monitor in new:
             self._refile(self._install(monitor))
         return kept_as
+
+    def accept(self, name: str, note: str, *, undo: bool) -> None:
+        """See `Monitor.accept`. No monitor may be at work."""
+        monitor = self.monitors[name]
+        if undo:
+            monitor.undo_accept()
+            cause = monitor.alarm_state.cause if monitor.alarm_state.is_raised else ""
+            reason = "; ".join(filter(None, ["the acceptance was undone", cause]))
+        else:
+            monitor.accept(note)
+            reason = ": ".join(filter(None, ["the present state was accepted as healthy", note]))
+        self.statuses[name] = replace(
+            _status_keeping(self.statuses[name], monitor), reason=reason, score=None
+        )
+        self._unsaved.add(name)
+        self._saves_to_spare = 0
 
     def record(self, monitor: Monitor, reading: Reading) -> bool:
         """Note that a monitor has taken a block. True if a crash should not be let undo what that changed."""
@@ -238,7 +255,19 @@ def _status_of(monitor: Monitor) -> ChannelStatus:
         every_s=monitor.settings.block / monitor.rate_hz,
         speeds_seen=limits.speeds_seen if limits else [],
         notes=limits.notes if limits else [],
+        impacts_hz=monitor.alarm_state.impacts_hz,
+        judged_share=monitor.judged_share,
+        conditions=[axis.removeprefix(CONDITION_PREFIX) for axis in limits.axes if axis != "rpm"]
+        if limits
+        else [],
+        n_learned_states=len(monitor.learned_states),
+        drift_db=monitor.reference.drift_db,
+        acceptances=monitor.acceptances[-_ACCEPTANCES_SHOWN:],
     )
+
+
+def _status_keeping(last: ChannelStatus, monitor: Monitor) -> ChannelStatus:
+    return replace(_status_of(monitor), **{key: getattr(last, key) for key in _LAST_BLOCK})
 
 
 def _after(

@@ -54,7 +54,7 @@ async def serve(folder: Path, answer: Callable[[Message], Awaitable[Message]]) -
         with _address(folder) as address:
             server = await asyncio.start_unix_server(talk, address, limit=_MAX_BYTES)
     except OSError as error:  # some file systems hold no sockets, and that is no reason to stop watching
-        logger.error("`status` and `rebaseline` cannot reach this daemon", cause=str(error))
+        logger.error("`status`, `rebaseline` and `accept` cannot reach this daemon", cause=str(error))
         return
     try:
         await asyncio.Event().wait()

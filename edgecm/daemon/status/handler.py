@@ -1,4 +1,4 @@
-"""What `edgecm status` and `edgecm rebaseline` ask for, done on a running daemon or on a stopped one."""
+"""What `status`, `rebaseline` and `accept` ask for, done on a running daemon or on a stopped one."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -14,8 +14,11 @@ from edgecm.daemon.state.channel_status import ChannelStatus
 from edgecm.daemon.state.file import peek
 from edgecm.daemon.state.folder import Filed, StateFolder
 from edgecm.daemon.state.registry import SAVE_ERRORS, ChannelRegistry
+from edgecm.model.channel import UNPRINTABLE
 from edgecm.model.message import Message
 from edgecm.monitor.baseline import baseline_for, parse_baselines, parse_with_limits
+
+_LONGEST_NOTE = 500
 
 
 class _File(BaseModel):
@@ -24,47 +27,87 @@ class _File(BaseModel):
 
 
 class _ControlRequest(BaseModel):
-    command: Literal["status", "rebaseline"]
+    command: Literal["status", "rebaseline", "accept"]
     channels: list[str] = []
     baseline: _File | None = None
     restore: _File | None = None
+    note: str = ""
+    undo: bool = False
 
 
 class ControlHandler:
-    """Answers requests. `save` saves the registry, and `on_renewed` hears of each new monitor."""
+    """Answers requests. `save` saves the registry, and no monitor is at work while `at_work` is held.
+
+    `on_renewed` hears of each new monitor, and `on_accepted` of each acceptance and each undoing of one.
+    """
 
     def __init__(
         self,
         registry: ChannelRegistry,
         save: Callable[[], Awaitable[bool]],
-        on_renewed: Callable[[ChannelStatus], None],
+        at_work: asyncio.Lock,
+        on_renewed: Callable[[ChannelStatus], None] = lambda _: None,
+        on_accepted: Callable[[ChannelStatus], None] = lambda _: None,
     ) -> None:
-        self._registry, self._save, self._on_renewed = registry, save, on_renewed
+        self._registry, self._save, self._at_work = registry, save, at_work
+        self._on_renewed, self._on_accepted = on_renewed, on_accepted
 
     async def answer(self, message: Message) -> Message:
         request, registry = _ControlRequest.model_validate(message), self._registry
         if request.command == "status":
             return {"channels": [asdict(status) for status in registry.current()], "saved": registry.is_saved}
-
-        names, instead = self._plan(request)
-        kept_as = registry.rebaseline(names, instead)
-        for name in names:
-            self._on_renewed(registry.statuses[name])
+        if request.command == "accept":
+            async with self._at_work:
+                reply = self._accept(request)
+        else:
+            reply = self._rebaseline(request)
         if not await self._save():
             raise OperationError("the change is in force, but could not be saved yet; the log says why.")
+        return reply
+
+    def _rebaseline(self, request: _ControlRequest) -> Message:
+        names, instead = self._plan(request)
+        kept_as = self._registry.rebaseline(names, instead)
+        for name in names:
+            self._on_renewed(self._registry.statuses[name])
         channels = [
             {"channel": name, "has_limits": instead.get(name, (None, None))[1] is not None} for name in names
         ]
         return {"channels": channels, "kept_as": kept_as}
 
-    def _plan(self, request: _ControlRequest) -> tuple[list[str], Filed]:
+    def _accept(self, request: _ControlRequest) -> Message:
+        """If a channel that was named cannot, nothing changes. Others that cannot are passed over."""
+        registry, names, refusals = self._registry, self._names(request), {}
+        if len(request.note) > _LONGEST_NOTE or UNPRINTABLE.search(request.note):
+            raise InputError(f"--note must be one line of at most {_LONGEST_NOTE} characters.")
+        for name in names:
+            try:
+                registry.monitors[name].check_accept(undo=request.undo)
+            except InputError as error:
+                refusals[name] = str(error)
+        if refusals and (request.channels or len(refusals) == len(names)):
+            raise InputError(" ".join(f"channel {name}: {why}." for name, why in refusals.items()))
+        channels = []
+        for name in (name for name in names if name not in refusals):
+            before = registry.statuses[name]
+            registry.accept(name, request.note, undo=request.undo)
+            self._on_accepted(now := registry.statuses[name])
+            channels.append(
+                {"channel": name, "was": before.health, "health": now.health, "impacts_hz": before.impacts_hz}
+            )
+        return {"channels": channels, "passed_over": refusals}
+
+    def _names(self, request: _ControlRequest) -> list[str]:
         known = list(self._registry.monitors)
         if not known:
-            raise InputError("the daemon has no channel yet, so there is nothing to rebaseline.")
+            raise InputError(f"the daemon has no channel yet, so there is nothing to {request.command}.")
         for name in request.channels:
             if name not in known:
                 raise InputError(f"--channel {name}: the daemon's channels are {', '.join(known)}.")
-        names = list(dict.fromkeys(request.channels)) or known
+        return list(dict.fromkeys(request.channels)) or known
+
+    def _plan(self, request: _ControlRequest) -> tuple[list[str], Filed]:
+        names = self._names(request)
         instead: Filed = {}
         if file := request.restore:
             instead = parse_with_limits(file.text, file.path)
@@ -93,4 +136,4 @@ def answer_while_stopped(folder: Path, message: Message) -> Message:
                 raise OperationError(f"{folder}: the state could not be saved ({error}).") from None
             return True
 
-        return asyncio.run(ControlHandler(registry, save, lambda _: None).answer(message))
+        return asyncio.run(ControlHandler(registry, save, asyncio.Lock()).answer(message))

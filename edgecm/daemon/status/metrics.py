@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 from edgecm.daemon.state.channel_status import ChannelStatus
 from edgecm.model.conditions import WHY_IGNORED, WhyIgnored
 from edgecm.model.health import HEALTHS, STATES
-from edgecm.model.indicators import FIELDS, FURTHER_METRICS
+from edgecm.model.indicators import FIELDS, FURTHER_METRICS, IMPACTS_METRIC
 from edgecm.model.reading import Reading, SensorFault, further_values, nested
 from edgecm.model.status import TIERS
 from edgecm.monitor.channel import Monitor
@@ -130,6 +130,10 @@ class Metrics(Collector):
             return GaugeMetricFamily(name, text, labels=[*_LABELS, *labels])
 
         indicators = {name: gauge(f"edgecm_{each.metric}", each.meaning) for name, each in FIELDS.items()}
+        indicators["impacts_hz"] = gauge(f"edgecm_{IMPACTS_METRIC[0]}", IMPACTS_METRIC[1])
+        shares = gauge("edgecm_judged_ratio", "The share of about the last week's running that was judged.")
+        states_learned = gauge("edgecm_learned_states", "Operating states learned since commissioning.")
+        drifts = gauge("edgecm_drift_decibels", "The reference less commissioning's level.", "indicator")
         further = {
             key: gauge(f"edgecm_{label}", text, label) for key, (label, text) in FURTHER_METRICS.items()
         }
@@ -155,6 +159,11 @@ class Metrics(Collector):
             done, total = status.progress or (1, 1)
             progress.add_metric(labels, done / total)
             notes.add_metric(labels, len(status.notes))
+            if status.judged_share is not None:
+                shares.add_metric(labels, status.judged_share)
+                states_learned.add_metric(labels, status.n_learned_states)
+            for name, drift_db in status.drift_db.items():
+                drifts.add_metric([*labels, name], drift_db)
             for family, moment in ((seen, status.seen_at), (judged, status.judged_at)):
                 if moment:
                     family.add_metric(labels, moment)
@@ -172,7 +181,18 @@ class Metrics(Collector):
                 centres.add_metric([*labels, str(atom)], centre_hz)
                 uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
         yield from (*indicators.values(), *further.values(), centres, uses, states)
-        yield from (healths, labelled_statuses, silent, seen, judged, progress, notes)
+        yield from (
+            healths,
+            labelled_statuses,
+            silent,
+            seen,
+            judged,
+            progress,
+            notes,
+            shares,
+            states_learned,
+            drifts,
+        )
         yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(statuses))
         for name, text, read in self._watched:
             kind, found = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily, read()

@@ -5,8 +5,8 @@ import numpy as np
 from edgecm.common.units import speeds_text
 from edgecm.model.indicators import DISTANCE, FIDELITY, RMS
 from edgecm.model.limits import JOINT, Limits
-from edgecm.monitor.commissioning.calibration import ENOUGH_BLOCKS
 from edgecm.monitor.commissioning.samples import Rows
+from edgecm.monitor.commissioning.spread import ENOUGH_BLOCKS
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import StreamCoder
 from edgecm.sparse.dictionary import Dictionary

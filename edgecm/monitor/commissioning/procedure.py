@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from edgecm.model.indicators import STANDARD, Indicator
+from edgecm.model.indicators import CONDITION_PREFIX, STANDARD, Indicator
 from edgecm.model.limits import N_BANDS, Limits
 from edgecm.model.reading import Reading
-from edgecm.monitor.blocks import Block
 from edgecm.monitor.commissioning.calibration import calibrate, signatures_of
 from edgecm.monitor.commissioning.notes import review
-from edgecm.monitor.commissioning.samples import CalibrationSamples, HeldBlock, Rows
+from edgecm.monitor.commissioning.samples import CalibrationSamples, HeldBlock, Rows, columns_of, with_columns
 from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate, change_by_band
+from edgecm.monitor.measured import Measured
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
@@ -88,10 +88,10 @@ class Commissioning:
         rows = self._samples.rows
         return _median_rms_g(rows[: np.searchsorted(rows["number"], self._n_before_loud)], rpm)
 
-    def learn(self, block: Block, reading: Reading, segment: Segment, step: float) -> None:
+    def learn(self, block: Measured, segment: Segment) -> None:
         assert self.dictionary
         number, n_learning = self.n_seen, max(self.total // 2, self.n_seen + 1)
-        values = self._count(block, reading, step)
+        values = self._count(block)
         n_held = min(_MOST_HELD, _MOST_HELD_SAMPLES // len(block.samples), n_learning // _ONE_HELD_IN)
         if _is_among(number, n_held, n_learning) and len(self._held) < n_held:
             self._held.append(HeldBlock.of(block.samples, values))
@@ -109,20 +109,14 @@ class Commissioning:
         return learned
 
     def measure(
-        self,
-        block: Block,
-        reading: Reading,
-        segment: Segment,
-        update: DictionaryUpdate | None,
-        baseline: Dictionary,
-        step: float,
+        self, block: Measured, segment: Segment, update: DictionaryUpdate | None, baseline: Dictionary
     ) -> None:
         """Take a block that was coded as it will be in monitoring, and code a held block beside it.
 
         A truncated block has no `update`, and lacks the dictionary's indicators.
         """
         number = self.n_seen
-        values = self._count(block, reading, step)
+        values = self._count(block)
         if self._samples.wants(number):
             coded = self._measure_code(segment, update, baseline, number - self._n_learning) if update else {}
             self._samples.add(values | coded)
@@ -132,7 +126,9 @@ class Commissioning:
                 break
 
     def limits(self, baseline: Dictionary) -> Limits:
-        rows = np.sort(np.concatenate([self._samples.rows, self._held_samples.rows]), order="number")
+        parts = self._samples.rows, self._held_samples.rows
+        columns = dict.fromkeys(name for part in parts for name in columns_of(part))
+        rows = np.sort(np.concatenate([with_columns(part, columns) for part in parts]), order="number")
         # Silence at the very start came before there was a level to tell it by.
         may_be_silent = np.flatnonzero(rows["rms_g"] * _STANDSTILL < rows["rms_g"].max())
         silent = [
@@ -146,9 +142,11 @@ class Commissioning:
         usual_change = (self._change / (self._change.max() or 1)).round(6).tolist()
         return limits.model_copy(update={"notes": notes, "usual_change": usual_change})
 
-    def _count(self, block: Block, reading: Reading, step: float) -> dict[str, float]:
-        self._clock += step
+    def _count(self, block: Measured) -> dict[str, float]:
+        self._clock += block.step
+        reading = block.reading
         values = {
+            **block.point,
             "number": self.n_seen,
             "clock": self._clock,
             "rpm": None if reading.rpm is None else abs(reading.rpm),
@@ -236,6 +234,11 @@ class Commissioning:
         ]
         self._held_atoms = held["atoms"] and Dictionary(held["atoms"])
         return self
+
+
+def conditions_in(state: Mapping[str, Any]) -> list[str]:
+    """Those that a saved commissioning has seen."""
+    return [name for name in state["ledger"].get("columns", ()) if name.startswith(CONDITION_PREFIX)]
 
 
 def _median_rms_g(rows: Rows, rpm: float | None) -> float:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.monitor.stored import from_text, to_text
 
 Rows = NDArray[np.void]
@@ -35,11 +36,17 @@ class CalibrationSamples:
         return number % self._stride == 0
 
     def add(self, values: Mapping[str, float]) -> None:
+        self._add_columns(name for name in values if name.startswith(CONDITION_PREFIX))
         row = np.array([tuple(values.get(name, np.nan) for name in self._columns)], self.rows.dtype)
         self.rows = np.concatenate([self.rows, row])
         if len(self.rows) >= _MOST_ROWS:
             self._stride *= 2
             self.rows = self.rows[self.rows["number"] % self._stride == 0]
+
+    def _add_columns(self, names: Iterable[str]) -> None:
+        if new := [name for name in names if name not in self._columns]:
+            self._columns = (*self._columns, *new)
+            self.rows = with_columns(self.rows, self._columns)
 
     def state(self) -> dict[str, Any]:
         return {"stride": self._stride, "columns": list(self._columns), "rows": to_text(self.rows)}
@@ -48,9 +55,21 @@ class CalibrationSamples:
         """Columns are matched by name. One that was not saved, or is `outdated`, is NaN."""
         columns = state.get("columns", _COLUMNS_OF_VERSION_1)
         saved = from_text(state["rows"], [(name, "<f8") for name in columns])
+        self._add_columns(name for name in columns if name.startswith(CONDITION_PREFIX))
         self._stride, self.rows = int(state["stride"]), np.full(len(saved), np.nan, self.rows.dtype)
         for name in set(columns) & set(self._columns) - set(outdated):
             self.rows[name] = saved[name]
+
+
+def columns_of(rows: Rows) -> tuple[str, ...]:
+    return rows.dtype.names or ()
+
+
+def with_columns(rows: Rows, columns: Iterable[str]) -> Rows:
+    wider = np.full(len(rows), np.nan, [(name, "<f8") for name in columns])
+    for name in columns_of(rows):
+        wider[name] = rows[name]
+    return wider
 
 
 @dataclass(frozen=True)

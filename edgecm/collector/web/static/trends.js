@@ -1,8 +1,8 @@
 // A channel's trend charts. They share one span of time, and each zoom fetches that span in more detail.
 "use strict";
 
-const FROM_HEALTHY_DB = { unit: "dB from healthy", of: (value, healthy) => value - healthy };
-const FROM_HEALTHY_PERCENT = { unit: "% from healthy", of: (value, healthy) => 100 * (value / healthy - 1) };
+const FROM_HEALTHY_DB = { unit: "dB from commissioning", of: (value, healthy) => value - healthy };
+const FROM_HEALTHY_PERCENT = { unit: "% from commissioning", of: (value, healthy) => 100 * (value / healthy - 1) };
 const SHADES = { warning: "#f0a50030", alarm: "#d9302530" };
 const SHORTEST_SPAN_S = 10;
 const GAP_IN_STEPS = 10;
@@ -63,9 +63,9 @@ const isLevelled = (chart) => chart.levelled && !levelling.hidden && levelling.c
 function linesOf(chart) {
   const none = trend.time.map(() => null);
   const upper = chart.limit ? none.map(() => chart.limit) : trend[`${chart.field}_upper`];
-  const healthy = trend[`${chart.field}_healthy`] ?? none;
-  const level = (value, at) => (value == null || healthy[at] == null ? null : chart.levelled.of(value, healthy[at]));
-  const lines = [upper ?? none, trend[`${chart.field}_lower`] ?? none, trend[chart.field]];
+  const [lower, first, reference] = ["lower", "commissioned", "healthy"].map((side) => trend[`${chart.field}_${side}`] ?? none);
+  const level = (value, at) => (value == null || first[at] == null ? null : chart.levelled.of(value, first[at]));
+  const lines = [upper ?? none, lower, trend[chart.field], first, reference];
   return [trend.time, ...lines.map((line) => (isLevelled(chart) ? line.map(level) : line))];
 }
 
@@ -87,9 +87,10 @@ function makePlot(chart) {
 
   function read(plot) {
     const at = plot.cursor.idx;
-    const [time, upper, lower, value] = plot.data.map((line) => line[at]);
+    const [time, upper, lower, value, , reference] = plot.data.map((line) => line[at]);
     const limits = [lower, upper].filter((limit) => limit != null).map(short).join(" to ");
-    readout.textContent = value == null ? "" : `${utc(time)}: ${short(value)}${limits && `, limit ${limits}`}`;
+    const healthy = reference == null ? "" : `, reference ${short(reference)}`;
+    readout.textContent = value == null ? "" : `${utc(time)}: ${short(value)}${healthy}${limits && `, limit ${limits}`}`;
   }
   function zoom(plot) {
     const { left, width } = plot.select;
@@ -110,7 +111,8 @@ function makePlot(chart) {
       { ...axis, size: 30, space: 75, values: dates.map(([step, form]) => [step, form, ...Array(6).fill(null), 1]) },
       { ...axis, size: 55, values: (_, ticks) => ticks.map(short) },
     ],
-    series: [{}, limit, { ...limit }, { stroke: colour("--accent"), width: 1.5, points: { size: 4, fill: colour("--accent") } }],
+    series: [{}, limit, { ...limit }, { stroke: colour("--accent"), width: 1.5, points: { size: 4, fill: colour("--accent") } },
+      { ...limit, stroke: colour("--quiet"), dash: [5, 4] }, { ...limit, stroke: "#1e9e55", width: 1.5 }],
     cursor: { y: false, drag: { setScale: false }, bind: { dblclick: () => () => show(null) },
       sync: { key: "trends", filters: { pub: (type) => type === "mousemove" } } },
     hooks: { drawClear: [shade], setCursor: [read], setSelect: [zoom] },
@@ -144,7 +146,9 @@ async function show(wanted) {
   shown = span ?? [data.time[0], Math.max(data.time.at(-1), data.time[0] + SHORTEST_SPAN_S)];
   if (!span) latest = shown[1];
   label.textContent = `${utc(shown[0])} to ${utc(shown[1])}${data.time.length ? "" : ": no readings"}`;
-  if (!span) levelling.hidden = !data.rpm.some((rpm, at) => rpm != null && data.rms_g_healthy[at] != null);
+  const operation = Object.keys(data).filter((name) => name === "rpm" || name.startsWith("condition:"));
+  const isKnown = (value, at) => value != null && data.rms_g_healthy[at] != null;
+  if (!span) levelling.hidden = !operation.some((name) => data[name].some(isKnown));
   for (const chart of charts()) {
     if (!plots.has(chart.field)) plots.set(chart.field, makePlot(chart));
     const { plot, figure, title } = plots.get(chart.field);
