@@ -35,7 +35,7 @@ x-daemon-settings: &daemon-settings
 # A time lapse: a recording of every fourth hour is sent each 1.28 s, so the turbines' calendar runs ahead.
 x-daq: &daq
   <<: *edgecm
-  entrypoint: [edgecm, send, --socket=push, --no-bind, --sensors=2, --every=14400]
+  entrypoint: [edgecm, send, --simulator=field, --socket=push, --no-bind, --sensors=2, --every=14400]
   healthcheck: {disable: true}
 
 services:

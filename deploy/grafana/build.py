@@ -20,7 +20,7 @@ from deploy.grafana.panels import (
     trend,
     word,
 )
-from edgecm.model.indicators import CREST, FIELDS, FURTHER_METRICS, Indicator, charted
+from edgecm.model.indicators import CREST, FIELDS, FURTHER_METRICS, IMPACTS_METRIC, Indicator, charted
 
 FOLDER = Path(__file__).parent / "dashboards"
 
@@ -82,6 +82,7 @@ def fleet() -> Dashboard:
         [
             Column("Rank", each("channel_rank")),
             Column("Status", status, words=STATUSES),
+            Column("New impacts", each("impacts_hertz"), "hertz", 1),
             Column("Score", each("score"), decimals=2),
             Column("Baseline distance", each("baseline_distance_degrees"), "degree", 2),
             Column("Above the fleet", each("deviation_degrees"), "degree", 2),
@@ -188,6 +189,7 @@ def channel() -> Dashboard:
         choice("asset", "Turbine", f"label_values({known}}}, asset)"),
         choice("channel", "Channel", f'label_values({known}, asset="$asset"}}, channel)'),
         every("indicator", this),
+        every("condition", this),
     ]
     panels = [
         word("Status", "By the daemon, or else by the collector.", status, STATUSES).span(8),
@@ -205,6 +207,20 @@ def channel() -> Dashboard:
         ),
         *map(described, [*charted({}), CREST]),
         further("indicators", "{{indicator}}", of_name("indicator")),
+        further("conditions", "{{condition}}", of_name("condition")),
+        trend("New impacts", IMPACTS_METRIC[1], {"impacts": either("impacts_hertz")}, "hertz"),
+        trend(
+            "Drift",
+            "Each indicator's reference, less commissioning's level." + from_daemon,
+            {"{{indicator}}": own("drift_decibels", "indicator")},
+            "dB",
+        ),
+        trend(
+            "Running judged",
+            "Of about the last week. It falls in a new operating state until that is learned." + from_daemon,
+            {"judged": own("judged_ratio")},
+            "percentunit",
+        ),
         trend("Blocks an hour", "By what became of them." + from_daemon, hourly("blocks", "outcome")),
         trend(
             "Atoms' frequencies",

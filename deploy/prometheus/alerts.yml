@@ -84,8 +84,8 @@ groups:
         annotations:
           summary: "{{ $labels.asset }} {{ $labels.channel }} sends data, but is not being judged."
           action: >-
-            `sudo edgecm status` says why. A week of idle can be a cut cable or too high a `min_rms`. Speeds that
-            commissioning never saw need a rebaseline. Two daemons under one name need a name each.
+            `sudo edgecm status` says why. A week of idle can be a cut cable or too high a `min_rms`. A new
+            operating state that lasts needs `edgecm accept`. Two daemons under one name need a name each.
 
   - name: edgecm-daemons
     rules:

@@ -25,7 +25,7 @@ from edgecm.wire.sockets import Endpoint, require_keys_beyond_loopback
 
 
 class _Simulation(BaseModel):
-    model: Literal["steady", "field"] = Field(
+    simulator: Literal["steady", "field"] = Field(
         "steady",
         description="Simulator: field adds seasons, loads and transients, and sends power and temperature.",
     )
@@ -64,7 +64,7 @@ def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
     \b
     Examples:
       edgecm send archive/ --rate 12800 --to tcp://127.0.0.1:5555 --speed 20
-      edgecm send --to tcp://127.0.0.1:5555 --model field --fault outer --speed 20
+      edgecm send --to tcp://127.0.0.1:5555 --simulator field --fault outer --speed 20
     """
     if settings.key and not settings.to_key:
         raise InputError("--key encrypts nothing without --to-key, the daemon's public key.")
@@ -110,7 +110,7 @@ def _simulated(settings: _SendSettings) -> Iterator[Frame]:
     fault = Fault(settings.fault, settings.fault_at, settings.fault_growth) if settings.fault else None
     click.echo("Playing a simulated turbine.", err=True)
     start = time.time()
-    model = FieldTurbine if settings.model == "field" else Turbine
+    model = FieldTurbine if settings.simulator == "field" else Turbine
     life = model(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
     end = start + (settings.seconds or math.inf) - 1e-6
     return takewhile(lambda frame: frame.time < end, chain.from_iterable(life))

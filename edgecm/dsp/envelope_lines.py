@@ -21,6 +21,7 @@ _MOST_SAMPLES = 2**17
 _FLOOR_LINES = 64
 _TONE = 2.5  # a line of the spectrum is cut down to this many times the median around it
 _FEWEST_PERIODS = 8  # slower modulation cannot be told from a few random shocks
+_HIGHEST = 1e6  # a signal with no noise has no floor
 _LOW_EDGES = (4, 36, 100, 228)
 
 
@@ -34,7 +35,7 @@ def line_spectra(samples: NDArray[np.floating], rate_hz: float, unit_hz: float) 
     Prewhitening removes the gain, the resonances and the tones, so load and temperature hardly move these.
     """
     samples = samples[:_MOST_SAMPLES]
-    power = _over_floor(_envelope_power(_whitened(samples)))
+    power = np.minimum(_over_floor(_envelope_power(_whitened(samples))), _HIGHEST)
     edges = np.rint(_cell_edges() * (unit_hz * len(samples) / rate_hz)).astype(int)
     first, end = np.searchsorted(edges, [_FEWEST_PERIODS, power.shape[1]])
     spectra = np.zeros((N_BANDS, N_CELLS), np.float32)

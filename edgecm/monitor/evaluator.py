@@ -127,7 +127,9 @@ class AlarmEvaluator:
         score = joint_score(observation.deviations)
         shares = self._outliers.shares(self.limits.stray_shares) if score >= 1 else {}
         shows_cause = alarm_state.update_with(observation, self._settings.persistence, shares)
-        if not alarm_state.is_raised:
+        if alarm_state.is_raised:
+            self._outliers.discount_latest()
+        else:
             over = exceeded(observation.deviations)
             self._outliers.add(over, RECORDINGS_TO_WARN * block.step, block.seconds)
         if shows_cause:

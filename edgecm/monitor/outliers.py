@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pydantic import BaseModel, ConfigDict
 
 _DAY_S = 86400
-_MEMORY_S, _MEMORY_RECORDINGS, _FEWEST_RECORDINGS = 7 * _DAY_S, 300, 50
+_MEMORY_S, _MEMORY_RECORDINGS, _FEWEST_RECORDINGS = 7 * _DAY_S, 300, 150
 _HIGHEST_SHARE = 0.15  # so that a warning never takes more than 2.5 times as long for it
 
 
@@ -37,6 +37,11 @@ class OutlierCounts(BaseModel):
             total = max(self.total, _FEWEST_RECORDINGS)
             shares = {name: (n + math.sqrt(max(n - 1, 0))) / total for name, n in counts.items()}
             self.today_s, self.in_force, self.yesterdays = 0, self.yesterdays, shares
+
+    def discount_latest(self) -> None:
+        """They have led to a warning, and so were no transients."""
+        self.over = {name: min(n, self.in_force.get(name, 0) * self.total) for name, n in self.over.items()}
+        self.yesterdays = self.in_force
 
     def shares(self, in_commissioning: Mapping[str, float]) -> dict[str, float]:
         """Of blocks over each limit, and never lower than commissioning found."""

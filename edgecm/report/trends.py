@@ -117,7 +117,7 @@ def _levelled(lines: dict[str, Doubles], indicator: Indicator) -> dict[str, Doub
     is_db = indicator.unit == "dB"
     levels = {side: line if is_db else np.log(line.clip(1e-12)) for side, line in lines.items()}
     first, healthy, value = (levels.pop(side) for side in ("commissioned", "healthy", "value"))
-    reference = np.nanmedian(first) + healthy - first
+    reference = np.nanmedian(first) + (healthy - first)
     # A limit moves only outwards with the reference, which the usual margin must leave in view.
     edges = {"upper": np.maximum(healthy - first, 0), "lower": np.minimum(healthy - first, 0)}
     limits = {

@@ -19,12 +19,13 @@ from tests.support.processes import Processes, until
 from tests.support.signals import BLOCK, Machine, ringing, winds
 
 
-def life(asset, fault):
+def life(asset, fault, references):
     """A real monitor's messages, in changing wind."""
     machine, bodies, wind = Machine(commission=100, tolerance=1.5), [], winds()
     machine.monitor.asset = asset
     publisher = Publisher(asset, 60, bodies.append, 1.5)
     for number in range(180):
+        references.append(machine.monitor.reference)
         (reading,) = machine.run(1, fault=fault * (number > 150), rpm=next(wind))
         publisher.add(reading, Learned.of(machine.monitor))
     publisher.finish()
@@ -36,8 +37,9 @@ def farm(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("farm"), forks=True) as processes:
         collector = processes.collector("--token", TOKEN, "--rank-every", 0.2)
         collector.headers = {"Authorization": f"Bearer {TOKEN}"}
-        collector.monitor, faulty = life("T02", 1.5)
-        deliver(collector.endpoint, life("T01", 0)[1] + faulty)
+        collector.references = []
+        collector.monitor, faulty = life("T02", 1.5, collector.references)
+        deliver(collector.endpoint, life("T01", 0, [])[1] + faulty)
         until(lambda: len(collector.samples("edgecm_fleet_anomaly_score")) == 12, "the forests")
         yield collector
 
@@ -67,8 +69,12 @@ def test_the_drawn_limits_are_where_the_monitor_warns(farm):
         lines = [(name, "upper") for name in STANDARD if name != "crest_factor"] + [("fidelity_db", "lower")]
         for name, side in lines:
             values = {name: trend[f"{name}_{side}"][at]}
-            (deviation,) = comparator.compare(values, {"rpm": trend["rpm"][at]}, 4096, 1.5)
-            assert (deviation.score, deviation.healthy) == pytest.approx((1, trend[f"{name}_healthy"][at]))
+            (deviation,) = comparator.compare(
+                values, {"rpm": trend["rpm"][at]}, 4096, 1.5, farm.references[at]
+            )
+            # The reference is sent once a day, so the page's may be a step behind.
+            assert deviation.score == pytest.approx(1, abs=0.15)
+            assert deviation.healthy == pytest.approx(trend[f"{name}_healthy"][at], rel=0.04)
 
 
 def test_a_channels_trends_zoom(farm, page):
@@ -88,7 +94,7 @@ def test_a_channels_trends_zoom(farm, page):
     expect(page.locator("[data-field=rms_g] figcaption")).to_contain_text("limit")
     page.get_by_role("button", name="Week").click()
     expect(trends).to_have_attribute("data-points", "15")
-    expect(page.locator("[data-field=rms_g] b")).to_have_text("RMS (% from healthy)")
+    expect(page.locator("[data-field=rms_g] b")).to_have_text("RMS (% from commissioning)")
     page.get_by_label("Allow for speed").uncheck()
     expect(page.locator("[data-field=rms_g] b")).to_have_text("RMS (g)")
     page.locator(".u-over").first.dblclick()

@@ -165,7 +165,8 @@ def test_a_save_writes_only_the_parts_that_changed(tmp_path):
     with closing(StateFolder(tmp_path)) as folder:
         first = row_ids()
         machine.run(1)
-        assert {name for name, _ in row_ids() - first} == {"atom_use", "commissioning", "ledger"}
+        changed = {name for name, _ in row_ids() - first}
+        assert changed == {"atom_use", "commissioning", "ledger", "impacts", "envelope_means"}
         machine.commissioned()
         assert "held" not in dict(row_ids())
         assert folder.load_states() == {"ch1": machine.monitor.state()}

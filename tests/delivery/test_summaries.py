@@ -1,7 +1,9 @@
 """Readings, summed up as messages."""
 
 import edgecm
-from edgecm.delivery.summaries import Publisher
+from edgecm.delivery.summaries import Learned, Publisher
+from edgecm.wire.messages import checked_message
+from tests.support.signals import Machine
 
 
 def reading(time, **fields):
@@ -49,3 +51,16 @@ def test_a_change_of_health_goes_at_once():
         ("reading", "alarm", "why"),
         ("health", "alarm", "why"),
     ]
+
+
+def test_the_reference_goes_daily_if_it_has_moved_and_the_states_only_if_they_have_changed():
+    machine, sent = Machine(), []
+    publisher = Publisher("a", 60, sent.append)
+    for number in range(160):
+        (one,) = machine.run(1, rpm=1200 if number > 90 and number % 2 else 1000)
+        publisher.add(one, Learned.of(machine.monitor))
+    references = [
+        checked_message({"v": 1, "id": "-", **each}) for each in sent if each["kind"] == "reference"
+    ]
+    assert 30 <= len(references) <= 42
+    assert [len(each["states"]) for each in references if "states" in each] == [1]

@@ -77,6 +77,7 @@ def test_two_shocks_do_not_warn_though_the_distance_remembers_them():
 
 
 def test_a_level_that_hovers_at_the_limit_does_not_flap(machine):
+    machine.restart(drift_corridor=0)
     limit_gain = 10 ** (machine.monitor.limits.any_speed[RMS.name].above_db / 20)
     readings = machine.run(300, gain=limit_gain)
     assert 0.2 < np.mean([reading.score >= 1 for reading in readings]) < 0.9
@@ -203,13 +204,14 @@ def test_a_long_spell_at_any_one_speed_is_no_fault(knows_speed):
 
 
 def test_an_unseen_speed_is_reported_and_not_judged():
-    machine = Machine().commissioned(itertools.cycle([800, 810, 1100, 1110]))
+    machine = Machine(learn_states=False).commissioned(itertools.cycle([800, 810, 1100, 1110]))
     machine.run(1, rpm=805)
     for rpm in (700, 950, 1300):
         readings = machine.run(30, rpm=rpm)
         assert healths(readings) == "oo" + "u" * 28
         assert readings[-1].reason == (
-            f"the speed of {rpm} rpm was never seen in commissioning (792 to 818, 1089 to 1121 rpm)"
+            f"the speed of {rpm} rpm was never seen in commissioning (792 to 818, 1089 to 1121 rpm), "
+            "so only a gross fault would show"
         )
         assert (readings[-1].state, readings[-1].score) == ("monitoring", None)
         assert set(healths(machine.run(30, rpm=805))) == {"o"}
@@ -276,7 +278,7 @@ def test_a_dead_tachometer_does_not_leave_a_running_machine_ok():
 def test_a_block_that_cannot_be_judged_still_says_that_it_is_very_loud():
     machine = Machine().commissioned(winds())
     assert "the RMS is up" in machine.run(1, gain=5, rpm=1200)[0].reason
-    assert "may overload it" in machine.feed(np.clip(machine.samples(10), -8, 8), rpm=1000).reason
+    assert "may overload the sensor" in machine.feed(np.clip(machine.samples(10), -8, 8), rpm=1000).reason
 
 
 def test_a_longer_persistence_holds_for_recordings_close_together():

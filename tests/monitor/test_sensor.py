@@ -53,14 +53,18 @@ def test_each_fault_is_named_at_any_block_length(kind, spoil, size):
     assert {fault_of(spoil(machine.samples())) for _ in range(10)} == {kind}
 
 
-def test_no_sensor_fault_teaches_or_warns():
+def test_no_sensor_fault_teaches_and_only_an_overload_warns():
     machine = Machine().commissioned()
     for kind, spoil in FAULTS:
         before, dictionary = machine.run(3), machine.monitor.dictionary
         readings = [machine.feed(spoil(machine.samples())) for _ in range(10)]
         assert {(reading.state, reading.sensor_fault) for reading in readings} == {("sensor_fault", kind)}
-        assert healths(before + readings) == "ooooo" + "u" * 8
         assert machine.monitor.dictionary is dictionary
+        if "may overload" in readings[-1].reason:
+            assert (healths(readings), readings[-1].rms_g > 4) == ("oo" + "w" * 8, True)
+            machine.run(10)
+        else:
+            assert healths(before + readings) == "ooooo" + "u" * 8
 
 
 def test_a_jump_right_between_two_blocks_of_a_stream_is_seen():

@@ -105,7 +105,7 @@ def test_a_collector_s_export_gives_the_same_finding_with_atoms(replayed, proces
 def test_promtool_takes_the_openmetrics_and_the_dashboard_shows_them(replayed, tmp_path):
     need("promtool", "prometheus")
     rows = [row for row in read_jsonl(replayed / "r.jsonl") if row["channel"] == HOSTILE]
-    assert len(list(text_string_to_metric_families((replayed / "r.om").read_text()))) == 12
+    assert len(list(text_string_to_metric_families((replayed / "r.om").read_text()))) == 13
     backfill = ["promtool", "tsdb", "create-blocks-from", "--max-block-duration=2000h", "openmetrics"]
     subprocess.run([*backfill, replayed / "r.om", tmp_path / "tsdb"], check=True, capture_output=True)
     with farm.serving(tmp_path / "tsdb") as prometheus:
@@ -206,6 +206,7 @@ def test_allowing_for_speed_keeps_each_value_on_its_side_of_the_limits(name):
     healthy, margin, change = np.random.default_rng(0).uniform((1, 1.1, 0.4), (9, 1.6, 2), (200, 3)).T
     lines = {
         "healthy": healthy,
+        "commissioned": healthy,
         "upper": healthy * margin,
         "lower": healthy / margin**2,
         "value": healthy * change,

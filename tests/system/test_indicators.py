@@ -48,6 +48,7 @@ def test_a_band_warns_and_is_in_the_metrics_the_database_the_page_and_the_report
     assert trend["mesh_rms_g"][-1] > trend["mesh_rms_g_upper"][-1] > trend["mesh_rms_g"][84]
     page.goto(f"{root(collector)}channel?asset=T01&channel=ch1")
     expect(page.locator("#summary")).to_contain_text("The RMS in band mesh is up")
+    page.get_by_label("Allow for speed and conditions").uncheck()
     for title in ("RMS in band mesh (g)", "Velocity in band ISO (mm/s)", "power_kw", HOSTILE):
         expect(page.locator("#charts figure", has_text=title)).to_be_visible()
 
@@ -62,7 +63,7 @@ def test_a_band_warns_and_is_in_the_metrics_the_database_the_page_and_the_report
         assert 'condition="power_kw"} 1450.0' in metrics
     with (tmp_path / "all.csv").open() as file:
         header = next(csv.reader(file))
-    assert header[-5:] == ["id", "ISO_rms_mm_s", "mesh_rms_g", f"'{HOSTILE}", "power_kw"]
+    assert header[-6:] == ["id", "impacts_hz", "ISO_rms_mm_s", "mesh_rms_g", f"'{HOSTILE}", "power_kw"]
 
 
 def test_replay_adds_columns_after_the_released_ones_and_its_report_has_their_limits(processes, tmp_path):
@@ -72,7 +73,9 @@ def test_replay_adds_columns_after_the_released_ones_and_its_report_has_their_li
         "RMS in band mesh is up"
         in processes.run("replay", *flags, *BANDS, "--out", tmp_path / "r.csv").stdout
     )
-    assert (tmp_path / "r.csv").read_text().splitlines()[0].endswith(",score,mesh_rms_g,ISO_rms_mm_s")
+    assert (
+        (tmp_path / "r.csv").read_text().splitlines()[0].endswith(",score,impacts_hz,mesh_rms_g,ISO_rms_mm_s")
+    )
     processes.run("report", tmp_path / "r.csv", "--out", tmp_path / "r.html")
     assert "Velocity in band ISO, mm/s" in (tmp_path / "r.html").read_text()
     for band, cause in {

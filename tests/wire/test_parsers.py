@@ -68,7 +68,7 @@ def messages(machine):
     for reading in machine.run(3, rpm=900):
         publisher.add(reading, Learned.of(machine.monitor))
     kinds = {body["kind"]: pack_message("id", body) for body in bodies}
-    assert kinds.keys() == {"reading", "health", "baseline", "limits", "atoms"}
+    assert kinds.keys() == {"reading", "health", "baseline", "limits", "reference", "atoms"}
     return list(kinds.values())
 
 

@@ -2,6 +2,7 @@
 
 import re
 import sqlite3
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import itemgetter
@@ -10,7 +11,7 @@ from typing import Any
 
 from sqlalchemy import URL, ClauseElement, Connection, Engine, Table, create_engine, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, OperationalError
 
 from edgecm.common.errors import InputError
 from edgecm.common.extras import require
@@ -69,9 +70,16 @@ class Database:
 
     def let_readers_in(self) -> None:
         """This changes SQLite's file, so it waits until that is known to be a collector's."""
-        if self.path:
-            with self._engine.connect() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        deadline = time.monotonic() + _LOCK_WAIT_S
+        while self.path:
+            try:
+                with self._engine.connect() as connection:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except OperationalError as error:  # SQLite does not wait here for another collector's lock
+                if "locked" not in cause_of(error) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
 
     def close(self) -> None:
         self._engine.dispose()
