@@ -39,6 +39,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.manual
 	$(BIN)/python -m benchmarks.ims
 	$(BIN)/python -m benchmarks.alarms
+	$(BIN)/python -m benchmarks.field
 	$(BIN)/python -m benchmarks.diagnosis
 	$(BIN)/python -m benchmarks.archive
 	$(BIN)/python -m benchmarks.link

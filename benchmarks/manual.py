@@ -66,7 +66,10 @@ def lay_out(work):
         ("daq", "python", "producer.py"),
     ):
         (work / name).write_text(blocks(ROOT / "docs" / f"{page}.md", language)[0])
+    rows = (f"{FEBRUARY + 600 * number},{1000 + number % 7}" for number in range(36 * 340))
+    (work / "scada.csv").write_text("\n".join(["time,Power (kW)", *rows]))
     (work / "security").mkdir()
+    shutil.copytree(work / "archive", work / "field" / "archive")
     shutil.copy(SAMPLES / "fleet.db", work)
     shutil.copytree(SAMPLES / "state" / "evidence", work / "state" / "evidence")
 
@@ -115,6 +118,14 @@ class Shell:
         return self.failed
 
 
+def judge_a_channel(shell):
+    shell.run(
+        "edgecm run --source archive/ --rate 12800 --speed 0 --rename ch1=axial --state-dir state "
+        "--asset T01 --commission 99"
+    )
+    until(lambda: "health changed" in (shell.folder / "edgecm-run.log").read_text(), "a judged block")
+
+
 def follow_the_manual(work):
     failed = []
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
@@ -126,6 +137,8 @@ def follow_the_manual(work):
             if "--scheduler" in line:
                 shell.run("dask scheduler --host 127.0.0.1 --no-dashboard")
                 shell.run("dask worker tcp://127.0.0.1:8786 --no-dashboard")
+            if line.startswith("edgecm accept") and not shell.services:
+                judge_a_channel(shell)
             shell.run(line)
             if page.stem == "operating" and line.startswith("edgecm run"):
                 shell.run("python producer.py")

@@ -54,7 +54,7 @@ def _monitor(rate_hz, commission):
 
 
 def _snapshots(name, snapshots, rate_hz, commission, *, coded=True, **marks):
-    """Unless they are `coded`, every pursuit is cut short, which leaves the RMS and the kurtosis to judge."""
+    """Unless they are `coded`, every pursuit is cut short, which leaves RMS, kurtosis and impacts."""
     monitor, should_stop = _monitor(rate_hz, commission), None if coded else lambda: True
     return _run(name, [monitor.update(edgecm.Block(each), should_stop) for each in snapshots], **marks)
 
