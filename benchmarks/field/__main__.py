@@ -33,7 +33,9 @@ def main():
     parser = argparse.ArgumentParser("python -m benchmarks.field")
     parser.add_argument("--only", action="append", choices=parts, help="repeatable; by default all")
     parser.add_argument("--seeds", type=int, default=3, help="of each random order of real recordings")
-    parser.add_argument("--turbines", type=int, default=100, help="healthy simulated ones, a year each")
+    parser.add_argument("--turbines", type=int, default=100, help="healthy simulated ones")
+    parser.add_argument("--years", type=float, default=1, help="of each of those")
+    parser.add_argument("--every", type=int, default=21600, help="seconds between their snapshots")
     parser.add_argument("--faulty", type=int, default=6, help="simulated turbines with each fault")
     parser.add_argument(
         "--first-seed", type=int, default=1000, help="the defaults were developed on lower ones"
@@ -60,13 +62,19 @@ def main():
                 print(table(rows), end="\n\n", flush=True)
 
         def lives(n_turbines, kind=None):
-            life = partial(turbines.life, kind=kind, with_release=with_release)
+            life = partial(
+                turbines.life,
+                kind=kind,
+                with_release=with_release,
+                every_s=options.every,
+                years=options.years,
+            )
             return list(pool.map(life, range(first, first + n_turbines)))
 
         if "healthy" in chosen:
             print(
                 "Simulated:",
-                table(turbines.healthy_rows(lives(options.turbines))),
+                table(turbines.healthy_rows(lives(options.turbines), options.years)),
                 sep="\n",
                 end="\n\n",
                 flush=True,

@@ -14,10 +14,10 @@ RULES = ("with power and temperature", "with the speed alone", "first release", 
 ONSET_S, GROWTH_S = 120 * DAY_S, 180 * DAY_S
 
 
-def life(seed, kind=None, with_release=True):
+def life(seed, kind=None, with_release=True, every_s=6 * 3600, years=1):
     """For each of `RULES`: whether it warns at each block, and the share that it judged. Then the times."""
     fault = kind and Fault(kind, ONSET_S, GROWTH_S)
-    week, later = unsteady.turbine_life(seed, fault, years=0.8 if kind else 1)
+    week, later = unsteady.turbine_life(seed, fault, 0.8 if kind else years, every_s)
     n_running = sum(block.rpm >= 1 for block in week)
     with ExitStack() as stack:
         monitors = [
@@ -42,7 +42,7 @@ def _update(monitors, block):
     return [each.update(replace(block, conditions={}) if at else block) for at, each in enumerate(monitors)]
 
 
-def healthy_rows(lives):
+def healthy_rows(lives, years):
     names = list(lives[0][0])
     figures = {
         "false warnings": lambda runs: sum(count for *_, count in runs),
@@ -54,7 +54,7 @@ def healthy_rows(lives):
         (title, *(figure([found[name] for found, _ in lives]) for name in names))
         for title, figure in figures.items()
     ]
-    return [(f"{len(lives)} healthy turbine-years", *names), *rows]
+    return [(f"{len(lives) * years:g} healthy turbine-years", *names), *rows]
 
 
 def faulty_rows(lives_by_kind):

@@ -95,7 +95,7 @@ def turbine_life(seed, fault=None, years=1, every_s=6 * HOUR_S, n_samples=16384)
 
 
 class BinnedRms:
-    """The usual rule: five bins of power, each with its own limit. Three in a row warn."""
+    """The usual rule: ten bins of power, each with its own limit. Three in a row warn."""
 
     def __init__(self, week):
         self._limits, self._n_over = {}, 0
@@ -113,4 +113,4 @@ class BinnedRms:
 
     @staticmethod
     def _bin(block):
-        return min(int(block.conditions["power_kw"] // 400), 4)
+        return min(int(block.conditions["power_kw"] // 200), 9)
