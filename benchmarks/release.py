@@ -12,38 +12,42 @@ from edgecm.common.terminal import table
 from tests.support import datasets, releases
 from tests.support.remote import RemoteMonitor
 
-COMPARED = ("fidelity_db", "baseline_distance_deg", "adaptation_rate_deg", "rms_g", "kurtosis", "score")
+COMPARED = ("fidelity_db", "baseline_distance_deg", "adaptation_rate_deg", "rms_g", "kurtosis")
 BANDS = [f"b{number}={1000 * number}:{1000 * number + 500}" for number in range(8)]
 
 
-def main():
-    datasets.require(datasets.IMS)
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def compare(blocks, title):
     this, rate_hz = [sys.executable, "-P"], datasets.IMS_RATE_HZ
     with (
-        tempfile.TemporaryDirectory() as scratch,
         RemoteMonitor(releases.python(), rate_hz) as first,
         RemoteMonitor(this, rate_hz) as plain,
         RemoteMonitor(this, rate_hz, band=BANDS) as banded,
     ):
         monitors = {"first release": first, "this one": plain, "with eight bands": banded}
         values, seconds = {name: [] for name in monitors}, {name: [] for name in monitors}
-        for recording in edgecm.read_archive(datasets.unpacked(Path(scratch)) / "ims", rate_hz):
+        for block in blocks:
             for name, monitor in monitors.items():
-                reading = monitor.update(edgecm.Block(recording.channels["ch1"], recording.time))
+                reading = monitor.update(block)
                 values[name].append([getattr(reading, field) for field in COMPARED])
                 if reading.state == "monitoring":
                     seconds[name].append(monitor.seconds)
-    rows = [("Monitor", "Median block, ms", "Mean over the first release's")]
+    rows = [(title, "Median block, ms", "Mean over the first release's")]
     for name, each in seconds.items():
         ratio = np.mean(each) / np.mean(seconds["first release"])
         rows.append((name, f"{1000 * np.median(each):.2f}", f"{ratio:.3f}"))
-    print(table(rows))
     old, new = (np.array(values[name], float) for name in ("first release", "this one"))
-    for field, difference in zip(
-        COMPARED, np.nanmax(abs(new - old) / abs(old).clip(0.01), axis=0), strict=True
-    ):
-        print(f"{field}: the largest relative difference is {difference:.1e}")
+    difference = np.nanmax(abs(new - old) / abs(old).clip(0.01))
+    print(f"{table(rows)}\nThe largest relative difference in any indicator is {difference:.1e}.\n")
+
+
+def main():
+    datasets.require(datasets.IMS)
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as scratch:
+        recordings = edgecm.read_archive(datasets.unpacked(Path(scratch)) / "ims", datasets.IMS_RATE_HZ)
+        blocks = [edgecm.Block(each.channels["ch1"], each.time) for each in recordings]
+    compare((edgecm.Block(each.samples, at, follows=True) for at, each in enumerate(blocks)), "One stream")
+    compare(blocks, "Separate recordings")
 
 
 if __name__ == "__main__":

@@ -177,5 +177,6 @@ def followed(numbers: Sequence[Any], name: str, reference: Mapping[str, Any]) ->
     healthy, above, below = numbers
     drift = reference["drift_db"].get(name, 0)
     if least := reference["least_margin_db"].get(name):
-        above, below = np.maximum(above, least), np.maximum(below, least)
+        wider: Any = max if type(above) is float else np.maximum  # both keep a NaN that comes first
+        above, below = wider(above, least), wider(below, least)
     return healthy + drift, above + max(-drift, 0), below + max(drift, 0)

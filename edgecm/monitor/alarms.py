@@ -77,18 +77,16 @@ class AlarmState(BaseModel):
     ) -> bool:
         """Take one block's evidence. True if that block shows the cause of a warning or an alarm."""
         deviations, time, rpm, seconds, is_whole = observation
-        score, alarm_score = joint_score(deviations), joint_score(deviations, alarm=True)
-        slow_s = _SLOWER * persistence_s
-        self.to_unknown = 0
-        self.to_coarse_warning = _moved(
-            self.to_coarse_warning, False, persistence_step(seconds, persistence_s)
+        score = joint_score(deviations)
+        step, slow_s = persistence_step(seconds, persistence_s), _SLOWER * persistence_s
+        self.to_unknown, self.to_coarse_warning = 0, _moved(self.to_coarse_warning, False, step)
+        over, over_alarm = (
+            (exceeded(deviations), exceeded(deviations, alarm=True)) if score >= 1 else ((), ())
         )
-        self.to_warning = _counted(
-            self.to_warning, exceeded(deviations), persistence_step(seconds, persistence_s), outlier_shares
-        )
+        self.to_warning = _counted(self.to_warning, over, step, outlier_shares)
         self.to_alarm = _counted(
             self.to_alarm,
-            exceeded(deviations, alarm=True),
+            over_alarm,
             persistence_step(seconds, slow_s, _RECORDINGS_TO_ALARM),
             outlier_shares,
         )
@@ -101,7 +99,7 @@ class AlarmState(BaseModel):
         if not self.is_raised:
             return False
 
-        holding = alarm_score if self.health == "alarm" else score
+        holding = joint_score(deviations, alarm=True) if self.health == "alarm" else score
         if holding >= 1:
             self.rpm, self.is_coarse = rpm, False
         if holding >= _RELEASE or (is_whole and self.is_at_speed_of_cause(rpm)):

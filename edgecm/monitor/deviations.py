@@ -104,7 +104,7 @@ class Comparator:
             healthy_db, above_db, below_db = (
                 followed(numbers, indicator.name, vars(reference)) if reference else numbers
             )
-            if indicator.grows_with_block:
+            if indicator.grows_with_block and n_samples > self.limits.block_samples:
                 healthy_db += length_allowance_db(n_samples, self.limits.block_samples)
             change_db = indicator.to_db(value) - healthy_db
             margin_db = tolerance * (above_db if change_db > 0 else -below_db if below_db > 0 else -math.inf)
@@ -124,7 +124,8 @@ def joint_score(deviations: Iterable[Deviation], *, alarm: bool = False) -> floa
     highest: dict[str, float] = {}
     for deviation in deviations:
         family, score = deviation.indicator.family, deviation.alarm_score if alarm else deviation.score
-        highest[family] = max(highest.get(family, 0), score)
+        if score > highest.get(family, 0):
+            highest[family] = score
     return math.hypot(*highest.values())
 
 

@@ -64,7 +64,8 @@ class AlarmEvaluator:
             reason = f"a block of {len(block.samples)} samples is too short for limits set on {usual}"
             return self._unjudged(amended(reading, reason=reason + self._loudness(block)), block)
 
-        is_new_state = healthy.comparator.expected(block.point).is_new_state
+        expected = healthy.comparator.expected(block.point)
+        is_new_state = expected.is_new_state
         values, partial = self._values(reading, update)
         deviations = healthy.compare(values, block)
         if is_new_state:
@@ -83,10 +84,7 @@ class AlarmEvaluator:
             if is_new_state:
                 detector.note_new_state()
         if not is_new_state:
-            is_exact = (
-                not healthy.comparator.expected(block.point).missing
-                or not healthy.comparator.levels.has_conditions
-            )
+            is_exact = not (expected.missing and healthy.comparator.levels.has_conditions)
             healthy.follow(block, deviations, is_healthy=is_healthy and is_exact)
             if healthy.confirm(block.step if is_within else -block.step):
                 detector.settle_new_states(are_healthy=True)
@@ -130,7 +128,7 @@ class AlarmEvaluator:
         if alarm_state.is_raised:
             self._outliers.discount_latest()
         else:
-            over = exceeded(observation.deviations)
+            over = exceeded(observation.deviations) if score >= 1 else ()
             self._outliers.add(over, RECORDINGS_TO_WARN * block.step, block.seconds)
         if shows_cause:
             band = reasons.changed_band(update.dictionary, self.baseline, self.limits) if update else ""

@@ -16,6 +16,7 @@ from edgecm.monitor.settings import MonitorSettings
 
 _ROW_EVERY = 1 / 3 - 1e-9  # of the time that a warning takes: each recording, or 40 s of a stream
 _RECENT_ROWS = 12
+_FOLLOW_EVERY_S = 60  # a step for each block of a stream would be tiny, and only cost time
 # A block this far outside the known states, in radii, goes towards a new one even if it can be judged.
 _WORTH_LEARNING = 0.3
 # After a change, the distance has settled when this many times its memory has passed.
@@ -50,6 +51,8 @@ class HealthyReference:
     def follow(self, block: Measured, deviations: Sequence[Deviation], *, is_healthy: bool) -> None:
         """Time that passes while the channel is not healthy moves nothing, then or later."""
         time, before = block.reading.time, self._time
+        if is_healthy and before is not None and 0 <= time - before < _FOLLOW_EVERY_S:
+            return
         self._time = time
         if is_healthy and before is not None and time > before and self._settings.drift_corridor:
             self.reference = drift.drifted(self.reference, deviations, time - before, self._settings)
