@@ -269,3 +269,21 @@ tests:
           - {labels: '{alertname="EdgecmOutboxBacklog", asset="T01"}', value: 1}
           - {labels: '{alertname="EdgecmOutboxFilling", asset="T01"}', value: 1}
           - {labels: '{alertname="EdgecmStateDamaged", asset="T01"}', value: 1}
+
+  - name: a warning names the part
+    interval: 1m
+    input_series:
+      - series: 'edgecm_fleet_health{asset="T01", channel="hss", health="warning"}'
+        values: 1x10
+      - series: 'edgecm_fleet_part{asset="T01", channel="hss", part="bearing 2", fault="inner"}'
+        values: 1x10
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: EdgecmMachineWarning
+        exp_alerts:
+          - exp_labels: {asset: T01, channel: hss, severity: warning}
+            exp_annotations:
+              summary: T01 hss has left its healthy range. It points to bearing 2 (inner).
+              action: >-
+                Read the reason and the trends on the fleet page. With new impacts or a named part, put it on the
+                next visit. If you know of a harmless cause, run `sudo edgecm accept` on the turbine.

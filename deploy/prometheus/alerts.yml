@@ -13,7 +13,9 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.asset }} {{ $labels.channel }} is far from its healthy vibration."
+          summary: >-
+            {{ $labels.asset }} {{ $labels.channel }} is far from its healthy vibration.
+            {{- with printf "last_over_time(edgecm_part{asset=%q,channel=%q}[1h]) or last_over_time(edgecm_fleet_part{asset=%q,channel=%q}[1h])" $labels.asset $labels.channel $labels.asset $labels.channel | query }} It points to {{ . | first | label "part" }} ({{ . | first | label "fault" }}).{{ end }}
           action: >-
             Read the reason on the fleet page, and have the drivetrain inspected at this sensor soon. After a
             repair, run `sudo edgecm rebaseline` on the turbine.
@@ -28,10 +30,12 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.asset }} {{ $labels.channel }} has left its healthy range."
+          summary: >-
+            {{ $labels.asset }} {{ $labels.channel }} has left its healthy range.
+            {{- with printf "last_over_time(edgecm_part{asset=%q,channel=%q}[1h]) or last_over_time(edgecm_fleet_part{asset=%q,channel=%q}[1h])" $labels.asset $labels.channel $labels.asset $labels.channel | query }} It points to {{ . | first | label "part" }} ({{ . | first | label "fault" }}).{{ end }}
           action: >-
-            Read the reason and the trends on the fleet page. If sister turbines moved too, suspect the weather
-            or the load. If this one is alone, put it on the next visit.
+            Read the reason and the trends on the fleet page. With new impacts or a named part, put it on the
+            next visit. If you know of a harmless cause, run `sudo edgecm accept` on the turbine.
 
   - name: edgecm-channels
     rules:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edgecm.analysis.windows import BlockSize, Progress, block_groups
-from edgecm.archive.problems import UnsettledError
+from edgecm.archive.problems import UnsettledError, some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
 from edgecm.common.errors import InputError
@@ -15,6 +15,7 @@ from edgecm.daemon.budget import Budget
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.delivery.summaries import Learned, Publisher
 from edgecm.model.health import RAISED
+from edgecm.model.machine import Machine
 from edgecm.model.message import Message
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline, baseline_for
@@ -46,6 +47,7 @@ class Job:
     n_shares: int = 1
     may_fail: bool = False
     """Whether an archive with nothing to read is only noted."""
+    machine: Machine | None = None
 
     def steps(self, on_progress: Progress) -> Iterator[ReplayStep]:
         """In order. Raises `InputError`."""
@@ -80,7 +82,9 @@ class _ReplayedChannel:
         self._given = baseline_for(job.baselines, name)
         if self._given and not same_rate(rate_hz, self._given.rate_hz):
             rate_hz = self._given.rate_hz
-        self.monitor = Monitor(rate_hz, job.settings, self._given, asset=job.asset, channel=name)
+        self.monitor = Monitor(
+            rate_hz, job.settings, self._given, asset=job.asset, channel=name, machine=job.machine
+        )
         self._messages: list[Message] = []
         self._publisher = Publisher(
             job.asset, job.settings.publish_every, self._messages.append, job.settings.tolerance
@@ -117,6 +121,17 @@ class _ReplayedChannel:
             yield f"Take care: {mismatch}."
         for note in monitor.limits.notes if monitor.limits else ():
             yield f"{name}: commissioning was {note}."
+        if parts := monitor.parts:
+            yield from (f"{name}: {note}." for note in parts.notes)
+            if not parts.indicators and monitor.machine and monitor.machine.fault_frequencies():
+                yield f"{name}: no shaft's `channels` in --machine match it, so no component was followed."
+            unseen = (
+                each.part
+                for each in parts.indicators.values()
+                if each.kind == "line" and each.fault != "cage" and each.name not in parts.limits
+            )
+            if self._n_monitored and (names := list(dict.fromkeys(unseen))):
+                yield f"{name}: too few recordings had a speed and were long enough to follow {some(names)}."
         if self._n_commissioned and not self._n_monitored:
             done, total = monitor.progress or (self._n_commissioned,) * 2
             advice = (

@@ -72,6 +72,8 @@ def _frames(
     for start in range(0, n_samples, _PIECE_SAMPLES):
         end = min(start + _PIECE_SAMPLES, n_samples)
         rpm, conditions, frames = recording.rpm(start, end), recording.conditions_in(start, end) or None, []
+        profile = recording.rpm_profile(start, end)
+        speeds = None if profile is None else profile.tolist()
         for name, rate_hz in rates_hz.items():
             samples, time = (
                 np.asarray(next(pieces[name]), np.float32),
@@ -79,7 +81,7 @@ def _frames(
             )
             n_sent[name] += len(samples)
             remaining = 0 if end == n_samples else max(_length_at(recording, rate_hz) - n_sent[name], 1)
-            frames.append(Frame(name, seqs[name], time, rate_hz, samples, rpm, remaining, conditions))
+            frames.append(Frame(name, seqs[name], time, rate_hz, samples, rpm, remaining, conditions, speeds))
         yield frames
         seqs.update(rates_hz.keys())
         on_progress(recording.share * (end - start) / n_samples)
@@ -117,7 +119,7 @@ def block_groups(
                 (frame.channel, block)
                 for frame in frames
                 for block in blockers[frame.channel].feed(
-                    frame.samples, frame.time, frame.rpm, frame.remaining, frame.conditions
+                    frame.samples, frame.time, frame.rpm, frame.remaining, frame.conditions, frame.rpm_profile
                 )
             ]
             yield recording, blocks

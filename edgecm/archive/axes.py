@@ -73,7 +73,7 @@ def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[
         )
         # These rise in a run-up.
         is_speed = column.unit == "rpm" or topic(column.name) == "rpm"
-        may_rise = is_speed or is_condition(column, request.settings.condition)
+        may_rise = is_speed or is_condition(column, request.settings.not_channels)
         is_last_hope = number == len(rest) and not others
         start = None if is_last_hope or may_rise or (column.rate_hz and not is_likely) else _start(column)
         if start is None or not _rises(start, is_time or is_index):

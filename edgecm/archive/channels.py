@@ -16,6 +16,7 @@ from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
 from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.dsp.tacho import is_pulse_signal
 
 # Some words may as well say where an accelerometer sits, and count only at the end of a name.
 _OTHER_QUANTITY = re.compile(
@@ -71,6 +72,14 @@ def split_conditions(columns: list[Column], request: Request) -> tuple[dict[str,
     return {name: column.values for name, column in found.items()}, rest
 
 
+def split_tacho(columns: list[Column], request: Request) -> tuple[Column | None, list[Column]]:
+    if not (name := request.settings.tacho):
+        return None, columns
+    if not (tacho := next((column for column in columns if is_condition(column, [name])), None)):
+        raise UnsettledError(f"has only {_names(columns)}, and nothing for --tacho {name}.")
+    return tacho, [column for column in columns if column is not tacho]
+
+
 def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None, list[Column]]:
     """The speed in rpm, if a column has it, and the others."""
     settings = request.settings
@@ -80,10 +89,15 @@ def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None
         for column in columns
         if (column.unit == "rpm" or topic(column.name) == "rpm") and (column.unit or "rpm") in IN_RPM
     ]
-    if len(speeds := chosen or likely) > 1 and settings.rpm is None:
+    if len(speeds := chosen or likely) > 1 and settings.rpm is None and not settings.tacho:
         raise FileError(f"has several speeds: {_names(speeds)}. Choose with --rpm-from NAME.")
     rest = [column for column in columns if not any(column is each for each in (*chosen, *likely))]
     is_wanted = speeds and settings.rpm is None and (chosen or not settings.rpm_from)
+    if is_wanted and not settings.tacho and is_pulse_signal(speeds[0].values[: 2**16].astype(np.float64)):
+        name = speeds[0].name
+        raise UnsettledError(
+            f"is a pulse signal, and no speed. Pass --tacho {name} with its --pulses-per-rev.", name
+        )
     return Scaled(speeds[0].values, IN_RPM.get(speeds[0].unit or "rpm", 1)) if is_wanted else None, rest
 
 

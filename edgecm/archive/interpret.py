@@ -9,15 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecm.archive.axes import Axis, find_axes
-from edgecm.archive.channels import ChannelColumn, choose, named, split_conditions, split_speed, tidied
+from edgecm.archive.channels import (
+    ChannelColumn,
+    choose,
+    named,
+    split_conditions,
+    split_speed,
+    split_tacho,
+    tidied,
+)
 from edgecm.archive.clock import Timing
 from edgecm.archive.dates import Stamp
 from edgecm.archive.metadata import topic
 from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
 from edgecm.archive.rates import SLOWEST_HZ
-from edgecm.archive.raw import RawRecording, Request
+from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.samples import Run, Samples, Scaled, Spliced
+from edgecm.archive.tacho import speed_from
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 
@@ -41,6 +50,7 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
     axes, columns = find_axes([tidied(column) for column in raw.columns], request, raw.is_loose)
     every_column = named(columns, request)
     conditions, columns = split_conditions(every_column, request)
+    tacho, columns = split_tacho(columns, request)
     speeds, columns = split_speed(columns, request)
     rates = (float(each.values[:1][0]) for each in columns if topic(each.name) == "rate" and len(each.values))
     stated_hz = raw.rate_hz or next((rate_hz for rate_hz in rates if rate_hz > 0), None)
@@ -73,6 +83,8 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
         )
         for (own_hz, _), channels in groups.items()
     ]
+    if tacho:
+        recordings = [_with_tacho(each, tacho, raw, request) for each in recordings]
     if axis and axis.is_index:
         axis = replace(axis, seconds=Scaled(axis.seconds, 1 / recordings[0].rate_hz))
         timing = Timing(axis)
@@ -80,6 +92,20 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
         yield from _cut(recordings[0], raw, axis, timing, request)
     else:
         yield Snapshot(raw.stamp, recordings)
+
+
+def _with_tacho(
+    recording: OpenRecording, tacho: Column, raw: RawRecording, request: Request
+) -> OpenRecording:
+    start = raw.stamp.seconds if raw.stamp and raw.stamp.clock == "date" else None
+    n_samples, per_rev = recording.n_samples, request.settings.pulses_per_rev
+    speed = speed_from(tacho, per_rev, n_samples, recording.rate_hz, start, request.note)
+    recording = replace(recording, speed=speed)
+    if raw.rpm and (rpm := recording.rpm(0, min(n_samples, 2**20))) and abs(rpm / abs(raw.rpm) - 1) > 0.2:
+        request.note(
+            f"the tacho gives {rpm / abs(raw.rpm):.2g} times the file's own speed. Check --pulses-per-rev."
+        )
+    return recording
 
 
 def _axis_of(places: list[int], axes: list[Axis]) -> Axis | None:

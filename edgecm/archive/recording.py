@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from edgecm.archive.samples import Samples
 from edgecm.archive.scada import ScadaTable
+from edgecm.common.units import Doubles
+from edgecm.dsp.tacho import SAMPLES_PER_SPEED
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,8 @@ class Recording:
     channels: dict[str, NDArray[Any]]
     rpm: float | None = None
     conditions: dict[str, float] = field(default_factory=dict)
+    rpm_profile: Doubles | None = None
+    """The speed at even steps of time, where a tacho or a column gives that."""
 
     @property
     def n_samples(self) -> int:
@@ -69,6 +73,18 @@ class OpenRecording:
             return self.scada.at(self.time + start / self.rate_hz)[1]
         return self._mean(self.speed, start, end, 1e7)
 
+    def rpm_profile(self, start: int, end: int) -> Doubles | None:
+        """The speed at even steps through these samples, if it is known throughout and is not steady."""
+        if self.speed is None or isinstance(self.speed, int | float):
+            return None
+        ratio = len(self.speed) / self.n_samples
+        values = self.speed[int(start * ratio) : round(end * ratio)].astype(np.float64)
+        n_values = min(len(values), (end - start) // SAMPLES_PER_SPEED)
+        if n_values < 2 or not (abs(values) <= 1e7).all() or not np.ptp(values):
+            return None
+        starts = np.arange(n_values) * len(values) // n_values
+        return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=len(values)))
+
     def conditions_in(self, start: int, end: int) -> dict[str, float]:
         """Those that are known during these samples. The recording's own come before the SCADA table's."""
         own = {name: self._mean(values, start, end, 1e100) for name, values in self.conditions.items()}
@@ -100,5 +116,11 @@ class OpenRecording:
             (0, self.n_samples),
         )
         return Recording(
-            self.path, self.time, self.rate_hz, channels, self.rpm(*whole), self.conditions_in(*whole)
+            self.path,
+            self.time,
+            self.rate_hz,
+            channels,
+            self.rpm(*whole),
+            self.conditions_in(*whole),
+            self.rpm_profile(*whole),
         )

@@ -2,9 +2,9 @@
 
 import codecs
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from edgecm.archive.dates import DateOrder
 from edgecm.archive.scales import checked_sensitivity, checked_unit
@@ -78,6 +78,13 @@ class ArchiveSettings(BaseModel):
     rpm_from: Annotated[str, "NAME"] | None = Field(
         None, description="The column or variable that holds the shaft's speed."
     )
+    tacho: Annotated[str, "NAME"] | None = Field(
+        None,
+        description="The column or variable that is a tacho's pulse signal, or a list of its pulse times.",
+    )
+    pulses_per_rev: Annotated[float, "N"] = Field(
+        1, gt=0, le=10**5, description="The tacho's pulses in one turn."
+    )
     condition: Annotated[tuple[str, ...], AfterValidator(_checked_conditions), "NAME"] = Field(
         (), description="A column or variable that is an operating condition, such as the power; repeatable."
     )
@@ -113,3 +120,16 @@ class ArchiveSettings(BaseModel):
     )
     columns: int = Field(1, ge=1, le=MAX_CHANNELS, description="Raw binary: the interleaved channels.")
     header_bytes: int = Field(0, ge=0, description="Raw binary: bytes to pass over at the start.")
+
+    @property
+    def not_channels(self) -> tuple[str, ...]:
+        """The names of the conditions and of the tacho."""
+        return (*self.condition, self.tacho) if self.tacho else self.condition
+
+    @model_validator(mode="after")
+    def _has_one_speed(self) -> Self:
+        if self.tacho and (self.rpm_from or self.rpm is not None):
+            raise ValueError("--tacho gives the speed, so --rpm and --rpm-from cannot be used with it")
+        if "pulses_per_rev" in self.model_fields_set and not self.tacho:
+            raise ValueError("--pulses-per-rev needs --tacho, the name of the pulses")
+        return self

@@ -12,7 +12,7 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import Moment
-from edgecm.model.reading import flattened, further_columns
+from edgecm.model.reading import FINDINGS, flattened, further_columns
 from edgecm.wire.fields import Name
 
 
@@ -59,7 +59,7 @@ def export(settings: _ExportSettings) -> None:
             raise InputError(f"--out {settings.out}: is the database itself.")
         try:
             with database.reading() as connection:
-                columns = ("asset", "channel", "time", *fields, "id", "impacts_hz")
+                columns = ("asset", "channel", "time", *fields, "id", *FINDINGS, "zone")
                 headers = further_columns(
                     further_names(connection, wanted) if "state" in fields else (), columns
                 )

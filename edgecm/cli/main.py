@@ -19,6 +19,7 @@ _COMMANDS = {
     "train": "Learn a baseline from healthy recordings.",
     "replay": "Run the monitor over an archive.",
     "report": "Turn readings into one page that says what was found.",
+    "machine": "Check a machine file, and print its fault frequencies.",
     "diagnose": "Find a bearing or gear fault by envelope analysis.",
     "novelty": "Score recordings against healthy ones, for a second opinion.",
     "classify": "Learn faults from labelled recordings, and name them in others.",

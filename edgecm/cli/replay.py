@@ -70,7 +70,7 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
 
     from edgecm.analysis.replay_summary import ReplaySummary
     from edgecm.delivery.replay import ReplayDelivery
-    from edgecm.monitor.indicators import indicators_for
+    from edgecm.monitor.indicators import indicators_for, indicators_of
 
     summary, fleet_history, delivery = ReplaySummary(len(jobs) > 1), FleetHistory(), None
     is_kept = settings.out and str(settings.out) != "-"
@@ -84,7 +84,11 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
                 if settings.out and is_kept
                 else None
             )
-            further = [name for name in indicators_for(settings) if name not in COLUMNS]
+            further = [
+                name
+                for name in indicators_for(settings) | indicators_of(jobs[0].machine)
+                if name not in COLUMNS
+            ]
             further += [CONDITION_PREFIX + name for name in jobs[0].archive.conditions.names]
             headers = further_columns(further, COLUMNS)
             columns, flatten = (*COLUMNS, *headers.values()), partial(flattened, headers=headers)
@@ -132,7 +136,7 @@ def _jobs(paths: Sequence[Path], settings: _ReplaySettings) -> "list[Job]":
         require("dask")
         paths = [path.absolute() for path in paths]
     listing, of_files = Listing(paths, outputs.values()), part_of(ArchiveSettings, settings)
-    check_distinct(outputs, [settings.baseline, settings.scada])
+    check_distinct(outputs, [settings.baseline, settings.scada, settings.machine])
     for flag, path in outputs.items():
         check_replaceable(path, flag)
     archives = (
@@ -150,8 +154,10 @@ def _jobs(paths: Sequence[Path], settings: _ReplaySettings) -> "list[Job]":
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
     monitoring = part_of(MonitoringSettings, settings, without=("key", "collector_key"))
     may_fail = settings.skip_bad and len(archives) > 1
+    machine = settings.described_machine()
     return [
-        Job(asset, archive, monitoring, baselines, may_fail=may_fail) for asset, archive in archives.items()
+        Job(asset, archive, monitoring, baselines, may_fail=may_fail, machine=machine)
+        for asset, archive in archives.items()
     ]
 
 

@@ -65,13 +65,14 @@ def _run(settings: RunSettings, check: bool) -> None:
         played = _played(archive)
         first = next(played)  # a bad first file is refused at once
         frames, rate_hz = chain([first], played), first.rate_hz
-        settings = settings.model_copy(update={"channel": ()})  # the archive has chosen, perhaps by a pattern
+        settings = settings.model_copy(update={"channel": (), "tacho": None})  # the archive has seen to them
 
     load_numba_without_scipy()
     from edgecm.analysis.baseline_file import load_baselines
     from edgecm.daemon.preview import preview
     from edgecm.daemon.service import serve
 
+    settings.described_machine()  # raises now
     baselines = load_baselines(settings.baseline) if settings.baseline else {}
     if rate_hz and baselines and not any(same_rate(rate_hz, b.rate_hz) for b in baselines.values()):
         learned_hz = next(iter(baselines.values())).rate_hz

@@ -16,6 +16,7 @@ from edgecm.cli.progress import going_through
 from edgecm.common.errors import InputError
 from edgecm.common.units import Seconds
 from edgecm.simulator.field import FieldTurbine
+from edgecm.simulator.three_stage import SLOW_FAULTS, ThreeStageTurbine
 from edgecm.simulator.turbine import FRAME_SAMPLES, RATE_HZ, Fault, FaultKind, Turbine
 from edgecm.wire.curve import curve_for
 from edgecm.wire.frames import Frame
@@ -25,9 +26,9 @@ from edgecm.wire.sockets import Endpoint, require_keys_beyond_loopback
 
 
 class _Simulation(BaseModel):
-    simulator: Literal["steady", "field"] = Field(
+    simulator: Literal["steady", "field", "three-stage"] = Field(
         "steady",
-        description="Simulator: field adds seasons, loads and transients, and sends power and temperature.",
+        description="Simulator: field adds seasons, loads and transients; three-stage adds slow shafts.",
     )
     seed: int = Field(0, ge=0, description="Simulator: which turbine and which weather.")
     sensors: int = Field(1, ge=1, le=256, description="Simulator: the number of channels.")
@@ -107,10 +108,12 @@ def _simulated(settings: _SendSettings) -> Iterator[Frame]:
         raise InputError(
             f"--every must be at least {FRAME_SAMPLES / RATE_HZ} s, a simulated recording's length."
         )
+    if settings.fault in SLOW_FAULTS and settings.simulator != "three-stage":
+        raise InputError(f"--fault {settings.fault} needs --simulator three-stage.")
     fault = Fault(settings.fault, settings.fault_at, settings.fault_growth) if settings.fault else None
     click.echo("Playing a simulated turbine.", err=True)
     start = time.time()
-    model = FieldTurbine if settings.simulator == "field" else Turbine
+    model = {"steady": Turbine, "field": FieldTurbine, "three-stage": ThreeStageTurbine}[settings.simulator]
     life = model(settings.seed, fault, n_channels=settings.sensors).frames(start, settings.every)
     end = start + (settings.seconds or math.inf) - 1e-6
     return takewhile(lambda frame: frame.time < end, chain.from_iterable(life))

@@ -71,6 +71,7 @@ def _in_words(status: ChannelStatus) -> Iterator[str]:
     headline += [f"{was}{health}{since}"] if since or done == total else []
     headline += [f"commissioning, {100 * done // total}% done"] if done < total else []
     headline += ["SENSOR FAULT"] if status.state == "sensor_fault" else []
+    headline += [f"zone {status.zone}"] if status.zone else []
     yield f"{status.asset} {status.channel}: {'; '.join(headline)}"
     reason = f"idle: {status.reason}" if status.state == "idle" else status.reason
     yield sentence(reason)
@@ -89,6 +90,7 @@ def _in_words(status: ChannelStatus) -> Iterator[str]:
         yield f"{math.floor(100 * status.judged_share + 1e-6)}% of its recent running was judged."
     if status.speeds_seen:
         yield f"It has limits for {speeds_text(status.speeds_seen)}."
+    yield from map(sentence, status.machine_notes)
     if status.conditions:
         yield f"Its limits follow {', '.join(status.conditions)}."
     if status.n_learned_states:

@@ -35,6 +35,8 @@ def fleet_view(
         summary = channel.summary
         row |= {
             "reason": "; ".join(filter(None, [summary.reason, shared_change(row)])),
+            **summary.findings,
+            "zone": summary.zone,
             "since": summary.since,
             "last_contact": channel.received,
             "last_judged": summary.monitored_at,
@@ -75,7 +77,7 @@ def _last_known(channel: StoredChannel, now: float, silent_after_s: float) -> La
         health=summary.health,
         state=summary.reading.get("state"),
         score=summary.reading.get("score"),
-        impacts_hz=summary.impacts_hz,
+        impacts_hz=summary.findings["impacts_hz"],
         is_silent=is_overdue,
         unjudged_s=None if summary.monitored_at is None else summary.reading["time"] - summary.monitored_at,
         is_contested=now - (summary.contested_at or 0) < _CONTESTED_S,

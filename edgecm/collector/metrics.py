@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.model.health import HEALTHS
+from edgecm.model.health import HEALTHS, ZONES
 from edgecm.model.indicators import FURTHER_METRICS, IMPACTS_METRIC
 from edgecm.model.reading import further_values, nested
 from edgecm.model.status import TIERS, present_health
@@ -61,6 +61,8 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
     healths = _gauge("health", "1 for the channel's health.", *names, "health")
     statuses = _gauge("status", "1 for the word that the fleet page shows.", *names, "status")
     faults = _gauge("sensor_fault", "1 if the last reading was a sensor fault.", *names)
+    damaged = _gauge("part", "1 for the component that a warning points to.", *names, "part", "fault")
+    zones = _gauge("zone", "1 for the zone of absolute severity.", *names, "zone")
     forests = _gauge("anomaly_score", "Isolation forest; lower is more unusual.", *names, "scope", "features")
     of_channel = {field: _gauge(*words, *names) for field, words in _OF_CHANNEL.items()}
     further = {key: _gauge(label, text, *names, label) for key, (label, text) in FURTHER_METRICS.items()}
@@ -70,6 +72,10 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
         for row in asset["channels"]:
             labels = [row["asset"], row["channel"]]
             faults.add_metric(labels, row["state"] == "sensor_fault" and not row["silent"])
+            if row["part"]:
+                damaged.add_metric([*labels, row["part"], row["fault"] or ""], 1)
+            for zone in ZONES if row["zone"] and not row["silent"] else ():
+                zones.add_metric([*labels, zone], zone == row["zone"])
             for status in TIERS:
                 statuses.add_metric([*labels, status], status == row["status"])
             present = present_health(row["health"], silent=row["silent"])
@@ -87,7 +93,17 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
                     forests.add_metric([*labels, scope, pair], score)
             if row["fleet_median_deg"] is not None:
                 positions[row["position"]] = row
-    yield from (ranks, healths, statuses, faults, forests, *of_channel.values(), *further.values())
+    yield from (
+        ranks,
+        healths,
+        statuses,
+        faults,
+        damaged,
+        zones,
+        forests,
+        *of_channel.values(),
+        *further.values(),
+    )
     for field, words in _OF_POSITION.items():
         family = _gauge(*words, "position")
         for position, row in positions.items():

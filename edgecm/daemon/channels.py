@@ -136,6 +136,8 @@ def _announce(monitor: Monitor, *, resumed: bool, missed_baseline: bool) -> None
         )
     else:
         log.info(event, rate_hz=monitor.rate_hz, state="monitoring", health=monitor.alarm_state.health)
+    if monitor.parts and not monitor.parts.indicators:
+        log.warning("no shaft's `channels` in --machine match this channel, so no component is followed")
     if monitor.uncalibrated:
         log.info("new indicators are calibrated while the channel is ok", indicators=monitor.uncalibrated)
     if monitor.limits and monitor.limits.footing != monitor.settings.settings_signature():

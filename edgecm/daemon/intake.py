@@ -12,6 +12,7 @@ from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
 from edgecm.daemon.channels import LiveChannels
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.status.metrics import Metrics
+from edgecm.daemon.tacho import LiveTacho
 from edgecm.model.conditions import MOST_CONDITIONS
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.frames import BareStream, Frame, parse_frame
@@ -47,6 +48,17 @@ class FrameIntake:
         self._throttle = Throttle()
         self._ignored: set[str] = set()
         self._patience_s, self._full_at = _PATIENCE_S, 0.0
+        self._tacho = LiveTacho(settings.pulses_per_rev, backlog.put) if settings.tacho else None
+
+    async def release_blocks(self) -> None:
+        """Runs until cancelled. No block waits long for a tacho that has fallen silent."""
+        try:
+            while self._tacho:
+                await asyncio.sleep(0.5)
+                self._tacho.release()
+        finally:
+            if self._tacho:
+                self._tacho.release(everything=True)
 
     async def from_socket(self, receiver: Receiver) -> None:
         """Runs until cancelled."""
@@ -84,6 +96,9 @@ class FrameIntake:
 
     def _accept(self, frame: Frame) -> None:
         name = frame.channel
+        if self._tacho and name == self._settings.tacho:
+            self._tacho.take(frame)
+            return
         if not self._settings.selects(name):
             if name not in self._ignored and len(self._ignored) < self._settings.max_channels:
                 self._ignored.add(name)
@@ -137,9 +152,12 @@ class FrameIntake:
             # The frame keeps its place in the stream, so that blocks fall where a replay would put them.
             self.reject(RejectedError("non_finite", f"channel {name}: the samples hold NaN or infinity"))
         for block in blocks + blocker.feed(
-            frame.samples, frame.time, frame.rpm, frame.remaining, frame.conditions
+            frame.samples, frame.time, frame.rpm, frame.remaining, frame.conditions, frame.rpm_profile
         ):
-            self._backlog.put(name, block)
+            if self._tacho:
+                self._tacho.hold(name, block, channel.monitor.rate_hz)
+            else:
+                self._backlog.put(name, block)
         while blocker.condition_filter.ignored:
             why, count = blocker.condition_filter.ignored.popitem()
             self._metrics.count_ignored_conditions(name, why, count)

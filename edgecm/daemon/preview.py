@@ -26,7 +26,10 @@ def preview(settings: DaemonSettings, given: Mapping[str, Baseline]) -> Iterator
     except OperationError as error:
         yield f"{error} A start sets a damaged file aside."
         return
-    monitors = {name: restored(state, settings, settings.asset, name) for name, state in states.items()}
+    machine = settings.described_machine()
+    monitors = {
+        name: restored(state, settings, settings.asset, name, machine) for name, state in states.items()
+    }
     check_rates(settings, given, monitors)
     if not states:
         yield f"{folder} holds no channel yet."

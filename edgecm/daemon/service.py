@@ -93,7 +93,7 @@ async def serve(
             *([delivery.watch()] if delivery else []),
         ]
         if receiver:
-            jobs += [intake.from_socket(receiver), receiver.watch(intake.reject)]
+            jobs += [intake.from_socket(receiver), receiver.watch(intake.reject), intake.release_blocks()]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
         saver = Saver(settings, registry, delivery, metrics)

@@ -9,6 +9,8 @@ from edgecm.common.errors import InputError
 from edgecm.common.log import LogSettings
 from edgecm.common.units import NumberType, RateHz, Seconds
 from edgecm.model.channel import matches
+from edgecm.model.machine import Machine
+from edgecm.model.machine_file import load_machine
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.wire.curve import CurveKeys, curve_for
 from edgecm.wire.fields import Name
@@ -28,6 +30,9 @@ class MonitoringSettings(MonitorSettings):
         None,
         description="A baseline file. Commissioning then only sets limits, by default in half the blocks.",
     )
+    machine: Annotated[Path, "FILE.toml"] | None = Field(
+        None, description="The drivetrain's geometry, for indicators of each bearing, gear and shaft."
+    )
     budget_ms: Annotated[float, "MS"] | None = Field(
         None, gt=0, description="Time for one block. Its pursuit is cut to fit, and marked truncated."
     )
@@ -46,6 +51,10 @@ class MonitoringSettings(MonitorSettings):
     @property
     def _key_has_another_use(self) -> bool:
         return False
+
+    def described_machine(self) -> Machine | None:
+        """Raises `InputError`."""
+        return load_machine(self.machine) if self.machine else None
 
     def collector_curve(self) -> CurveKeys | None:
         """Raises `InputError`, also if the link would be plain when keys were meant."""
@@ -75,6 +84,12 @@ class _SourceSettings(BaseModel):
     )
     dtype: NumberType = Field(
         "<f4", description="Bare frames and raw files: the samples' type, such as int16 or '>i2'."
+    )
+    tacho: Name | None = Field(
+        None, description="The channel that is a tacho's pulse signal or its pulse times."
+    )
+    pulses_per_rev: Annotated[float, "N"] = Field(
+        1, gt=0, le=10**5, description="The tacho's pulses in one turn."
     )
     scale: Annotated[float, "G"] = Field(1, gt=0, description="g per unit in bare frames.")
     max_channels: int = Field(256, ge=1, description="Frames of further channels are refused.")

@@ -163,6 +163,8 @@ def _log_changes(before: ChannelStatus, now: ChannelStatus) -> None:
     if now.health != before.health:
         log = logger.warning if now.health in RAISED else logger.info
         log("health changed", channel=now.channel, health=now.health, was=before.health, reason=now.reason)
+    for note in now.machine_notes if not before.machine_notes else ():
+        logger.warning(note, channel=now.channel)
     if before.progress and now.progress:
         tenths_before, tenths = (10 * done // total for done, total in (before.progress, now.progress))
         if tenths > tenths_before:

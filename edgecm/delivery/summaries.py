@@ -12,13 +12,14 @@ from edgecm.model.health import Health, State, has_worsened
 from edgecm.model.indicators import STANDARD, Indicator
 from edgecm.model.limits import Limits, OperatingState, Reference
 from edgecm.model.message import Message
-from edgecm.model.reading import Reading
+from edgecm.model.part_limits import PartLimit
+from edgecm.model.reading import FINDINGS, Reading
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples
 
 _ATOMS_EVERY_S = _STATES_EVERY_S = 6 * 3600
-_DRIFT_EVERY_S = 86400
+_DRIFT_EVERY_S, _PARTS_EVERY_S = 86400, 3600
 _ACCEPTANCES_TOLD = 5
 _EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
 _ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
@@ -34,12 +35,21 @@ class Learned(NamedTuple):
     reference: Reference = Reference()
     states: Sequence[OperatingState] = ()
     acceptances: Sequence[Mapping[str, Any]] = ()
+    part_limits: Mapping[str, PartLimit] | None = None
+    part_names: Collection[str] = ()
 
     @classmethod
     def of(cls, monitor: Monitor) -> Self:
         atoms = monitor.dictionary.atoms if monitor.limits else ()
         since_commissioning = monitor.reference, monitor.learned_states, monitor.acceptances
-        return cls(monitor.baseline, monitor.limits, atoms, monitor.indicators.values(), *since_commissioning)
+        return cls(
+            monitor.baseline,
+            monitor.limits,
+            atoms,
+            monitor.indicators.values(),
+            *since_commissioning,
+            *((monitor.parts.limits, monitor.parts.indicators) if monitor.parts else ()),
+        )
 
 
 class _Means:
@@ -71,12 +81,12 @@ class _Summary:
         self._means: dict[tuple[State, str], _Means] = defaultdict(_Means)
         self._n_truncated = 0
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: Reading, indicators: Mapping[str, float | None]) -> None:
         self.last = self._latest[reading.state] = reading
         self.signal_s += reading.duration_s
         self._states[reading.state] += 1
         self._n_truncated += reading.truncated
-        self._means[reading.state, "indicators"].add(reading.indicators)
+        self._means[reading.state, "indicators"].add(indicators)
         self._means[reading.state, "conditions"].add(reading.conditions)
         self._means[reading.state, "others"].add({"rpm": reading.rpm, "score": reading.score})
 
@@ -95,7 +105,8 @@ class _Summary:
             "states": dict(self._states),
             "indicators": dict(indicators),
             "conditions": dict(self._means[state, "conditions"].means),
-            "impacts_hz": self.last.impacts_hz,
+            **_findings(self.last),
+            **({"zone": zone} if (zone := self._latest[state].zone) else {}),
         }
 
 
@@ -113,6 +124,9 @@ class _Published:
     in_reference: Learned = Learned()  # noqa: RUF009 (it is a tuple)
     """What the last `reference` message had."""
     reference_time: float = 0
+    of_parts: _Means = field(default_factory=_Means)
+    """The components' indicators. They are many, so a stream's go only with some of its readings."""
+    parts_time: float = -np.inf
 
 
 class Publisher:
@@ -136,11 +150,16 @@ class Publisher:
         if told.summary and abs(time - told.summary.first.time) >= self._every_s:
             self.flush(channel)
         summary = told.summary = told.summary or _Summary(reading)
-        summary.add(reading)
+        indicators, names = reading.indicators, learned.part_names
+        if names:
+            told.of_parts.add({name: indicators[name] for name in names if indicators[name] is not None})
+            indicators = {name: each for name, each in indicators.items() if name not in names}
+        summary.add(reading, indicators)
 
         before, told.learned, told.time = told.learned, learned, time
         baseline = None if learned.baseline is before.baseline else learned.baseline
-        limits = None if learned.limits is before.limits else learned.limits
+        is_same = learned.limits is before.limits and learned.part_limits is before.part_limits
+        limits = None if is_same else learned.limits
         new_health, is_worse = reading.health != told.health, has_worsened(told.health, reading.health)
         span_s = max(time + reading.duration_s - summary.first.time, summary.signal_s)
         if span_s >= self._every_s or new_health or (limits and reading.state == "commissioning"):
@@ -152,13 +171,15 @@ class Publisher:
                 each.name: each.description() for each in learned.indicators if each.name not in STANDARD
             }
             fields = limits.model_dump(mode="json") | {"tolerance": self._tolerance, "indicators": further}
+            if learned.part_limits:
+                fields["parts"] = {name: each.model_dump() for name, each in learned.part_limits.items()}
             self._tell("limits", channel, time, fields)
             told.in_reference, told.reference_time = Learned(), time
         every_s = _DRIFT_EVERY_S if learned.states is told.in_reference.states else _STATES_EVERY_S
         if limits or abs(time - told.reference_time) >= every_s:
             self._tell_reference(channel, time)
         if new_health:
-            self._tell_health(channel, time, reading.health, reading.reason, reading.impacts_hz)
+            self._tell_health(channel, time, reading.health, reading.reason, _findings(reading))
         if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:
             self._tell_atoms(channel)
         if is_worse and samples is not None and reading.state == "monitoring":
@@ -179,14 +200,22 @@ class Publisher:
             told.learned = Learned.of(monitor)
             self._tell_reference(channel, told.time)
         time = now if told.time is None else told.time
-        self._tell_health(channel, time, alarm_state.health, reason, alarm_state.impacts_hz)
+        self._tell_health(channel, time, alarm_state.health, reason, _findings(alarm_state))
 
     def flush(self, channel: str) -> None:
         """Send what has been summed so far."""
         told = self._channels[channel]
-        if told.summary:
-            self._send(self._reading(channel, told.summary))
-            told.summary = None
+        if not (summary := told.summary):
+            return
+        message, told.summary = self._reading(channel, summary), None
+        is_stream = summary.signal_s > self._every_s / 2 > 0
+        is_due = not is_stream or abs(message["time"] - told.parts_time) >= _PARTS_EVERY_S
+        if told.of_parts.means and is_due and message["state"] in ("commissioning", "monitoring"):
+            message["indicators"] |= {
+                name: float(f"{mean:.4g}") for name, mean in told.of_parts.means.items()
+            }
+            told.of_parts, told.parts_time = _Means(), message["time"]
+        self._send(message)
 
     def finish(self) -> None:
         """Send all that is gathered, and the atoms as they end."""
@@ -216,10 +245,10 @@ class Publisher:
         return self._message("reading", channel, summary.first.time, summary.body())
 
     def _tell_health(
-        self, channel: str, time: float, health: Health, reason: str, impacts_hz: float | None = None
+        self, channel: str, time: float, health: Health, reason: str, findings: Message | None = None
     ) -> None:
         self._channels[channel].health = health
-        self._tell("health", channel, time, {"health": health, "reason": reason, "impacts_hz": impacts_hz})
+        self._tell("health", channel, time, {"health": health, "reason": reason, **(findings or {})})
 
     def _tell_reference(self, channel: str, time: float) -> None:
         """If it has changed. The states are large, so they are left out unless they have changed too."""
@@ -252,6 +281,10 @@ class Publisher:
 
     def _message(self, kind: str, channel: str, time: float, fields: Message) -> Message:
         return {"kind": kind, "asset": self._asset, "channel": channel, "time": time, **fields}
+
+
+def _findings(source: object) -> Message:
+    return {name: value for name in FINDINGS if (value := getattr(source, name)) is not None}
 
 
 def _rounded(reference: Reference) -> Message:

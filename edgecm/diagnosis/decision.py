@@ -7,17 +7,10 @@ import numpy as np
 from edgecm.diagnosis.harmonics import NO_LINE, HarmonicFamily, ShaftSpeed
 from edgecm.dsp.envelope import EnvelopeSpectrum
 from edgecm.dsp.kurtogram import DemodulationBand
-from edgecm.model.machine import FaultType
+from edgecm.model.machine import PLACES, FaultType
 
 Verdict = FaultType | Literal["none"]
 
-PLACES: dict[FaultType, str] = {
-    "inner": "the inner race of ",
-    "outer": "the outer race of ",
-    "ball": "a rolling element of ",
-    "cage": "the cage of ",
-    "gear": "a tooth of ",
-}
 SLIP = 0.02
 
 

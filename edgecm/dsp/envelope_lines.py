@@ -35,7 +35,7 @@ def line_spectra(samples: NDArray[np.floating], rate_hz: float, unit_hz: float) 
     Prewhitening removes the gain, the resonances and the tones, so load and temperature hardly move these.
     """
     samples = samples[:_MOST_SAMPLES]
-    power = np.minimum(_over_floor(_envelope_power(_whitened(samples))), _HIGHEST)
+    power = _over_floor(squared_envelopes(samples))
     edges = np.rint(_cell_edges() * (unit_hz * len(samples) / rate_hz)).astype(int)
     first, end = np.searchsorted(edges, [_FEWEST_PERIODS, power.shape[1]])
     spectra = np.zeros((N_BANDS, N_CELLS), np.float32)
@@ -68,21 +68,28 @@ def _whitened(samples: NDArray[np.floating]) -> NDArray[np.complex64]:
     return np.asarray(lines.ravel())
 
 
-def _envelope_power(lines: NDArray[np.complex64]) -> Spectra:
+def squared_envelopes(samples: NDArray[np.floating]) -> Spectra:
+    """`(7, n_points)`: those of the prewhitened signal's quarters, over its whole length."""
+    lines = _whitened(samples)
     eighth = len(lines) // 8
     analytic = np.fft.ifft(sliding_window_view(lines, 2 * eighth)[::eighth])
-    quarters = np.fft.rfft(analytic.real**2 + analytic.imag**2)[:, :eighth]
-    bands = np.concatenate([quarters, quarters[0:5:2] + quarters[1:6:2] + quarters[2:7:2]])
-    return np.asarray(bands.real**2 + bands.imag**2)
+    return np.asarray(analytic.real**2 + analytic.imag**2)
 
 
-def _over_floor(power: Spectra) -> Spectra:
+def in_bands(quarters: NDArray[np.complexfloating]) -> NDArray[np.complexfloating]:
+    """The spectra of the quarters' envelopes, and then of the halves'."""
+    return np.concatenate([quarters, quarters[0:5:2] + quarters[1:6:2] + quarters[2:7:2]])
+
+
+def _over_floor(envelopes: Spectra) -> Spectra:
     """The floor is flat, but for its low end, which random shocks raise."""
+    bands = in_bands(np.fft.rfft(envelopes)[:, : envelopes.shape[1] // 2])
+    power = bands.real**2 + bands.imag**2
     flat = _medians(power) + 1e-30
     edges = [edge for edge in _LOW_EDGES if edge < power.shape[1]]
     low = [_medians(power[:, start:end]) for start, end in pairwise(edges)]
     floors = np.maximum(np.concatenate([*low, flat], axis=1), flat) / math.log(2)
-    return np.asarray(power / (floors @ _interpolation(power.shape[1], *edges)))
+    return np.asarray(np.minimum(power / (floors @ _interpolation(power.shape[1], *edges)), _HIGHEST))
 
 
 @functools.lru_cache(maxsize=4)

@@ -13,3 +13,8 @@ RAISED = ("warning", "alarm")
 
 def has_worsened(before: Health, now: Health) -> bool:
     return now in RAISED and HEALTHS.index(now) > HEALTHS.index(before)
+
+
+ZoneName = Literal["A/B", "C", "D"]
+"""Absolute severity: fit for long running, fit for a limited time, and likely to do damage."""
+ZONES: tuple[ZoneName, ...] = get_args(ZoneName)

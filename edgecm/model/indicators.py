@@ -24,7 +24,7 @@ class Indicator:
     meaning: str = ""
     direction: Literal["up", "both", "none"] = "up"
     """Which change counts against health. With `none` it is only trended."""
-    family: Literal["dictionary", "level", "impacts"] = "level"
+    family: Literal["dictionary", "level", "impacts", "parts"] = "level"
     """Indicators of one family move together, so only the highest of them counts in the score."""
     least_warning_db: float = 1.2
     """However steady commissioning was, no smaller change warns on its own. The default is 15 %."""
@@ -145,7 +145,7 @@ FURTHER_METRICS = {
 """For each map of a reading: the name of both its metric and its label, and the metric's help."""
 
 _TEXTS = ("title", "unit", "meaning")
-_UNITS_BY_ENDING = {"_g": "g", "_mm_s": "mm/s", "_db": "dB", "_deg": "deg"}
+_UNITS_BY_ENDING = {"_g": "g", "_mm_s": "mm/s", "_m_s2": "m/s2", "_db": "dB", "_deg": "deg"}
 
 
 def described(name: str, told: Any = None) -> Indicator:
@@ -159,7 +159,7 @@ def described(name: str, told: Any = None) -> Indicator:
         known |= {key: given[key][:200] for key in _TEXTS if isinstance(given.get(key), str)}
         if given.get("direction") in ("both", "none"):
             known["direction"] = given["direction"]
-        if given.get("family") in ("dictionary", "impacts"):
+        if given.get("family") in ("dictionary", "impacts", "parts"):
             known["family"] = given["family"]
     return Indicator(name, **known)
 
@@ -168,7 +168,9 @@ def charted(known: Mapping[str, Indicator]) -> list[Indicator]:
     """What a page draws, in order: the score, the indicators, and then what the machine was doing."""
     further = [each for name, each in known.items() if name not in FIELDS]
     conditions = [each for each in further if each.is_condition]
-    others = [each for each in further if not each.is_condition]
+    others = sorted(
+        (each for each in further if not each.is_condition), key=lambda each: each.family == "parts"
+    )
     return [SCORE, DISTANCE, FIDELITY, RMS, KURTOSIS, ADAPTATION, *others, SPEED, *conditions]
 
 

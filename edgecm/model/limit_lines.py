@@ -9,6 +9,7 @@ from edgecm.common.units import Doubles
 from edgecm.model.healthy_levels import HealthyLevels, followed
 from edgecm.model.indicators import Indicator
 from edgecm.model.message import Message
+from edgecm.model.part_limits import at_speed
 
 _SIDES = {
     "up": ("commissioned", "healthy", "upper"),
@@ -42,7 +43,15 @@ def limit_lines(
         numbers = levels.at({name: values[places] for name, values in readings.items()}).numbers
         latest = _latest(its, time[places])
         for each in drawn:
-            if each.name in levels.names:
+            if limit := limits.get("parts", {}).get(each.name):
+                healthy, above = at_speed(
+                    limit, np.nan_to_num(abs(readings["rpm"][places]), nan=limit["rpm"][-1])
+                )
+                for side, level_db in zip(
+                    _SIDES["up"], (healthy, healthy, healthy + limits["tolerance"] * above), strict=True
+                ):
+                    lines[f"{each.name}_{side}"][places] = each.from_db(level_db.clip(-300, 300))
+            elif each.name in levels.names:
                 own = numbers[:, levels.names.index(each.name)].T
                 moved = own.copy()
                 for at in np.unique(latest[latest >= 0]):

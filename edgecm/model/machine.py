@@ -1,7 +1,9 @@
 """A drivetrain's geometry, and its fault frequencies. An order is a multiple of the shaft speed."""
 
 import math
-from collections.abc import Iterator
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -9,9 +11,27 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from edgecm.model.channel import matches
 
 FaultType = Literal["inner", "outer", "ball", "cage", "gear"]
+PartFault = Literal[FaultType, "shaft"]
+PLACES: dict[PartFault, str] = {
+    "inner": "the inner race of ",
+    "outer": "the outer race of ",
+    "ball": "a rolling element of ",
+    "cage": "the cage of ",
+    "gear": "a tooth of ",
+    "shaft": "",
+}
+FREQUENCY_NAMES: dict[FaultType, str] = {
+    "outer": "BPFO",
+    "inner": "BPFI",
+    "ball": "2xBSF",
+    "cage": "FTF",
+    "gear": "tooth",
+}
 
 _ORDERS, _SIZES = ("bpfi", "bpfo", "bsf", "ftf"), ("balls", "ball_diameter", "pitch_diameter")
+_HOLDERS = {"shaft", "planetary"}
 _MOST_BALLS = 200
+_PROFILE_SHIFT_TEETH, _SAME_RATIO = 6, 0.005
 
 
 def _not_a_truth(value: Any) -> Any:
@@ -76,9 +96,12 @@ class BearingFields(_Checked):
 
 
 class Bearing(BearingFields):
-    """Its inner race turns with the shaft, and its outer race is fixed."""
+    """One race turns with the shaft, and the other stands still under the load."""
 
     name: _Name = ""
+    type: _Name = ""
+    """The name of a `bearing_type`, which gives whatever is not given here."""
+    turning: Literal["inner", "outer"] = "inner"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -99,7 +122,7 @@ class Bearing(BearingFields):
 
     @property
     def orders(self) -> dict[str, float]:
-        """Those of bpfi, bpfo, bsf and ftf that are known."""
+        """Those of bpfi, bpfo, bsf and ftf that are known, with ftf as if the inner race turned."""
         if self.balls and self.ball_diameter and self.pitch_diameter:
             size = self.ball_diameter / self.pitch_diameter
             lean = size * math.cos(math.radians(self.contact_angle))
@@ -125,17 +148,76 @@ class Bearing(BearingFields):
         return 2 * lean * self.bsf > 1.3 * (1 - lean**2)
 
 
-class Shaft(_Checked):
+class _AtSensors(_Checked):
+    channels: _Patterns = ()
+    """The sensors that it concerns; by default all."""
+
+    def has(self, channel: str | None) -> bool:
+        return channel is None or not self.channels or matches(channel, self.channels)
+
+
+_Bearings = Annotated[tuple[Bearing, ...], BeforeValidator(_listed), Field(max_length=16)]
+
+
+class Shaft(_AtSensors):
     name: _Name = ""
     ratio: Annotated[float, BeforeValidator(_worked_out), Field(ge=1e-4, le=1e4)] = 1
     """Its turns in one turn of the shaft whose speed is given."""
     teeth: Annotated[tuple[Teeth, ...], BeforeValidator(_listed), Field(max_length=16)] = ()
-    bearing: Annotated[tuple[Bearing, ...], BeforeValidator(_listed), Field(max_length=16)] = ()
-    channels: _Patterns = ()
-    """The sensors on it; by default all."""
+    bearing: _Bearings = ()
 
-    def has(self, channel: str) -> bool:
-        return not self.channels or matches(channel, self.channels)
+
+class Planetary(_AtSensors):
+    """A stage with a fixed ring gear. Its `bearing`s are the planets', whose outer races turn with them."""
+
+    name: _Name = ""
+    carrier: _Name
+    """The name of the shaft that carries the planets."""
+    sun: _Name | None = None
+    """That of the sun's shaft, if it is described. Its ratio is then checked."""
+    sun_teeth: Teeth
+    planet_teeth: Teeth
+    ring_teeth: Teeth
+    planets: _Count = Field(ge=1, le=12)
+    bearing: _Bearings = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if abs(self.ring_teeth - (usual := self.sun_teeth + 2 * self.planet_teeth)) > _PROFILE_SHIFT_TEETH:
+            raise ValueError(
+                f"has a ring of {self.ring_teeth} teeth, but its sun and planets need about {usual}. "
+                "Check the three counts"
+            )
+        return self
+
+    @property
+    def speed_up(self) -> float:
+        """The sun's turns in one of the carrier."""
+        return 1 + self.ring_teeth / self.sun_teeth
+
+
+class Zone(_AtSensors):
+    """The limits between the vibration zones B and C, and C and D, of one band's RMS."""
+
+    unit: Literal["mm/s", "m/s2"]
+    band: tuple[Annotated[float, BeforeValidator(_not_a_truth), Field(ge=0)], _Number]
+    bc: _Number
+    cd: _Number
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.band[0] >= self.band[1] or self.bc >= self.cd:
+            raise ValueError("needs a `band` from low to high, and a `bc` below its `cd`")
+        return self
+
+
+class Mesh(NamedTuple):
+    """A gear mesh, and each gear in it: its name as a part, and the order at which it modulates the mesh."""
+
+    key: str
+    order: float
+    gears: tuple[tuple[str, str, float], ...]
+    """Each is a key, a part and an order."""
 
 
 class FaultFrequency(NamedTuple):
@@ -147,6 +229,8 @@ class FaultFrequency(NamedTuple):
     shaft_order: float
     sideband_order: float | None = None
     """The spacing of its sidebands: the rate at which the defect passes the load zone."""
+    key: str = ""
+    """What its indicators' names start with."""
 
 
 class Machine(_Checked):
@@ -154,59 +238,168 @@ class Machine(_Checked):
 
     version: Literal[1] = 1
     shaft: Annotated[tuple[Shaft, ...], BeforeValidator(_listed), Field(min_length=1, max_length=16)]
+    planetary: Annotated[tuple[Planetary, ...], BeforeValidator(_listed), Field(max_length=4)] = ()
+    bearing_type: dict[_Name, Bearing] = Field({}, max_length=1000)
+    zone: Annotated[tuple[Zone, ...], BeforeValidator(_listed), Field(max_length=32)] = ()
     rpm: _Number | None = None
     """The speed to assume where the samples come with none."""
+    rpm_range: tuple[_Number, _Number] | None = None
+    """The lowest and the highest running speed. With it, a missing speed is estimated from the gear mesh."""
     assets: _Patterns = ()
     """The turbines that are built like this, for the collector; by default all."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_types(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(types := given.get("bearing_type", {}), dict):
+            return given
+
+        def filled(bearing: Any) -> Any:
+            if not (isinstance(bearing, dict) and isinstance(name := bearing.get("type"), str) and name):
+                return bearing
+            if name not in types:
+                known = ", ".join(list(types)[:8]) or "none"
+                raise ValueError(f"has no `bearing_type` named {name!r:.60}. Its types are: {known}")
+            return types[name] | bearing if isinstance(types[name], dict) else bearing
+
+        def holder(table: Any) -> Any:
+            has_bearings = isinstance(table, dict) and "bearing" in table
+            return (
+                table | {"bearing": list(map(filled, _listed(table["bearing"])))} if has_bearings else table
+            )
+
+        return given | {key: list(map(holder, _listed(given[key]))) for key in given.keys() & _HOLDERS}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len({shaft.name for shaft in self.shaft}) < len(self.shaft):
+        if len(ratios := {shaft.name: shaft.ratio for shaft in self.shaft}) < len(self.shaft):
             raise ValueError("has two shafts of one name. Give each its own")
+        if len({stage.name for stage in self.planetary}) < len(self.planetary):
+            raise ValueError("has two planetary stages of one name. Give each its own")
+        if self.rpm_range and self.rpm_range[0] >= self.rpm_range[1]:
+            raise ValueError("needs an `rpm_range` from low to high")
+        for stage in self.planetary:
+            for name in (
+                name for name in (stage.carrier, stage.sun) if name is not None and name not in ratios
+            ):
+                raise ValueError(
+                    f"has no shaft named {name!r} for its planetary stage: only {', '.join(ratios)}"
+                )
+            if stage.sun is not None:
+                given = ratios[stage.sun] / ratios[stage.carrier]
+                if abs(given / stage.speed_up - 1) > _SAME_RATIO:
+                    raise ValueError(
+                        f"has the shaft {stage.sun} turn {given:.4g} times as fast as {stage.carrier}, "
+                        f"but the planetary stage's teeth give {stage.speed_up:.4g}. Check both"
+                    )
         return self
+
+    def __hash__(self) -> int:
+        return hash((self.shaft, self.planetary))
 
     @property
     def tone_orders(self) -> list[float]:
         """The shaft speeds and gear mesh frequencies, whose harmonics a healthy machine has too."""
-        return sorted({shaft.ratio * teeth for shaft in self.shaft for teeth in (1, *shaft.teeth)})
+        return sorted({shaft.ratio for shaft in self.shaft} | {mesh.order for mesh in self.meshes()})
 
     @property
     def bearing_orders(self) -> list[float]:
-        return [
-            fault_frequency.order
-            for fault_frequency in self.fault_frequencies()
-            if fault_frequency.fault in ("inner", "outer", "ball")
-        ]
+        return [each.order for each in self.fault_frequencies() if each.fault in ("inner", "outer", "ball")]
 
     def fault_frequencies(self, channel: str | None = None) -> list[FaultFrequency]:
-        """On the shafts that the channel measures."""
-        shafts = [shaft for shaft in self.shaft if channel is None or shaft.has(channel)]
-        return [fault_frequency for shaft in shafts for fault_frequency in fault_frequencies_of(shaft)]
+        """On the shafts and the planetary stages that the channel measures."""
+        found = [each for shaft in self.shaft if shaft.has(channel) for each in fault_frequencies_of(shaft)]
+        for stage in (stage for stage in self.planetary if stage.has(channel)):
+            gears = self._planetary_mesh(stage).gears
+            where = f" in stage {stage.name}" if stage.name else ""
+            turned = [bearing.model_copy(update={"turning": "outer"}) for bearing in stage.bearing]
+            found += _of_bearings(turned, gears[1][2], gears[1][0], "planet bearing", where)
+            found += [FaultFrequency("gear", part, order, order, key=key) for key, part, order in gears]
+        return found
+
+    def meshes(self, channel: str | None = None) -> list[Mesh]:
+        """Gears of one mesh frequency are one mesh."""
+        by_order: dict[float, list[tuple[Shaft, int]]] = {}
+        for shaft in self.shaft:
+            for teeth in shaft.teeth:
+                order = shaft.ratio * teeth
+                same = next((known for known in by_order if abs(order / known - 1) < _SAME_RATIO), order)
+                by_order.setdefault(same, []).append((shaft, teeth))
+        meshes = [
+            Mesh(
+                key_of("mesh", pairs[0][0].name, *(str(teeth) for _, teeth in pairs)),
+                order,
+                tuple(
+                    (key_of(shaft.name, "gear", str(teeth)), _gear_part([teeth], shaft), shaft.ratio)
+                    for shaft, teeth in pairs
+                ),
+            )
+            for order, pairs in by_order.items()
+            if any(shaft.has(channel) for shaft, _ in pairs)
+        ]
+        return meshes + [self._planetary_mesh(stage) for stage in self.planetary if stage.has(channel)]
+
+    def _planetary_mesh(self, stage: Planetary) -> Mesh:
+        """A sun's or a ring's tooth meets every planet in a turn. A planet's meets each of the two once."""
+        order = stage.ring_teeth * next(shaft.ratio for shaft in self.shaft if shaft.name == stage.carrier)
+        where = f" in stage {stage.name}" if stage.name else ""
+        gears = (
+            (key_of(stage.name, "sun"), f"the sun gear{where}", stage.planets * order / stage.sun_teeth),
+            (key_of(stage.name, "planet"), f"a planet gear{where}", order / stage.planet_teeth),
+            (key_of(stage.name, "ring"), f"the ring gear{where}", stage.planets * order / stage.ring_teeth),
+        )
+        return Mesh(key_of("mesh", stage.name or "planetary"), order, gears)
 
     def notes(self) -> list[str]:
         return [
             f"A bsf of {bearing.bsf:g} is too high for the ball spin, so it was taken as twice the spin."
-            for shaft in self.shaft
-            for bearing in shaft.bearing
+            for holder in (*self.shaft, *self.planetary)
+            for bearing in holder.bearing  # type: ignore[attr-defined]
             if bearing.is_bsf_doubled
         ]
 
 
+def key_of(*words: str) -> str:
+    """Fit for a column's and a metric's name."""
+    text = unicodedata.normalize("NFKD", " ".join(words)).encode("ascii", "ignore").decode().lower()
+    return "_".join(re.findall(r"[a-z0-9]+", text))[:40]
+
+
+def _gear_part(teeth: Sequence[int], shaft: Shaft) -> str:
+    return f"the gear of {' or '.join(map(str, teeth))} teeth" + (
+        f" on shaft {shaft.name}" if shaft.name else ""
+    )
+
+
 def fault_frequencies_of(shaft: Shaft) -> Iterator[FaultFrequency]:
-    turn, where = shaft.ratio, f" on shaft {shaft.name}" if shaft.name else ""
-    for number, bearing in enumerate(shaft.bearing, 1):
-        name = bearing.name or (str(number) if len(shaft.bearing) > 1 else "")
-        part = (f"bearing {name}" if name else "the bearing") + where
-        orders = {key: turn * order for key, order in bearing.orders.items()}
-        if "bpfo" in orders:
-            yield FaultFrequency("outer", part, orders["bpfo"], turn)
-        if "bpfi" in orders:
-            yield FaultFrequency("inner", part, orders["bpfi"], turn, turn)
-        if "bsf" in orders:
-            yield FaultFrequency("ball", part, 2 * orders["bsf"], turn, orders.get("ftf"))
-        if "ftf" in orders:
-            yield FaultFrequency("cage", part, orders["ftf"], turn)
+    turn = shaft.ratio
+    yield from _of_bearings(
+        shaft.bearing, turn, shaft.name, "bearing", f" on shaft {shaft.name}" * bool(shaft.name)
+    )
     if shaft.teeth:  # all the gears on one shaft have the same fault frequency
         yield FaultFrequency(
-            "gear", f"the gear of {' or '.join(map(str, shaft.teeth))} teeth{where}", turn, turn
+            "gear", _gear_part(shaft.teeth, shaft), turn, turn, key=key_of(shaft.name, "gear")
         )
+
+
+def _of_bearings(
+    bearings: Sequence[Bearing], turn: float, holder: str, kind: str, where: str
+) -> Iterator[FaultFrequency]:
+    """`turn` is the speed of one race against the other. A defect on the turning one has sidebands."""
+    for number, bearing in enumerate(bearings, 1):
+        name = bearing.name or (str(number) if len(bearings) > 1 else "")
+        part, key = (f"{kind} {name}" if name else f"the {kind}") + where, key_of(holder, name or "bearing")
+        orders, is_inner = (
+            {each: turn * order for each, order in bearing.orders.items()},
+            bearing.turning == "inner",
+        )
+        if "ftf" in orders and not is_inner:
+            orders["ftf"] = turn - orders["ftf"]
+        if "bpfo" in orders:
+            yield FaultFrequency("outer", part, orders["bpfo"], turn, None if is_inner else turn, key)
+        if "bpfi" in orders:
+            yield FaultFrequency("inner", part, orders["bpfi"], turn, turn if is_inner else None, key)
+        if "bsf" in orders:
+            yield FaultFrequency("ball", part, 2 * orders["bsf"], turn, orders.get("ftf"), key)
+        if "ftf" in orders:
+            yield FaultFrequency("cage", part, orders["ftf"], turn, None, key)

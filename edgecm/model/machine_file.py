@@ -6,15 +6,29 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from edgecm.common.errors import InputError, VersionError, first_problem
 from edgecm.common.files import read_toml
-from edgecm.model.machine import Bearing, BearingFields, Machine, Shaft
+from edgecm.model.machine import Bearing, BearingFields, Machine, Planetary, Shaft, Zone
 
 _VERSION = 1
-_KEYS = {"file": Machine.model_fields, "shaft": Shaft.model_fields, "bearing": Bearing.model_fields}
-_HOMES = {"file": "at the top of the file", "shaft": "under [[shaft]]", "bearing": "under [[shaft.bearing]]"}
+_TABLES: dict[str, type[BaseModel]] = {
+    "shaft": Shaft,
+    "bearing": Bearing,
+    "planetary": Planetary,
+    "zone": Zone,
+}
+_KEYS = {"file": [*Machine.model_fields, "include"]} | {
+    kind: [*each.model_fields] for kind, each in _TABLES.items()
+}
+_HOMES = {
+    "file": "at the top of the file",
+    "shaft": "under [[shaft]]",
+    "bearing": "under [[shaft.bearing]]",
+    "planetary": "under [[planetary]]",
+    "zone": "under [[zone]]",
+}
 
 
 def _checked_teeth(text: str) -> str:
@@ -63,22 +77,47 @@ class MachineFlags(BearingFields):
 
 def load_machine(path: str | os.PathLike[str]) -> Machine:
     """Read a machine file. Raises `InputError`, which names the place in it."""
-    document = read_toml(Path(path), "a machine file")
-    if type(version := document.get("version")) is int and version > _VERSION:
-        raise VersionError(version, _VERSION, path)
+    document = _read(Path(path))
+    names = document.pop("include", [])
+    for name in names if isinstance(names, list) else [names]:
+        if not isinstance(name, str) or "\0" in name:
+            raise InputError(f"{path}: `include` should be a list of file names.")
+        shared = _read(Path(path).parent / name)
+        if others := shared.keys() - {"version", "bearing_type", "zone"}:
+            raise InputError(
+                f"{path}: includes {name}, which may hold only types and zones, but has `{min(others)}`."
+            )
+        document["bearing_type"] = shared.get("bearing_type", {}) | document.get("bearing_type", {})
+        document["zone"] = [*_as_list(document.get("zone", [])), *_as_list(shared.get("zone", []))]
     try:
-        machine = Machine.model_validate(_with_known_keys(document, "file", f"{path}"))
+        machine = Machine.model_validate(document)
     except ValidationError as error:
         location, cause = first_problem(error)
         *tables, key = re.sub(r"\.(\d+)", lambda index: f" {int(index[1]) + 1}", location).split(".")
-        is_table = key.startswith(("shaft ", "bearing "))
+        is_table = key.startswith(tuple(f"{kind} " for kind in _TABLES)) or tables[-1:] == ["bearing_type"]
         place = ", ".join([str(path), *tables, *[key] * is_table])
         raise InputError(
             f"{place}: {f'`{key.split()[0]}` ' if key and not is_table else ''}{cause}."
         ) from None
-    if not machine.fault_frequencies():
+    if not (machine.fault_frequencies() or machine.zone):
         raise InputError(f"{path}: has no bearing and no gear. Add a [[shaft.bearing]], or `teeth`.")
     return machine
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    document = read_toml(path, "a machine file")
+    if type(version := document.get("version")) is int and version > _VERSION:
+        raise VersionError(version, _VERSION, path)
+    known: dict[str, Any] = _with_known_keys(document, "file", f"{path}")
+    if not isinstance(types := known.get("bearing_type", {}), dict):
+        raise InputError(f"{path}: write each bearing type as a table, like [bearing_type.NAME].")
+    for name, table in types.items():
+        types[name] = _with_known_keys(table, "bearing", f"{path}, bearing_type {name:.60}", 0)
+    return known
 
 
 def _with_known_keys(table: Any, kind: str, place: str, number: int = 1) -> Any:
@@ -87,7 +126,7 @@ def _with_known_keys(table: Any, kind: str, place: str, number: int = 1) -> Any:
         return [_with_known_keys(each, kind, place, number) for number, each in enumerate(table, 1)]
     if not isinstance(table, dict):
         return table
-    place += f", {kind} {number}" * (kind != "file")
+    place += f", {kind} {number}" * (kind != "file" and number > 0)
     known: dict[str, Any] = {}
     for key, value in table.items():
         if (name := key.replace("-", "_")) not in _KEYS[kind]:
@@ -100,5 +139,5 @@ def _with_known_keys(table: Any, kind: str, place: str, number: int = 1) -> Any:
             raise InputError(f"{place}: `{key:.60}` is not known here. {hints[0]}")
         if name in known:
             raise InputError(f"{place}: `{key}` is set twice.")
-        known[name] = _with_known_keys(value, name, place) if name in ("shaft", "bearing") else value
+        known[name] = _with_known_keys(value, name, place) if name in _TABLES else value
     return known

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
 from edgecm.model.conditions import is_name, is_number
-from edgecm.model.health import Health, State
+from edgecm.model.health import Health, State, ZoneName
 from edgecm.model.indicators import CONDITION_PREFIX, FIELDS, STANDARD
+from edgecm.model.machine import PartFault
 
 MOST_FURTHER = 1024
 """Of one channel's further indicators and conditions, no more than this are trended."""
@@ -40,6 +41,11 @@ class Reading:
     score: float | None = None
     impacts_hz: float | None = None
     """The repetition frequency of impacts that the healthy machine did not have."""
+    part: str | None = None
+    """With a machine: the component that the warning points to."""
+    fault: PartFault | None = None
+    zone: ZoneName | None = None
+    """With a machine that has zone limits: the absolute severity."""
     indicators: dict[str, float | None] = field(default_factory=dict, hash=False)
     """Every indicator by its name, those that are fields too."""
     conditions: dict[str, float] = field(default_factory=dict, hash=False)
@@ -62,6 +68,8 @@ def amended(reading: Reading, values: Mapping[str, float | None] | None = None, 
     return changed
 
 
+FINDINGS = ("impacts_hz", "part", "fault")
+"""What a reading says of the cause of its health."""
 COLUMNS = tuple(each.name for each in fields(Reading) if each.name not in ("indicators", "conditions"))
 
 

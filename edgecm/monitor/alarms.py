@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from edgecm.model.health import RAISED, Health
+from edgecm.model.machine import PartFault
 from edgecm.monitor.deviations import Deviation, exceeded, joint_score
 
 # Evidence is counted in the time that a warning takes: so many recordings, or `--persistence` of a stream.
@@ -17,7 +18,7 @@ RECORDING_S = 120
 _RECORDINGS_TO_ALARM, _RECORDINGS_TO_CLEAR, _SLOWER = 6, 10, 5
 _AFTER_IMPACTS, _AFTER_RETURN = 20, 10
 _RETURN_WITHIN_S = 30 * 86400
-_RELEASE = 0.7  # of the limit
+RELEASE = 0.7  # of the limit
 _SAME_SPEED = 0.1
 # Three recordings in a row are over the limit by chance once in a million, if this share of them is.
 _USUAL_OUTLIERS = 0.01
@@ -32,6 +33,8 @@ class Observation(NamedTuple):
     rpm: float | None
     seconds: float
     is_whole: bool = True
+    is_proven: bool = False
+    """Whether its evidence has lasted long enough already."""
 
 
 def persistence_step(seconds: float, persistence_s: float, recordings: int = RECORDINGS_TO_WARN) -> float:
@@ -58,6 +61,9 @@ class AlarmState(BaseModel):
     """And the conditions."""
     impacts_hz: float | None = None
     """Of the impacts that were last seen in this warning."""
+    part: str | None = None
+    """And the component that it last pointed to."""
+    fault: PartFault | None = None
     is_coarse: bool = False
     """Whether the warning is from blocks that could be judged only coarsely."""
     n_withdrawn: int = 0
@@ -76,7 +82,7 @@ class AlarmState(BaseModel):
         self, observation: Observation, persistence_s: float, outlier_shares: Mapping[str, float]
     ) -> bool:
         """Take one block's evidence. True if that block shows the cause of a warning or an alarm."""
-        deviations, time, rpm, seconds, is_whole = observation
+        deviations, time, rpm, seconds, is_whole, is_proven = observation
         score = joint_score(deviations)
         step, slow_s = persistence_step(seconds, persistence_s), _SLOWER * persistence_s
         self.to_unknown, self.to_coarse_warning = 0, _moved(self.to_coarse_warning, False, step)
@@ -92,7 +98,7 @@ class AlarmState(BaseModel):
         )
         if max(self.to_alarm.values(), default=0) >= _FULL:
             self._become("alarm", time)
-        elif not self.is_raised and max(self.to_warning.values(), default=0) >= _FULL:
+        elif not self.is_raised and (is_proven or max(self.to_warning.values(), default=0) >= _FULL):
             self._become("warning", time)
         elif not self.is_raised and score < 1:
             self._become("ok", time)
@@ -102,22 +108,22 @@ class AlarmState(BaseModel):
         holding = joint_score(deviations, alarm=True) if self.health == "alarm" else score
         if holding >= 1:
             self.rpm, self.is_coarse = rpm, False
-        if holding >= _RELEASE or (is_whole and self.is_at_speed_of_cause(rpm)):
-            self._towards_clearing(holding < _RELEASE, seconds, persistence_s)
+        if holding >= RELEASE or (is_whole and self.is_at_speed_of_cause(rpm)):
+            self._towards_clearing(holding < RELEASE, seconds, persistence_s)
         if self.to_clear >= _FULL:
-            still_warns = self.health == "alarm" and (score >= _RELEASE or self.to_warning)
+            still_warns = self.health == "alarm" and (score >= RELEASE or self.to_warning)
             self._become("warning" if still_warns else "ok", time)
             return self.is_raised
-        return holding >= _RELEASE
+        return holding >= RELEASE
 
     def update_coarsely(self, observation: Observation, persistence_s: float) -> bool:
         """As `update_with`, for a block that can show only a gross fault. It makes no channel `ok`."""
-        deviations, time, rpm, seconds, is_whole = observation
+        deviations, time, rpm, seconds, is_whole, is_proven = observation
         score = joint_score(deviations)
         self.to_coarse_warning = _moved(
             self.to_coarse_warning, score >= 1, persistence_step(seconds, persistence_s)
         )
-        if self.to_coarse_warning >= _FULL and not self.is_raised:
+        if (is_proven or self.to_coarse_warning >= _FULL) and not self.is_raised:
             self._become("warning", time)
             self.is_coarse = True
         if not (self.is_raised and self.is_coarse):
@@ -150,7 +156,8 @@ class AlarmState(BaseModel):
 
     def _become(self, health: Health, time: float) -> None:
         if self.is_raised and health not in RAISED:
-            self.n_withdrawn, self.impacts_hz, self.is_coarse = self.n_withdrawn + 1, None, False
+            self.n_withdrawn, self.is_coarse = self.n_withdrawn + 1, False
+            self.impacts_hz = self.part = self.fault = None
         if not self.is_raised and self.since is not None and time - self.since > _RETURN_WITHIN_S:
             self.n_withdrawn = 0
         if health != self.health:

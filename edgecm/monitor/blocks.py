@@ -1,11 +1,12 @@
 """Pieces of any length become blocks, the same ones however the stream was split."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from edgecm.dsp.tacho import SAMPLES_PER_SPEED
 from edgecm.model.conditions import ConditionFilter
 from edgecm.monitor.settings import CodingSettings
 
@@ -24,6 +25,10 @@ class Block:
     follows: bool = False
     after_gap: bool = False
     conditions: Mapping[str, float] = field(default_factory=dict)
+    rpm_profile: NDArray[np.float64] | None = None
+    """The speed at even steps of time through the block, for order tracking."""
+    is_last: bool = False
+    """Whether its recording is known to end with it."""
 
     @property
     def starts_recording(self) -> bool:
@@ -46,6 +51,8 @@ class Blocker:
         self._conditions: dict[str, tuple[float, int]] = {}
         """Each one's mean so far in this block, and the samples that it was given for."""
         self._origin, self._since_origin = 0.0, 0
+        self._speeds: list[tuple[ArrayLike, ArrayLike]] = []
+        """Places in the buffer, and the speeds there."""
 
     def feed(
         self,
@@ -54,12 +61,14 @@ class Blocker:
         rpm: float | None = None,
         remaining: int | None = None,
         conditions: Mapping[str, float] | None = None,
+        rpm_profile: Sequence[float] | NDArray[np.float64] | None = None,
     ) -> list[Block]:
         """Take the next piece, whose first sample is at `time`, and return the blocks that it completes.
 
         `remaining` is the number of samples of this recording still to come, where that is known. The last
         block of a recording then takes the remainder, and the next piece starts a new recording.
         A block's speed and conditions are the means over those of its pieces that had them.
+        `rpm_profile` is the speed at even steps of time through this piece.
         """
         values, conditions = np.asarray(samples), self.condition_filter.usable(conditions)
         self._keep_time(time)
@@ -73,6 +82,12 @@ class Blocker:
             piece = values[taken : taken + wanted - self._filled]
             with np.errstate(over="ignore", invalid="ignore"):  # the monitor reports what is not finite
                 self._buffer[self._filled : self._filled + len(piece)] = piece
+            if rpm_profile is not None and len(rpm_profile):
+                places = (np.arange(len(rpm_profile)) + 0.5) * len(values) / len(rpm_profile) - taken
+                is_inside = (places >= 0) & (places < len(piece))
+                self._speeds.append((self._filled + places[is_inside], np.asarray(rpm_profile)[is_inside]))
+            elif rpm is not None:
+                self._speeds.append((self._filled + len(piece) / 2, float(rpm)))
             self._filled += len(piece)
             taken += len(piece)
             if rpm is not None:
@@ -105,10 +120,10 @@ class Blocker:
         self.n_dropped += self._filled
         self._after_gap |= self._follows
         self._filled, self._follows = 0, False
-        self._rpm_sum, self._rpm_count, self._conditions = 0.0, 0, {}
+        self._rpm_sum, self._rpm_count, self._conditions, self._speeds = 0.0, 0, {}, []
 
     def _finish(self) -> list[Block]:
-        blocks = [self._cut()] if self._filled >= self._shortest else []
+        blocks = [self._cut(is_last=True)] if self._filled >= self._shortest else []
         self.interrupt()
         self._after_gap = False
         return blocks
@@ -119,11 +134,31 @@ class Blocker:
         if not (self._follows or self._filled) or abs(time - expected) > max(0.5 / self._rate_hz, 2e-6):
             self._origin, self._since_origin = time, 0
 
-    def _cut(self) -> Block:
+    def _cut(self, *, is_last: bool = False) -> Block:
         rpm = round(self._rpm_sum / self._rpm_count, 4) if self._rpm_count else None
         samples = self._buffer[: self._filled].copy()
         conditions = {name: mean for name, (mean, _) in self._conditions.items()}
-        block = Block(samples, self._block_time, rpm, self._follows, self._after_gap, conditions)
+        block = Block(
+            samples,
+            self._block_time,
+            rpm,
+            self._follows,
+            self._after_gap,
+            conditions,
+            self._profile(),
+            is_last,
+        )
         self._filled, self._follows, self._after_gap = 0, True, False
-        self._rpm_sum, self._rpm_count, self._conditions = 0.0, 0, {}
+        self._rpm_sum, self._rpm_count, self._conditions, self._speeds = 0.0, 0, {}, []
         return block
+
+    def _profile(self) -> NDArray[np.float64] | None:
+        """`None` where the speed is steady, or known only as one mean."""
+        speeds = self._speeds
+        if not speeds or all(type(speed) is float and speed == speeds[0][1] for _, speed in speeds):
+            return None
+        places, values = (np.hstack(column) for column in zip(*speeds, strict=True))
+        if len(places) < 2:
+            return None
+        n_values = max(self._filled // SAMPLES_PER_SPEED, 2)
+        return np.asarray(np.interp((np.arange(n_values) + 0.5) * self._filled / n_values, places, values))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 from edgecm.model.conditions import ConditionFilter
 from edgecm.model.indicators import ADAPTATION, CONDITION_PREFIX, DISTANCE, FIDELITY, RMS
 from edgecm.model.limits import Limits, OperatingState, Reference
+from edgecm.model.machine import Machine
 from edgecm.model.reading import Reading, amended
 from edgecm.monitor.alarms import RECORDING_S, AlarmState, persistence_step
 from edgecm.monitor.baseline import Baseline
@@ -21,14 +22,16 @@ from edgecm.monitor.commissioning.procedure import Commissioning, conditions_in
 from edgecm.monitor.commissioning.renewal import renewed, uncalibrated
 from edgecm.monitor.evaluator import AlarmEvaluator
 from edgecm.monitor.impacts import ImpactDetector
-from edgecm.monitor.indicators import indicators_for
+from edgecm.monitor.indicators import indicators_for, indicators_of
 from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate
 from edgecm.monitor.indicators.smoothing import Smoother
 from edgecm.monitor.judged_share import JudgedShare
 from edgecm.monitor.measured import ConditionHold, Measured
+from edgecm.monitor.parts.tracker import PartTracker
 from edgecm.monitor.quality import assess
 from edgecm.monitor.reference import HealthyReference
 from edgecm.monitor.settings import CodingSettings, MonitorSettings
+from edgecm.monitor.zones import ZoneMeter
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.jit import plain
@@ -43,6 +46,8 @@ class Monitor:
     Its first `settings.commission` usable blocks give it a baseline and limits. Given a baseline, it only
     sets limits, and takes the baseline's coding settings wherever `settings` leaves them unset.
 
+    With a `machine`, it also follows each component that this channel measures, and gives the zone.
+
     Raises:
         InputError: if `rate_hz` is out of range, or not the baseline's, or too low for a band.
     """
@@ -55,13 +60,16 @@ class Monitor:
         *,
         asset: str = "asset",
         channel: str = "ch1",
+        machine: Machine | None = None,
     ) -> None:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise InputError(f"the rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ:g} Hz, not {rate_hz}")
         self.asset, self.channel, self.rate_hz = asset, channel, float(rate_hz)
         self.settings = settings or MonitorSettings()
         self.settings.check_rate(rate_hz)
-        self.indicators = indicators_for(self.settings)
+        self.machine, self._general = machine, indicators_for(self.settings)
+        self._zones = ZoneMeter([zone for zone in machine.zone if zone.has(channel)] if machine else [])
+        self.indicators = self._general | indicators_of(machine, channel)
         """The description of each indicator that its readings have."""
         self.condition_filter, self._held_conditions = ConditionFilter(), ConditionHold()
         self.rebaseline(baseline)
@@ -83,9 +91,10 @@ class Monitor:
         self.baseline = baseline
         self._tracker = DictionaryTracker(baseline.dictionary, self.settings) if baseline else None
         self._smoother = Smoother(self.settings)
+        self.parts = PartTracker(self.machine, self.channel, self.rate_hz) if self.machine else None
         self._evaluator: AlarmEvaluator | None = None
         self._commissioning: Commissioning | None = Commissioning(
-            self.settings, self.indicators.values(), learns=not baseline
+            self.settings, self._general.values(), learns=not baseline
         )
         self._detector, self._judged = ImpactDetector(self._commissioning.total), JudgedShare()
         if baseline and limits:
@@ -137,7 +146,7 @@ class Monitor:
     @property
     def uncalibrated(self) -> list[str]:
         """The further indicators that the present limits were not set for, as they are defined now."""
-        return uncalibrated(self.limits, self.indicators.values()) if self.limits else []
+        return uncalibrated(self.limits, self._general.values()) if self.limits else []
 
     @property
     def progress(self) -> tuple[int, int] | None:
@@ -166,6 +175,10 @@ class Monitor:
         self._previous_time, self._previous_samples = block.time, block.samples if is_usable else None
         if not (is_usable and block.follows):
             self._coder.flush()
+        if self.parts and is_usable:
+            measured = self._with_parts(measured, block, self.parts)
+        elif self.parts:
+            self.parts.interrupt()
         if not (evaluator := self._evaluator):
             return self._commission(measured, should_stop) if is_usable else reading
         reading = (
@@ -213,7 +226,7 @@ class Monitor:
         )
         values: dict[str, float | None] = dict.fromkeys(self.indicators)
         if quality.waveform:
-            for name, indicator in self.indicators.items():
+            for name, indicator in self._general.items():
                 if indicator.compute and (value := indicator.compute(quality.waveform)) is not None:
                     values[name] = float(value) if math.isfinite(value) else None
         elif quality.sensor_fault == "constant":
@@ -232,6 +245,12 @@ class Monitor:
         seconds = self._seconds(block)
         step = persistence_step(seconds, self.settings.persistence)
         return Measured(block.samples, quality.waveform, amended(reading, values), point, seconds, step)
+
+    def _with_parts(self, measured: Measured, block: Block, parts: PartTracker) -> Measured:
+        assert measured.waveform
+        zone, levels = self._zones.measure(measured.waveform, starts_recording=block.starts_recording)
+        values = levels | parts.observe(block, measured.step) if parts.indicators else levels
+        return measured._replace(reading=amended(measured.reading, values, zone=zone))
 
     def _seconds(self, block: Block) -> float:
         """How much of the machine's life a block stands for."""
@@ -274,6 +293,8 @@ class Monitor:
         commissioning, self._detector.n_blocks = self._commissioning, self._commissioning.total
         self._detector.observe(block.waveform, block.reading.rpm, block.step)
         self._detector.learn()
+        if self.parts:
+            self.parts.learn(is_commissioning=True)
         if self.baseline:
             task = "setting the limits"
             block, segment, update = self._follow(block, should_stop)
@@ -321,12 +342,14 @@ class Monitor:
         return reading
 
     def _renewal(self) -> Commissioning:
-        return Commissioning(self.settings, self.indicators.values(), learns=False)
+        return Commissioning(self.settings, self._general.values(), learns=False)
 
     def _adopt(self, limits: Limits) -> None:
         assert self.baseline
-        healthy = HealthyReference(limits, self.indicators.values(), self.settings)
-        self._evaluator = AlarmEvaluator(self.baseline, healthy, self._detector, self.settings)
+        healthy = HealthyReference(limits, self._general.values(), self.settings)
+        self._evaluator = AlarmEvaluator(self.baseline, healthy, self._detector, self.parts, self.settings)
+        if self.parts:
+            self.parts.calibrate()
         is_outdated = limits.footing != self.settings.settings_signature() or self.uncalibrated
         self._commissioning = self._renewal() if is_outdated else None
 
@@ -345,6 +368,8 @@ class Monitor:
             "smoothing": self._smoother.state(),
             "judged": self._judged.state(),
             **self._detector.state(),
+            **({"machine": self.machine.model_dump(mode="json")} if self.machine else {}),
+            **(self.parts.state() if self.parts else {}),
             **(self._evaluator.state() if self._evaluator else {}),
             **(self._commissioning.state() if self._commissioning else {}),
         }
@@ -357,8 +382,9 @@ class Monitor:
         *,
         asset: str = "asset",
         channel: str = "ch1",
+        machine: Machine | Literal["saved"] | None = "saved",
     ) -> Self:
-        """Go on from `state`, with no carry, under its own settings or new ones.
+        """Go on from `state`, with no carry, under its own settings and machine, or new ones.
 
         Settings that change the scale of the dictionary's indicators start it again from the baseline.
         Those indicators then get new limits, while the others go on being judged by their own. A further
@@ -377,7 +403,11 @@ class Monitor:
             baseline = Baseline.from_dict(state["baseline"]) if state["baseline"] else None
             if baseline is None and state["commissioning"]["n_seen"]:
                 settings = settings.inheriting(saved.coding())
-            self = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel)
+            before = Machine.model_validate(state["machine"]) if "machine" in state else None
+            machine = before if machine == "saved" else machine
+            self = cls(state["rate_hz"], settings, baseline, asset=asset, channel=channel, machine=machine)
+            if self.parts and before:
+                self.parts.restore(state, is_same_machine=machine == before, has_limits=bool(state["limits"]))
             same_signature = saved.settings_signature() == self.settings.settings_signature()
             if state["limits"]:
                 self._adopt(Limits.model_validate(state["limits"]))
@@ -385,7 +415,7 @@ class Monitor:
             if self.limits and n_seen and set(conditions_in(state)) - set(self.limits.conditions_seen):
                 self._commissioning = self._renewal()
             if self._commissioning and n_seen and (same_signature or baseline is None):
-                resumed = Commissioning.restore(state, self.settings, self.indicators.values())
+                resumed = Commissioning.restore(state, self.settings, self._general.values())
                 if not self.limits or resumed.signatures == self._commissioning.signatures:
                     self._commissioning = resumed
             if same_signature and "smoothing" in state:

@@ -9,13 +9,14 @@ from edgecm.model.limits import Limits
 from edgecm.model.reading import Reading, amended
 from edgecm.monitor import reasons
 from edgecm.monitor.acceptance import AcceptanceLog
-from edgecm.monitor.alarms import RECORDINGS_TO_WARN, AlarmState, Observation
+from edgecm.monitor.alarms import RECORDINGS_TO_WARN, RELEASE, AlarmState, Observation
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.deviations import Deviation, exceeded, joint_score
-from edgecm.monitor.impacts import CLEAR_DB, ImpactDetector
+from edgecm.monitor.impacts import CLEAR_DB, ImpactDetector, Impacts
 from edgecm.monitor.indicators.dictionary import DictionaryUpdate
 from edgecm.monitor.measured import Measured
 from edgecm.monitor.outliers import OutlierCounts
+from edgecm.monitor.parts.tracker import DamagedPart, PartTracker
 from edgecm.monitor.reference import HealthyReference
 from edgecm.monitor.settings import MonitorSettings
 from edgecm.sparse.carry import Segment
@@ -35,11 +36,13 @@ class AlarmEvaluator:
         baseline: Baseline,
         healthy: HealthyReference,
         detector: ImpactDetector,
+        parts: PartTracker | None,
         settings: MonitorSettings,
     ) -> None:
         self.alarm_state, self.healthy, self._detector = AlarmState(), healthy, detector
         self.acceptances, self._outliers = AcceptanceLog(), OutlierCounts()
-        self.baseline, self._settings = baseline, settings
+        self.baseline, self._parts, self._settings = baseline, parts, settings
+        self._of_parts: list[Deviation] = []
         self._signature = settings.settings_signature()
 
     @property
@@ -68,6 +71,7 @@ class AlarmEvaluator:
         is_new_state = expected.is_new_state
         values, partial = self._values(reading, update)
         deviations = healthy.compare(values, block)
+        self._of_parts = self._part_deviations(is_new_state=is_new_state)
         if is_new_state:
             reading = self._coarsely(block, deviations, reasons.new_state(block.point, healthy.comparator))
         else:
@@ -90,7 +94,18 @@ class AlarmEvaluator:
                 detector.settle_new_states(are_healthy=True)
             if is_within:
                 detector.learn()
+                if self._parts:
+                    self._parts.learn(is_commissioning=False)
         return reading
+
+    def _part_deviations(self, *, is_new_state: bool) -> list[Deviation]:
+        """Only those that could change the health. The highest of so many would else raise every score."""
+        if not (parts := self._parts):
+            return []
+        found = parts.deviations(RELEASE if self.alarm_state.is_raised else 1, self._settings.tolerance)
+        return [
+            each for each in found if not is_new_state or parts.indicators[each.indicator.name].kind == "line"
+        ]
 
     def _resting(self, block: Measured, segment: Segment) -> dict[str, float]:
         """The square of the baseline distance that a long run of such blocks would lead to."""
@@ -171,20 +186,40 @@ class AlarmEvaluator:
             score = found.strength_db / CLEAR_DB / max(self._settings.tolerance, 1) ** 0.25
             if score >= 1 or alarm_state.is_raised:
                 deviations = [*deviations, Deviation(_IMPACTS, 0, score, 0)]
+        is_proven = False
+        if self._parts and self._of_parts and not block.reading.sensor_fault:
+            deviations = [*deviations, *self._of_parts]
+            is_proven = self._parts.is_proven(self._of_parts, self._settings.tolerance)
         if alarm_state.is_raised and alarm_state.conditions:
             levels = self.healthy.comparator.levels
             for axis, radius in zip(levels.axes, levels.radii.max(axis=0), strict=True):
                 then, now = alarm_state.conditions.get(axis), block.point.get(axis)
                 is_whole &= then is None or now is None or bool(abs(now - then) <= _SAME_CONDITIONS * radius)
-        return Observation(deviations, block.reading.time, block.reading.rpm, block.seconds, is_whole)
-
-    def _evidence(self, block: Measured, deviations: list[Deviation]) -> str:
-        return reasons.evidence(
-            None if block.reading.sensor_fault else self._detector.found, deviations, block.reading
+        return Observation(
+            deviations, block.reading.time, block.reading.rpm, block.seconds, is_whole, is_proven
         )
 
+    def _evidence(self, block: Measured, deviations: list[Deviation]) -> str:
+        if block.reading.sensor_fault:
+            return reasons.changes(deviations, block.reading)
+        return reasons.evidence(self._damaged(), self._found(), deviations, block.reading)
+
+    def _found(self) -> Impacts | None:
+        """One block shows only the higher harmonics of slow impacts, where a long capture has the first."""
+        found, damaged = self._detector.found, self._damaged()
+        if found and found.order and damaged and damaged.order:
+            harmonic = found.order / damaged.order
+            if harmonic > 1.5 and abs(harmonic / round(harmonic) - 1) < 0.02:
+                return Impacts(
+                    found.frequency_hz / round(harmonic), found.order / round(harmonic), found.strength_db
+                )
+        return found
+
+    def _damaged(self) -> DamagedPart | None:
+        return self._parts.damaged(self._of_parts) if self._parts else None
+
     def _note_cause(self, block: Measured, deviations: list[Deviation], band: str = "") -> str:
-        alarm_state, found = self.alarm_state, self._detector.found
+        alarm_state, found = self.alarm_state, self._found()
         axes = self.healthy.comparator.levels.axes
         known = {name: value for name, value in block.point.items() if name in axes and value is not None}
         alarm_state.conditions = {
@@ -193,8 +228,13 @@ class AlarmEvaluator:
         reason = self._evidence(block, deviations) + band
         if block.reading.sensor_fault:
             return reason
+        if damaged := self._damaged():
+            alarm_state.part, alarm_state.fault = damaged.part, damaged.fault
         if found:
             alarm_state.impacts_hz = found.frequency_hz
+        elif damaged and damaged.order and block.reading.rpm:
+            alarm_state.impacts_hz = damaged.order * abs(block.reading.rpm) / 60
+        if found or (damaged and damaged.order):
             return reason
         return reason + reasons.without_impacts(alarm_state.impacts_hz, can_tell=self._detector.is_ready)
 
@@ -203,12 +243,17 @@ class AlarmEvaluator:
         if alarm_state.is_raised and reason != alarm_state.cause:
             reason = f"{reason}; the {alarm_state.health} stands: {alarm_state.cause}"
         return amended(
-            reading, reason=reason, health=alarm_state.health, impacts_hz=self._impacts_hz(reading)
+            reading,
+            reason=reason,
+            health=alarm_state.health,
+            impacts_hz=self._impacts_hz(reading),
+            part=alarm_state.part,
+            fault=alarm_state.fault,
         )
 
     def _impacts_hz(self, reading: Reading) -> float | None:
         """Faint impacts count only in a warning. Those of a warning are given for as long as it stands."""
-        found = self._detector.found if reading.state == "monitoring" else None
+        found = self._found() if reading.state == "monitoring" else None
         if found and (self.alarm_state.is_raised or found.strength_db >= CLEAR_DB):
             return found.frequency_hz
         return self.alarm_state.impacts_hz
@@ -246,6 +291,8 @@ class AlarmEvaluator:
         time = self.healthy.accept()
         if old.impacts_hz or self._detector.found:
             self._detector.accept()
+        if self._parts:
+            self._parts.accept()
         self.acceptances.add(
             {"time": time, "note": note, "health": old.health, "cause": old.cause * old.is_raised}, before
         )
@@ -256,6 +303,8 @@ class AlarmEvaluator:
         before = self.acceptances.undo()
         self.healthy.restore(before)
         self._detector.restore(before)
+        if self._parts and "healthy_parts" in before:
+            self._parts.restore(before, is_same_machine=True, has_limits=True)
         if has_worsened(
             self.alarm_state.health, (old := AlarmState.model_validate(before["verdict"])).health
         ):
@@ -279,4 +328,4 @@ class AlarmEvaluator:
             self._outliers = OutlierCounts.model_validate(state["outliers"])
 
     def _learned(self) -> dict[str, Any]:
-        return self.healthy.state() | self._detector.state()
+        return self.healthy.state() | self._detector.state() | (self._parts.state() if self._parts else {})

@@ -12,6 +12,7 @@ from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.deviations import Comparator, Deviation, Point
 from edgecm.monitor.impacts import Impacts
 from edgecm.monitor.indicators.dictionary import change_by_band, most_changed_hz
+from edgecm.monitor.parts.tracker import DamagedPart
 from edgecm.sparse.dictionary import Dictionary
 
 _MOST_NAMED = 3
@@ -36,15 +37,20 @@ def changed_band(dictionary: Dictionary, baseline: Baseline, limits: Limits) -> 
     return f"; the atoms changed most at {low_hz:.0f} to {high_hz:.0f} Hz"
 
 
-def evidence(impacts: Impacts | None, deviations: Sequence[Deviation], reading: Reading) -> str:
-    """Impacts come first, since they are the sign of damage."""
-    if not impacts:
+def evidence(
+    damaged: DamagedPart | None, impacts: Impacts | None, deviations: Sequence[Deviation], reading: Reading
+) -> str:
+    """Impacts and the part come first, since they are the sign of damage."""
+    if not (impacts or damaged):
         return changes(deviations, reading)
-    order = f" ({impacts.order:.2f} times the speed)" if impacts.order else ""
+    order = f" ({impacts.order:.2f} times the speed)" if impacts and impacts.order else ""
     moved = [each for each in deviations if each.score >= _WORTH_NAMING]
-    return f"new impacts repeat at {impacts.frequency_hz:.1f} Hz{order}" + (
-        f"; {changes(moved, reading)}" if moved else ""
+    clauses = (
+        impacts and f"new impacts repeat at {impacts.frequency_hz:.1f} Hz{order}",
+        damaged and damaged.words,
+        changes(moved, reading) if moved else "",
     )
+    return "; ".join(filter(None, clauses))
 
 
 def without_impacts(earlier_hz: float | None, *, can_tell: bool) -> str:

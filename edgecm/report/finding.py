@@ -98,6 +98,8 @@ def _of_asset(
     else:
         headline = f"{name} has shown signs of a fault since {history.moment(start)}"
     points = [("When", " ".join(_when(lead, history))), ("Why", " ".join(_why(lead, history)))]
+    if history.damaged:
+        points.append(("Part", f"The evidence points to {history.damaged}."))
     if where := " ".join(_where(lead, together, histories, names)):
         points.append(("Where", where))
     return Finding("alarm" if lead.alarm else "warning", headline, points, lead)

@@ -16,13 +16,14 @@ from edgecm.common.units import Doubles
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import RAISED
 from edgecm.model.indicators import FIELDS, Indicator, described
+from edgecm.model.machine import PLACES
 from edgecm.model.message import Message
 from edgecm.model.reading import further_values
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
 
 NOT_RANKED = tuple(name for name in FIELDS if name not in series.COLUMNS)
-_MOST_FURTHER = 96
+_MOST_FURTHER = 192
 MOST_READINGS = 50_000
 _MOST_KEPT_ATOMS = 64
 
@@ -55,6 +56,10 @@ class ChannelHistory:
         self.baseline: Message | None = None
         self.limits: list[Message] = []
         self.references: list[Message] = []
+        self.damaged = ""
+        """The place that a warning last pointed to."""
+        self.zone = ""
+        """When it last ran."""
         self.last_atoms: Message | None = None
         self.atoms_at: dict[float, Message] = {}
         """The atoms at the times of warnings and alarms."""
@@ -87,6 +92,9 @@ class ChannelHistory:
                 self._thinned, self.stride = array("d", kept), 2 * self.stride
         self._last, self._n_readings = row, self._n_readings + 1
         self.states[reading["state"]] += blocks
+        if reading.get("part"):
+            self.damaged = PLACES.get(reading.get("fault") or "shaft", "") + reading["part"]
+        self.zone = reading.get("zone") or self.zone
         if fault := reading.get("sensor_fault"):
             self.sensor_faults[fault] += blocks
 

@@ -48,7 +48,8 @@ def _read(path: Path, fleet_history: FleetHistory) -> dict[ChannelKey, _Span]:
             reading = reading_in(row)
             reading.update({name: row.number(name) for name in NOT_RANKED} | _further(row))
             fleet_history.add_reading(
-                reading | {name: row.text(name, "") for name in ("reason", "sensor_fault")}
+                reading
+                | {name: row.text(name, "") for name in ("reason", "sensor_fault", "part", "fault", "zone")}
             )
             key, time = ChannelKey(reading["asset"], reading["channel"]), reading["time"]
             first, last = spans.get(key, (time, time))
@@ -70,7 +71,9 @@ def _further(row: TableRow) -> dict[str, Any]:
     values = {}
     for column, header in row.headers.items():
         if column not in _KNOWN_COLUMNS:
-            is_bare = not (unit_in(header) or header.startswith(CONDITION_PREFIX))
+            is_bare = not (
+                unit_in(header) or header.endswith("_kurtosis") or header.startswith(CONDITION_PREFIX)
+            )
             with suppress(InputError):  # a column of the user's own may hold anything
                 values[CONDITION_PREFIX * is_bare + header] = row.number(column)
     return nested(values)

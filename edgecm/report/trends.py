@@ -18,6 +18,7 @@ from edgecm.report.history import ChannelHistory
 
 _LONGEST_TITLE = 72
 _LONGEST_NAME = 24
+_MOST_PARTS = 6
 _GREEN = "#1e9e55"
 
 
@@ -80,6 +81,7 @@ def trends(history: ChannelHistory) -> str | None:
     if not (fields := [each for each in charted(history.indicators) if np.isfinite(values[each.name]).any()]):
         return None
     lines = limit_lines(history.limits, history.references, fields, values)
+    fields = _with_few_parts(fields, values, lines)
     lines["score_upper"] = np.where(np.isfinite(values["score"]), 1.0, np.nan)
     n_rows, time_axis = -(-len(fields) // 2), TimeAxis([history])
     height = 1.85 * n_rows + 0.25
@@ -108,6 +110,21 @@ def trends(history: ChannelHistory) -> str | None:
                 )
         time_axis.set_on(axes, is_labelled=place >= len(fields) - 2)
     return svg_of(figure)
+
+
+def _with_few_parts(
+    fields: list[Indicator], values: Mapping[str, Doubles], lines: Mapping[str, Doubles]
+) -> list[Indicator]:
+    """Of the components' indicators, only those that were most often over their limits."""
+    n_over = {
+        each: int((values[each.name] > lines[f"{each.name}_upper"]).sum())
+        for each in fields
+        if each.family == "parts"
+    }
+    shown = sorted((each for each in n_over if n_over[each] >= 2), key=lambda each: -n_over[each])[
+        :_MOST_PARTS
+    ]
+    return [each for each in fields if each not in n_over] + shown
 
 
 def _levelled(lines: dict[str, Doubles], indicator: Indicator) -> dict[str, Doubles]:

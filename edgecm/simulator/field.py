@@ -53,17 +53,24 @@ class FieldTurbine(Turbine):
 
         turns = self._turns + np.cumsum(rpm) / (60 * RATE_HZ)
         self._turns = float(turns[-1])
-        shaft, middle = (np.cos(_angle(order * turns)) for order in (1, _MIDDLE_SHAFT_ORDER))
+        shaft, middle = (np.cos(angle_of(order * turns)) for order in (1, _MIDDLE_SHAFT_ORDER))
         mesh_g *= 1 + self._mesh_depths[0] * shaft + self._mesh_depths[1] * middle
         damage = self._impacts(time_s, rpm, shaft) * np.hypot(mesh_g, noise_g)
         noise_g *= 1 + self._noise_depth * shaft
         shocks, tones = self._transients(times)
+        tones = tones + self._other_stages(time_s, rpm, turns, mesh_g, noise_g)
         for channel, housing in enumerate(self._housings):
             force, broad = self._random.standard_normal((2, n_samples))
-            mesh = self._mesh(channel, _angle(MESH_TEETH * turns), float(rpm.mean()), float(torque.mean()))
+            mesh = self._mesh(channel, angle_of(MESH_TEETH * turns), float(rpm.mean()), float(torque.mean()))
             noise = housing(noise_g * force + shocks) + 0.3 * noise_g * broad
             samples[channel] += mesh_g * mesh + noise + tones + damage * 0.3**channel
         return samples, float(rpm.mean())
+
+    def _other_stages(
+        self, time_s: float, rpm: Doubles, turns: Doubles, mesh_g: Doubles, noise_g: Doubles
+    ) -> Doubles | float:
+        """What the slower shafts add, in g. This model has none."""
+        return 0.0
 
     def _mesh(self, channel: int, angle: NDArray[np.float32], rpm: float, torque: float) -> Doubles:
         """Tip relief suits full load, so light load has stronger harmonics. The housing filters each."""
@@ -80,15 +87,17 @@ class FieldTurbine(Turbine):
         """Forces on the housing, and tones in g. Neither depends on the load."""
         random, time_s = self._random, float(times[0])
         if self.site.is_during("brake", time_s):
-            return random.standard_normal(len(times)), 2 * np.sin(_angle(_BRAKE_SQUEAL_HZ * times))
+            return random.standard_normal(len(times)), 2 * np.sin(angle_of(_BRAKE_SQUEAL_HZ * times))
         if self.site.is_during("yaw", time_s):  # the yaw brakes drag, and stick and slip
             slips = random.random(len(times)) < _YAW_SLIPS_A_SECOND / RATE_HZ
-            return slips * random.normal(0, 25, len(times)), 0.4 * np.sin(_angle(_YAW_MOTOR_HZ * times))
+            return slips * random.normal(0, 25, len(times)), 0.4 * np.sin(angle_of(_YAW_MOTOR_HZ * times))
         return 0.0, 0.0
 
     def _impacts(self, time_s: float, rpm: Doubles, shaft: NDArray[np.float32]) -> Doubles | float:
         """As a share of the healthy level, which is 0.7 at full size."""
-        if self.fault is None or not (severity := self.fault.severity(time_s)):
+        if not (self.fault and self.fault.kind in FAULT_ORDERS) or not (
+            severity := self.fault.severity(time_s)
+        ):
             return 0.0
         kind, order = self.fault.kind, FAULT_ORDERS[self.fault.kind]
         periods = order * rpm / (60 * RATE_HZ)
@@ -105,5 +114,5 @@ class FieldTurbine(Turbine):
         return 0.7 * severity * (self._gear if kind == "gear" else self._bearing)(impacts)
 
 
-def _angle(cycles: Doubles) -> NDArray[np.float32]:
+def angle_of(cycles: Doubles) -> NDArray[np.float32]:
     return (2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32)

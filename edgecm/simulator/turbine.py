@@ -16,7 +16,8 @@ from edgecm.simulator.resonance import Resonances
 from edgecm.simulator.wind import Wind, load_rms_g, speed_rpm
 from edgecm.wire.frames import Frame
 
-FaultKind = Literal["outer", "inner", "gear"]
+FaultKind = Literal["outer", "inner", "gear", "main", "planet", "intermediate"]
+"""The last three are only in the model with three stages."""
 _Signal = NDArray[np.float64]
 
 FRAME_SAMPLES = 16384
@@ -69,6 +70,8 @@ class Turbine:
         self.fault = fault
         self.conditions: dict[str, float] | None = None
         """Those of the last `record`, in a model that has any."""
+        self.rpm_profile: list[float] | None = None
+        """The same for a model that has a tacho."""
         self._random = np.random.default_rng(seed)
         self._wind = Wind(self._random)
         self._turns = 0.0
@@ -138,6 +141,7 @@ class Turbine:
                     round(rpm, 1),
                     remaining,
                     self.conditions,
+                    self.rpm_profile,
                 )
                 for channel, values in enumerate(samples, 1)
             ]

@@ -40,6 +40,8 @@ class Frame:
     remaining: int | None = None
     conditions: Any = None
     """As they came. The channel's `Blocker` checks them."""
+    rpm_profile: Sequence[float] | None = None
+    """The speed at even steps of time through the samples."""
 
     @property
     def duration_s(self) -> float:
@@ -57,6 +59,15 @@ class _FrameHeader(BaseModel):
     rpm: float | None = Field(None, ge=-1e7, le=1e7)
     remaining: int | None = Field(None, ge=0)
     conditions: Any = None
+    rpm_profile: Any = None
+
+    @field_validator("rpm_profile")
+    @classmethod
+    def _usable_profile(cls, profile: Any) -> Any:
+        is_usable = type(profile) is list and all(
+            type(rpm) in (int, float) and abs(rpm) <= 1e7 for rpm in profile
+        )
+        return profile if is_usable and profile else None
 
     @field_validator("rpm", mode="before")
     @classmethod
@@ -67,7 +78,12 @@ class _FrameHeader(BaseModel):
 
 def pack_frame(frame: Frame) -> list[bytes]:
     header = {"v": VERSION, "seq": frame.seq, "time": frame.time, "rate": frame.rate_hz, "dtype": "<f4"}
-    optional = {"rpm": frame.rpm, "remaining": frame.remaining, "conditions": frame.conditions or None}
+    optional = {
+        "rpm": frame.rpm,
+        "remaining": frame.remaining,
+        "conditions": frame.conditions or None,
+        "rpm_profile": frame.rpm_profile,
+    }
     header |= {key: value for key, value in optional.items() if value is not None}
     return [frame.channel.encode(), msgpack.packb(header), frame.samples.astype("<f4").tobytes()]
 
@@ -123,6 +139,7 @@ def parse_frame(
         header.rpm,
         header.remaining,
         header.conditions,
+        header.rpm_profile,
     )
 
 

@@ -13,6 +13,8 @@ from edgecm.model.health import Health
 from edgecm.model.indicators import FIELDS
 from edgecm.model.limits import OperatingState
 from edgecm.model.message import Message
+from edgecm.model.part_limits import PartLimit
+from edgecm.model.reading import FINDINGS
 from edgecm.wire.evidence import checked_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
 
@@ -55,6 +57,9 @@ class _ReadingMessage(_AnyMessage):
     rpm: _Number | None = None
     score: _Number | None = None
     impacts_hz: _Number | None = None
+    part: Text | None = None
+    fault: Name | None = None
+    zone: Name | None = None
     truncated: bool = False
     duration_s: float = Field(0, ge=0, lt=1e11)
     blocks: int = Field(1, ge=1, lt=2**31)
@@ -64,6 +69,8 @@ class _HealthMessage(_AnyMessage):
     health: Health
     reason: Text = ""
     impacts_hz: _Number | None = None
+    part: Text | None = None
+    fault: Name | None = None
 
 
 class _BaselineMessage(_AnyMessage):
@@ -97,6 +104,7 @@ class _LimitsMessage(_AnyMessage):
     speeds_seen: list[Annotated[list[_Number], Field(min_length=2, max_length=2)]] = []
     axes: list[Text] = []
     states: _States = []
+    parts: dict[str, PartLimit] = {}
     tolerance: _Number = 1
     notes: list[Text] = []
 
@@ -141,7 +149,7 @@ _KINDS: dict[str, type[_AnyMessage]] = {
     "evidence": _EvidenceMessage,
 }
 # These are checked, but a message that lacks one is stored as it came.
-_NO_DEFAULT = frozenset({"order", "impacts_hz", "speeds_seen", "axes", "states"})
+_NO_DEFAULT = frozenset({"order", *FINDINGS, "zone", "parts", "speeds_seen", "axes", "states"})
 
 
 def pack_message(message_id: str, body: Mapping[str, Any]) -> bytes:

@@ -209,7 +209,7 @@ class Variables:
             yield replace(raw, is_row=True, done=(row + 1) / shape[axis])
 
     def _is_field(self, name: str) -> bool:
-        is_condition = any(names_alike(each, name) for each in self._request.settings.condition)
+        is_condition = any(names_alike(each, name) for each in self._request.settings.not_channels)
         return is_condition or is_time_name(name) or topic(name) in ("rpm", "time")
 
 

@@ -1,21 +1,22 @@
 """The latest that is known of a channel, though its messages come late and out of order."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pydantic_core import from_json, to_json
 
+from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.message import Message
-from edgecm.model.reading import MOST_FURTHER, further_values
+from edgecm.model.reading import FINDINGS, MOST_FURTHER, further_values
 from edgecm.ranking.order import N_GAPS
 from edgecm.wire.messages import AVERAGED
 
 _STAMP = ("id", "time", "order")
 _KEPT = {
-    "reading": (*_STAMP, "state", "health", "reason", *AVERAGED, "impacts_hz"),
-    "health": (*_STAMP, "health", "reason", "impacts_hz"),
+    "reading": (*_STAMP, "state", "health", "reason", *AVERAGED, *FINDINGS),
+    "health": (*_STAMP, "health", "reason", *FINDINGS),
     **dict.fromkeys(("baseline", "limits", "reference", "atoms"), _STAMP),
 }
 
@@ -58,6 +59,8 @@ class ChannelSummary:
     """When a state folder that had been replaced last spoke again, by the collector's clock."""
     further: dict[str, float | None] = field(default_factory=dict)
     """Every further indicator and condition that it has had, with its value in the latest reading."""
+    zone: str | None = None
+    """When it last ran."""
 
     @classmethod
     def loads(cls, text: str) -> Self:
@@ -82,9 +85,9 @@ class ChannelSummary:
         return str(source.get("reason", ""))
 
     @property
-    def impacts_hz(self) -> float | None:
+    def findings(self) -> dict[str, Any]:
         """As of the last word on the health."""
-        return self.latest.get("health", {}).get("impacts_hz")
+        return {name: self.latest.get("health", {}).get(name) for name in FINDINGS}
 
     @property
     def has_limits(self) -> bool:
@@ -108,7 +111,15 @@ class ChannelSummary:
             self._notice_restoring(message)
             self._take_health(message, now)
         if kind == "reading":
-            self.take_further(further_values(message), is_latest=supersedes(message, self.latest.get(kind)))
+            # A reading has a null for what does not apply. Components' indicators are in only some readings.
+            given = message["indicators"] if isinstance(message.get("indicators"), dict) else None
+            lasting = {
+                name
+                for name in self.further
+                if given and name not in given and not name.startswith(CONDITION_PREFIX)
+            }
+            is_latest = supersedes(message, self.latest.get(kind))
+            self.take_further(further_values(message), is_latest=is_latest, lasting=lasting)
         if kind != "health" and kind in _KEPT and supersedes(message, self.latest.get(kind)):
             if kind == "reading":
                 self._take_reading(message, now)
@@ -119,12 +130,16 @@ class ChannelSummary:
                 self.baseline_digest, self.baseline_at = digest, message["time"]
             self.latest[kind] = _part(message, kind)
 
-    def take_further(self, values: Mapping[str, float], *, is_latest: bool) -> None:
+    def take_further(
+        self, values: Mapping[str, float], *, is_latest: bool, lasting: Collection[str] = ()
+    ) -> None:
         for name in values:
             if len(self.further) < MOST_FURTHER:
                 self.further.setdefault(name)
         if is_latest:
-            self.further = {name: values.get(name) for name in self.further}
+            self.further = {
+                name: values.get(name, old if name in lasting else None) for name, old in self.further.items()
+            }
 
     def _notice_restoring(self, message: Message) -> None:
         """No reading overtakes another, or a change of health. So if a later one has an earlier count, the
@@ -150,6 +165,8 @@ class ChannelSummary:
         self.reading_came_at = now
         if self.reading and (gap_s := reading["time"] - self.reading["time"]) > 0:
             self.gaps_s = [*self.gaps_s[1 - N_GAPS :], round(gap_s)]
+        if reading["state"] in ("commissioning", "monitoring"):
+            self.zone = reading.get("zone")
         if reading["state"] == "commissioning":
             self.commissioned_at, self.monitored_at = reading["time"], None
         elif reading["state"] == "monitoring":

@@ -10,6 +10,7 @@ from edgecm.common.templating import templates_of
 from edgecm.common.terminal import span_text, time_text
 from edgecm.common.units import Doubles
 from edgecm.model.atoms import gain_of_change, on_one_axis
+from edgecm.model.machine import PLACES
 from edgecm.model.message import Message
 from edgecm.model.status import status_words
 
@@ -57,7 +58,12 @@ def _spectrum(spectrum: Message) -> dict[str, Any]:
 
 _templates = templates_of("edgecm.collector.web", words=status_words)
 _templates.filters.update(time=time_text, span=lambda seconds: span_text(max(seconds, 0)))
-_templates.globals.update(link=_link, drawings=_drawings, spectrum=_spectrum)
+_templates.globals.update(
+    link=_link,
+    place=lambda row: PLACES.get(row["fault"], "") + row["part"],
+    drawings=_drawings,
+    spectrum=_spectrum,
+)
 
 
 def render(template: str, **values: Any) -> str:

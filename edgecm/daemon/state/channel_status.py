@@ -35,6 +35,12 @@ class ChannelStatus:
     silent: bool | None = None
     """Only a running daemon can tell."""
     impacts_hz: float | None = None
+    part: str | None = None
+    fault: str | None = None
+    zone: str | None = None
+    """When it last ran."""
+    machine_notes: Sequence[str] = ()
+    """What the signal says against the machine file or the speed."""
     judged_share: float | None = None
     """Of about the last week's running."""
     conditions: Sequence[str] = ()

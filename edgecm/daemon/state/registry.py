@@ -16,6 +16,7 @@ from edgecm.daemon.state.file import Transaction, write_states
 from edgecm.daemon.state.folder import Filed, StateFolder
 from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.limits import Limits
+from edgecm.model.machine import Machine
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.channel import Monitor
@@ -23,7 +24,7 @@ from edgecm.monitor.channel import Monitor
 SAVE_ERRORS = (OSError, InputError, OperationError, *READ_ERRORS)
 _SAVES_PER_SPARE = 10  # it would wear the flash as much again to write it every time
 _ACCEPTANCES_SHOWN = 5
-_LAST_BLOCK = ("reason", "state", "score", "time", "seen_at", "judged_at", "every_s", "pauses_s")
+_LAST_BLOCK = ("reason", "state", "zone", "score", "time", "seen_at", "judged_at", "every_s", "pauses_s")
 
 
 class ChannelRegistry:
@@ -35,6 +36,7 @@ class ChannelRegistry:
         self.is_saved = True
         """Whether the last attempt to save the state worked."""
         self._folder, self._settings = folder, settings
+        self._machine = settings.described_machine() if settings else None
         self._asset = asset = settings.asset if settings else None
         self._silent_after_s = settings.silent_after if settings else SILENT_AFTER_S
         self._timers = {
@@ -49,7 +51,7 @@ class ChannelRegistry:
         in_file = folder.load_baselines()
         for name, state in folder.load_states().items():
             last = ChannelStatus(**state["standing"])
-            monitor = restored(state, settings, asset or last.asset, name)
+            monitor = restored(state, settings, asset or last.asset, name, self._machine)
             self.monitors[name], self._imported[name] = monitor, state["imported"]
             self.statuses[name] = _status_keeping(last, monitor)
             self._timers[name] = SilenceTimer(self._silent_after_s, last)
@@ -193,7 +195,11 @@ class ChannelRegistry:
         settings = self._settings or (old.settings if old else None)
         asset = self._asset or (old.asset if old else "asset")
         monitor = Monitor(
-            rate_hz, settings and settings.within_nyquist(rate_hz)[0], asset=asset, channel=name
+            rate_hz,
+            settings and settings.within_nyquist(rate_hz)[0],
+            asset=asset,
+            channel=name,
+            machine=self._machine if self._settings or not old else old.machine,
         )
         if baseline:
             monitor.rebaseline(baseline, limits)
@@ -217,11 +223,15 @@ class ChannelRegistry:
         return {name: (each.baseline, each.limits) for name, each in monitors.items() if each.baseline}
 
 
-def restored(state: Mapping[str, Any], settings: DaemonSettings | None, asset: str, name: str) -> Monitor:
+def restored(
+    state: Mapping[str, Any], settings: DaemonSettings | None, asset: str, name: str, machine: Machine | None
+) -> Monitor:
     """A channel goes on without the bands that its own rate cannot show."""
     if settings and isinstance(rate_hz := state.get("rate_hz"), float):
         settings = settings.within_nyquist(rate_hz)[0]
-    return Monitor.restore(state, settings, asset=asset, channel=name)
+    return Monitor.restore(
+        state, settings, asset=asset, channel=name, machine=machine if settings else "saved"
+    )
 
 
 def is_new_baseline(given: Baseline, monitor: Monitor, imported: str | None) -> bool:
@@ -256,6 +266,9 @@ def _status_of(monitor: Monitor) -> ChannelStatus:
         speeds_seen=limits.speeds_seen if limits else [],
         notes=limits.notes if limits else [],
         impacts_hz=monitor.alarm_state.impacts_hz,
+        part=monitor.alarm_state.part,
+        fault=monitor.alarm_state.fault,
+        machine_notes=monitor.parts.notes if monitor.parts else (),
         judged_share=monitor.judged_share,
         conditions=[axis.removeprefix(CONDITION_PREFIX) for axis in limits.axes if axis != "rpm"]
         if limits
@@ -278,6 +291,7 @@ def _after(
         status,
         reason=reading.reason,
         state=reading.state,
+        zone=reading.zone or before.zone,
         score=reading.score,
         time=reading.time,
         seen_at=now,

@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 
 from edgecm.daemon.state.channel_status import ChannelStatus
 from edgecm.model.conditions import WHY_IGNORED, WhyIgnored
-from edgecm.model.health import HEALTHS, STATES
+from edgecm.model.health import HEALTHS, STATES, ZONES
 from edgecm.model.indicators import FIELDS, FURTHER_METRICS, IMPACTS_METRIC
 from edgecm.model.reading import Reading, SensorFault, further_values, nested
 from edgecm.model.status import TIERS
@@ -45,6 +45,8 @@ class _Latest:
     reading: Reading
     centres_hz: Callable[[], NDArray[np.float64]]
     atom_use: NDArray[np.float64]
+    of_parts: Mapping[str, float]
+    """The components' indicators, which only some blocks have."""
 
 
 class Metrics(Collector):
@@ -114,7 +116,9 @@ class Metrics(Collector):
 
     def record(self, reading: Reading, monitor: Monitor, seconds: float) -> None:
         centres_hz = partial(monitor.dictionary.centre_frequencies_hz, monitor.rate_hz)
-        self._latest[reading.channel] = _Latest(reading, centres_hz, monitor.atom_use)
+        self._latest[reading.channel] = _Latest(
+            reading, centres_hz, monitor.atom_use, monitor.parts.values if monitor.parts else {}
+        )
         self._block_seconds.observe(seconds)
         if reading.sensor_fault:
             self._faults.labels(self._asset, reading.channel, reading.sensor_fault).inc()
@@ -134,6 +138,8 @@ class Metrics(Collector):
         shares = gauge("edgecm_judged_ratio", "The share of about the last week's running that was judged.")
         states_learned = gauge("edgecm_learned_states", "Operating states learned since commissioning.")
         drifts = gauge("edgecm_drift_decibels", "The reference less commissioning's level.", "indicator")
+        damaged = gauge("edgecm_part", "1 for the component that a warning points to.", "part", "fault")
+        zones = gauge("edgecm_zone", "1 for the zone of absolute severity.", "zone")
         further = {
             key: gauge(f"edgecm_{label}", text, label) for key, (label, text) in FURTHER_METRICS.items()
         }
@@ -159,6 +165,10 @@ class Metrics(Collector):
             done, total = status.progress or (1, 1)
             progress.add_metric(labels, done / total)
             notes.add_metric(labels, len(status.notes))
+            if status.part:
+                damaged.add_metric([*labels, status.part, status.fault or ""], 1)
+            for zone in ZONES if status.zone and not status.silent else ():
+                zones.add_metric([*labels, zone], zone == status.zone)
             if status.judged_share is not None:
                 shares.add_metric(labels, status.judged_share)
                 states_learned.add_metric(labels, status.n_learned_states)
@@ -172,7 +182,7 @@ class Metrics(Collector):
             for field, family in indicators.items():
                 if (value := getattr(latest.reading, field)) is not None:
                     family.add_metric(labels, value)
-            for key, values in nested(further_values(vars(latest.reading))).items():
+            for key, values in nested({**latest.of_parts, **further_values(vars(latest.reading))}).items():
                 for name, value in values.items():
                     further[key].add_metric([*labels, name], value)
             for state in STATES:
@@ -192,6 +202,8 @@ class Metrics(Collector):
             shares,
             states_learned,
             drifts,
+            damaged,
+            zones,
         )
         yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(statuses))
         for name, text, read in self._watched:

@@ -10,6 +10,7 @@ const GAP_IN_STEPS = 10;
 const section = document.getElementById("trends");
 const holder = document.getElementById("charts");
 const levelling = document.getElementById("levelling");
+const components = document.getElementById("components");
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
 const utc = (time) => new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ");
 const short = (value) => String(Number(value.toPrecision(4)));
@@ -28,8 +29,9 @@ function charts() {
     title: each.title,
     meaning: each.meaning,
     unit: each.unit === "deg" ? "°" : each.unit,
+    isPart: each.family === "parts",
     limit: each.name === "score" ? 1 : undefined,
-    levelled: each.direction !== "none"
+    levelled: each.direction !== "none" && each.family !== "parts"
       && (each.unit === "dB" ? FROM_HEALTHY_DB : each.family === "level" && FROM_HEALTHY_PERCENT),
   })).filter((chart) => chart.field in trend);
 }
@@ -111,7 +113,7 @@ function makePlot(chart) {
       { ...axis, size: 30, space: 75, values: dates.map(([step, form]) => [step, form, ...Array(6).fill(null), 1]) },
       { ...axis, size: 55, values: (_, ticks) => ticks.map(short) },
     ],
-    series: [{}, limit, { ...limit }, { stroke: colour("--accent"), width: 1.5, points: { size: 4, fill: colour("--accent") } },
+    series: [{}, limit, { ...limit }, { stroke: colour("--accent"), width: 1.5, spanGaps: chart.isPart, points: { size: 4, fill: colour("--accent") } },
       { ...limit, stroke: colour("--quiet"), dash: [5, 4] }, { ...limit, stroke: "#1e9e55", width: 1.5 }],
     cursor: { y: false, drag: { setScale: false }, bind: { dblclick: () => () => show(null) },
       sync: { key: "trends", filters: { pub: (type) => type === "mousemove" } } },
@@ -149,12 +151,16 @@ async function show(wanted) {
   const operation = Object.keys(data).filter((name) => name === "rpm" || name.startsWith("condition:"));
   const isKnown = (value, at) => value != null && data.rms_g_healthy[at] != null;
   if (!span) levelling.hidden = !operation.some((name) => data[name].some(isKnown));
+  components.hidden = !charts().some((chart) => chart.isPart);
+  const hasRisen = ({ field }) => trend[field].some((value, at) => value != null && value > (trend[`${field}_upper`][at] ?? Infinity));
+  const isWanted = (chart) => !chart.isPart || components.control.checked || hasRisen(chart);
   for (const chart of charts()) {
+    if (!isWanted(chart) && !plots.has(chart.field)) continue;
     if (!plots.has(chart.field)) plots.set(chart.field, makePlot(chart));
     const { plot, figure, title } = plots.get(chart.field);
     const unit = isLevelled(chart) ? chart.levelled.unit : chart.unit;
     title.textContent = chart.title + (unit && ` (${unit})`);
-    if (!span) figure.hidden = trend[chart.field].every((value) => value == null);
+    if (!span) figure.hidden = !isWanted(chart) || trend[chart.field].every((value) => value == null);
     plot.setData(linesOf(chart), false);
     plot.setScale("x", { min: shown[0], max: shown[1] });
   }
@@ -168,6 +174,6 @@ section.querySelector(".controls").addEventListener("click", ({ target }) => {
   else if (shift) show(shown.map((time) => time + shift * width));
   else if (zoom) show(zoom * width > 1e10 ? null : [middle - (zoom * width) / 2, middle + (zoom * width) / 2]);
 });
-levelling.addEventListener("change", () => show(span));
+for (const choice of [levelling, components]) choice.addEventListener("change", () => show(span));
 document.addEventListener("refreshed", () => span || holder.matches(":hover") || show(null));
 show(null);

@@ -1,0 +1,1 @@
+"""Each bearing, gear and shaft against its own healthy state."""
