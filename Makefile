@@ -41,6 +41,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.alarms
 	$(BIN)/python -m benchmarks.field
 	$(BIN)/python -m benchmarks.diagnosis
+	$(BIN)/python -m benchmarks.parts
 	$(BIN)/python -m benchmarks.archive
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector

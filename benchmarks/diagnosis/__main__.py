@@ -20,6 +20,7 @@ with tempfile.TemporaryDirectory() as name:
         "novelty": lambda: novelty.table(ims(), folder()),
         "gaussian": gaussian.table,
         "classifier": lambda: classifier.table(Path(name)),
+        "orders": lambda: classifier.table(Path(name), *rigs.flags(rigs.CWRU)),
     }
     if unknown := set(sys.argv[1:]) - tables.keys():
         sys.exit(f"There is no table {unknown.pop()}. Choose from {', '.join(tables)}.")

@@ -18,14 +18,14 @@ def _edgecm(*arguments):
     return subprocess.run(line, check=True, capture_output=True, text=True).stdout
 
 
-def table(scratch):
+def table(scratch, *geometry):
     columns, model, labels = {}, scratch / "model.json", scratch / "labels.jsonl"
     for trial, (known, new) in TRIALS.items():
         manifests = (
             rigs.manifest(scratch / "known.csv", known, normal=True),
             rigs.manifest(scratch / "new.csv", new),
         )
-        steps = ["--split-off", "normal", "--split-off", "ball"]
+        steps = ["--split-off", "normal", "--split-off", "ball", *geometry]
         answer = _edgecm("train", manifests[0], "--test", manifests[1], *steps, "--out", model, "--json")
         result, column = json.loads(answer)["test"], {}
         for method, each in result["methods"].items():
@@ -36,9 +36,11 @@ def table(scratch):
             column[f"{name} regression: rounded, MAE, RMSE"] = "{accuracy:.1%}, {mae:.2f}, {rmse:.2f}".format(
                 **each
             )
-        _edgecm("predict", model, *(path for path, _, _ in rigs.cwru(new)), "--rate", 12000, "--out", labels)
-        rows = [json.loads(line) for line in labels.read_text().splitlines()]
+        rows = []
+        for path, _, rpm in rigs.cwru(new):
+            _edgecm("predict", model, path, "--rate", 12000, "--rpm", rpm, "--out", labels)
+            rows += map(json.loads, labels.read_text().splitlines())
         column["Windows marked unfamiliar"] = f"{sum(not row['familiar'] for row in rows)} of {len(rows)}"
         columns[trial] = column
-    yield "Real data", *columns
+    yield "Real data" + ", with geometry" * bool(geometry), *columns
     yield from ((name, *(column[name] for column in columns.values())) for name in column)

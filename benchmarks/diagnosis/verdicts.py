@@ -41,13 +41,8 @@ def real(ims):
         )
     late = ims[700 : rigs.IMS_STOP]
     yield "IMS bearings 2 to 4, from 700", _said(_of(late, rigs.IMS, rigs.IMS_RPM, ["ch2", "ch3", "ch4"]))
-    runs = (np.load(path)["input"] for path in sorted((datasets.PHM / "spur1").glob("*.npz")))
-    speeds = (60 * int(path.name[:2]) for path in sorted((datasets.PHM / "spur1").glob("*.npz")))
-    found = (
-        edgecm.diagnose(samples, datasets.PHM_RATE_HZ, rpm, rigs.machine(rigs.PHM, teeth=32)).verdict
-        for samples, rpm in zip(runs, speeds, strict=True)
-    )
-    yield "PHM 2009 spur1, healthy, input shaft", _said(found)
+    for path in sorted((datasets.DATA / "cwru_hard").glob("*.npy")):
+        yield f"CWRU {path.stem}", _said(_of(rigs.read(path, 12000), rigs.CWRU, int(path.stem[-7:-3])))
     random = np.random.default_rng(0)
     for kind in ("healthy", "broken"):
         # Its geometry is not published. Any tooth count will do, and any bearing is healthy.
@@ -62,15 +57,16 @@ def real(ims):
 
 
 def simulated(n_each):
-    yield "Simulated fault", "Verdicts"
+    yield "Simulated fault", "Verdicts", "With a healthy recording"
     random = np.random.default_rng(1)
     for fault in FAULTS:
         verdicts = []
         for seed in range(n_each):
             machine, rpm = rigs.machine(some_bearing(random), teeth=23), random.uniform(700, 1800)
+            orders = machine.shaft[0].bearing[0].orders
             samples, _ = fault_signal(
                 fault,
-                machine.shaft[0].bearing[0].orders,
+                orders,
                 rpm=rpm,
                 seconds=random.choice([1.28, 3, 8]),
                 size=random.uniform(0.4, 1.5),
@@ -80,7 +76,15 @@ def simulated(n_each):
                 drift=random.choice([0, 0.01]),
                 seed=seed,
             )
-            verdicts.append(
-                edgecm.diagnose(samples, RATE_HZ, rpm * random.uniform(0.99, 1.01), machine).verdict
+            stated = rpm * random.uniform(0.99, 1.01)
+            healthy = (
+                fault_signal("none", orders, rpm=rpm, seconds=len(samples) / RATE_HZ, seed=seed + n_each)[0],
+                rpm,
             )
-        yield fault, _said(verdicts)
+            verdicts.append(
+                [
+                    edgecm.diagnose(samples, RATE_HZ, stated, machine, healthy=each).verdict
+                    for each in ([], [healthy])
+                ]
+            )
+        yield fault, *map(_said, zip(*verdicts, strict=True))

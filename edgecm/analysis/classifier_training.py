@@ -10,7 +10,7 @@ from edgecm.analysis.manifest import Entry, LabelledWindows
 from edgecm.analysis.windows import WindowSize
 from edgecm.common.errors import InputError
 from edgecm.diagnosis.classify.evaluation import Evaluation, folds
-from edgecm.diagnosis.classify.model import MOST_WINDOWS, Classifier
+from edgecm.diagnosis.classify.model import MOST_WINDOWS, Classifier, Recipe
 from edgecm.diagnosis.classify.nca import balanced
 
 _FEWEST_WINDOWS = 3
@@ -39,6 +39,7 @@ def trained(
     size: WindowSize,
     method: str,
     split_off: Sequence[str],
+    recipe: Recipe,
 ) -> tuple[Classifier, dict[str, Any]]:
     """The model, and plain values that describe it and its tests."""
     counts = Counter(known.examples.labels.tolist())
@@ -56,7 +57,7 @@ def trained(
         held_out.add(examples.part(~is_held), examples.part(is_held))
     if new:
         test.add(examples, new.examples)
-    model = Classifier.fit(examples, known.features, method, split_off, size, known.speeds)
+    model = Classifier.fit(examples, known.features, method, split_off, size, known.speeds, recipe)
     weights = (step.selection.weights for step in model.steps)
     return model, {
         "method": method,

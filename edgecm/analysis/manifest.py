@@ -19,7 +19,7 @@ from edgecm.archive.source import Source
 from edgecm.common.errors import InputError
 from edgecm.common.tables import TableRow, read_rows
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ
-from edgecm.diagnosis.classify.model import features_of
+from edgecm.diagnosis.classify.model import Recipe
 from edgecm.diagnosis.classify.steps import Examples
 from edgecm.model.channel import UNPRINTABLE
 
@@ -129,12 +129,16 @@ class LabelledWindows(NamedTuple):
 
 
 def gather(
-    entries: Sequence[Entry], size: WindowSize, gates: Gates, on_progress: Callable[[float], object]
+    entries: Sequence[Entry],
+    size: WindowSize,
+    gates: Gates,
+    recipe: Recipe,
+    on_progress: Callable[[float], object],
 ) -> LabelledWindows:
     """Each channel of a file gives examples of its own. A file with no group is a group by itself."""
     rows, labels, groups, speeds, remarks = [], [], [], [], Remarks()
     for entry in entries:
-        for features, rpm in _measured(entry, size, gates, remarks, on_progress):
+        for features, rpm in _measured(entry, size, gates, recipe, remarks, on_progress):
             rows.append(list(features.values()))
             labels.append(entry.label)
             groups.append(f"group {entry.group}" if entry.group else entry.identity)
@@ -149,7 +153,12 @@ def gather(
 
 
 def _measured(
-    entry: Entry, size: WindowSize, gates: Gates, remarks: Remarks, on_progress: Callable[[float], object]
+    entry: Entry,
+    size: WindowSize,
+    gates: Gates,
+    recipe: Recipe,
+    remarks: Remarks,
+    on_progress: Callable[[float], object],
 ) -> Iterator[tuple[dict[str, float], float | None]]:
     channels = dict[str, None]()
     with entry.row.blamed():
@@ -158,7 +167,8 @@ def _measured(
             channels |= dict.fromkeys(recording.channels)
             for window in windows(archive, recording, size, gates, on_progress):
                 yield from (
-                    (features_of(each, size.rate_hz), window.rpm) for each in window.channels.values()
+                    (recipe.features_of(each, size.rate_hz, window.rpm), window.rpm)
+                    for each in window.channels.values()
                 )
     if len(channels) > 1:
         text = f"its {len(channels)} channels were all used. To choose one, add a `channel` column."

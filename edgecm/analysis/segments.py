@@ -5,17 +5,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgecm.analysis.windows import NO_SPEED
-from edgecm.archive.problems import UnsettledError
+from edgecm.archive.channels import RECORD_NUMBER
+from edgecm.archive.problems import UnsettledError, some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
-from edgecm.common.units import Doubles
+from edgecm.common.errors import InputError
+from edgecm.common.units import Doubles, same_rate
 from edgecm.diagnosis.verdict import FEWEST_SAMPLES, MOST_SAMPLES, Diagnosis, diagnose
-from edgecm.dsp.order_tracking import angular_resampling
+from edgecm.dsp.resampling import Resampler
 from edgecm.model.machine import Machine
+from edgecm.model.parts import estimated_speed
 
-_SEGMENT_TURNS, _TURNS_FOR_A_SPEED = 512, 2
+_SEGMENT_TURNS = 512
+_SPEED_STEP, _MOST_ALIKE, _MOST_HEALTHY_SAMPLES = 0.03, 4, 2**25
 _LONGEST = MOST_SAMPLES // 2  # the last segment takes the remainder
 
 
@@ -30,12 +35,95 @@ class SegmentDiagnosis(NamedTuple):
     diagnosis: Diagnosis
 
 
+class _Segment(NamedTuple):
+    channel: str
+    recording: OpenRecording
+    start: int
+    signal: Doubles
+    rpm: float | Doubles | None
+
+
+class HealthyRecordings:
+    """A few segments of each channel at each speed, so that any number of files fits in memory."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, dict[int, list[tuple[NDArray[np.float32], float, float | Doubles]]]] = {}
+        self._n_samples = 0
+
+    def read(self, archive: Archive, machine: Machine) -> None:
+        """Raises `InputError`."""
+        for channel, recording, _, signal, rpm in _segments(archive, machine, lambda _: None):
+            if (
+                rpm is None
+                and (found := estimated_speed(machine, signal, recording.rate_hz))
+                and found.is_sure
+            ):
+                rpm = found.rpm
+            if rpm is not None and np.all(rpm) and len(signal) >= FEWEST_SAMPLES:
+                step = round(float(np.log(abs(np.mean(rpm)))) / _SPEED_STEP)
+                alike = self._kept.setdefault(channel, {}).setdefault(step, [])
+                if not alike or (len(alike) < _MOST_ALIKE and self._n_samples < _MOST_HEALTHY_SAMPLES):
+                    alike.append((signal.astype(np.float32), recording.rate_hz, rpm))
+                    self._n_samples += len(signal)
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self._kept)
+
+    def near(self, segment: _Segment) -> list[tuple[NDArray[np.floating], float | Doubles]] | None:
+        """At the segment's rate, or `None` if no channel has its name. A lone channel needs no name."""
+        key, own = RECORD_NUMBER.sub("#", segment.channel), segment.recording.channels
+        alike = [name for name in self._kept if RECORD_NUMBER.sub("#", name) == key]
+        names = (
+            [segment.channel]
+            if segment.channel in alike
+            else alike or self.channels * (len(self._kept) == len(own) == 1)
+        )
+        if not names:
+            return None
+        by_speed, rate_hz = self._kept[names[0]], segment.recording.rate_hz
+        steps = list(by_speed)
+        if segment.rpm is not None and (rpm := abs(np.mean(segment.rpm))):
+            steps = sorted(steps, key=lambda step: abs(step * _SPEED_STEP - np.log(rpm)))[:3]
+        return [
+            (
+                samples
+                if same_rate(its_hz, rate_hz)
+                else Resampler(its_hz, rate_hz).resample(samples, is_last=True),
+                rpm,
+            )
+            for step in steps
+            for samples, its_hz, rpm in by_speed[step]
+        ]
+
+
 def diagnose_segments(
-    archive: Archive, machine: Machine, on_progress: Callable[[float], object]
+    archive: Archive,
+    machine: Machine,
+    on_progress: Callable[[float], object],
+    healthy: HealthyRecordings | None = None,
 ) -> Iterator[SegmentDiagnosis]:
     """Raises `InputError`."""
+    for segment in _segments(archive, machine, on_progress):
+        channel, recording, start, signal, rpm = segment
+        if (references := healthy.near(segment) if healthy else []) is None:
+            assert healthy
+            raise InputError(
+                f"--healthy has the channels {some(healthy.channels, most=8)}, and none named {channel}. "
+                "Choose with --channel, or match them with --rename."
+            )
+        diagnosis = diagnose(signal, recording.rate_hz, rpm, machine, channel, healthy=references)
+        start_s, duration_s = start / recording.rate_hz, len(signal) / recording.rate_hz
+        yield SegmentDiagnosis(
+            channel, recording.path, recording.place, recording.time + start_s, start_s, duration_s, diagnosis
+        )
+
+
+def _segments(
+    archive: Archive, machine: Machine, on_progress: Callable[[float], object]
+) -> Iterator[_Segment]:
     for recording in archive:
-        if recording.speed is None and not machine.rpm:
+        if not (recording.has_speed or machine.rpm or machine.meshes()):
             archive.refuse_recording(recording, UnsettledError(NO_SPEED, recording.place))
             continue
         for channel, samples in recording.channels.items():
@@ -46,12 +134,10 @@ def diagnose_segments(
                     archive.remarks.note(
                         "has gaps, so only the longest whole part was used.", recording.path.name
                     )
-                diagnosis = _diagnosed(signal[first:last], recording, start + first, machine, channel)
-                start_s, duration_s = (start + first) / recording.rate_hz, (last - first) / recording.rate_hz
-                time = recording.time + start_s
-                yield SegmentDiagnosis(
-                    channel, recording.path, recording.place, time, start_s, duration_s, diagnosis
-                )
+                rpm: float | Doubles | None = recording.rpm_profile(start + first, start + last)
+                if rpm is None and (rpm := recording.rpm(start + first, start + last)) is None:
+                    rpm = None if machine.rpm_range and machine.meshes() else machine.rpm
+                yield _Segment(channel, recording, start + first, signal[first:last], rpm)
                 on_progress(recording.share * len(signal) / recording.n_samples / len(recording.channels))
 
 
@@ -74,18 +160,3 @@ def _longest_whole_run(signal: Doubles) -> tuple[int, int]:
     edges = np.concatenate([[-1], np.flatnonzero(~np.isfinite(signal)), [len(signal)]])
     longest = int(np.diff(edges).argmax())
     return int(edges[longest]) + 1, int(edges[longest + 1])
-
-
-def _diagnosed(
-    signal: Doubles, recording: OpenRecording, start: int, machine: Machine, channel: str
-) -> Diagnosis:
-    end, rate_hz = start + len(signal), recording.rate_hz
-    if (rpm := recording.rpm(start, end)) is None and not (rpm := machine.rpm):
-        return Diagnosis("none", "The speed is missing here.")
-    if not isinstance(recording.speed, int | float | None) and len(signal) >= FEWEST_SAMPLES:
-        n_pieces = int(min(len(signal) / rate_hz * abs(rpm) / 60 / _TURNS_FOR_A_SPEED, 1000)) + 1
-        edges = np.linspace(start, end, n_pieces + 1).astype(int).tolist()
-        speeds = abs(np.array(list(map(recording.rpm, edges[:-1], edges[1:])), np.float64))
-        if 0 < np.ptp(speeds) < speeds.min():  # false too where one is missing
-            signal = angular_resampling(signal, speeds)
-    return diagnose(signal, rate_hz, rpm, machine, channel)

@@ -23,7 +23,7 @@ from edgecm.monitor.blocks import Block, Blocker
 from edgecm.monitor.settings import CodingSettings
 from edgecm.wire.frames import Frame
 
-NO_SPEED = "has no speed. Pass --rpm, the shaft speed, or --rpm-from."
+NO_SPEED = "has no speed. Pass --rpm, the shaft speed, or --rpm-from or --tacho."
 SHORTEST, LONGEST = 256, 2**21
 
 _PIECE_SAMPLES = 16384

@@ -20,12 +20,13 @@ from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import counted, table
 from edgecm.common.units import Seconds
+from edgecm.model.machine_file import MachineFlags
 
-_WINDOW_S = 0.25
+_WINDOW_S, _ORDERS_WINDOW_S = 0.25, 1
 _COLUMNS = ("path", "label", "confidence", "familiar", "channel", "time", "start_s", "rpm")
 _CAUTION = (
     "A classifier knows only faults like its examples. On a fault of another size, or on another machine, "
-    "expect it to be right about half the time. `edgecm diagnose` needs no examples."
+    "expect it to be right about half the time. With the geometry, it does better."
 )
 
 
@@ -42,7 +43,10 @@ class _Training(BaseModel):
         None,
         gt=0,
         le=1e5,
-        description=f"A window's length; by default {_WINDOW_S}, or the shortest recording's if less.",
+        description=f"A window's length; by default {_WINDOW_S}, or {_ORDERS_WINDOW_S} with geometry.",
+    )
+    features: Literal["paper", "orders", "both"] | None = Field(
+        None, description="The paper's, or envelope lines by order. By default orders, if geometry is given."
     )
 
 
@@ -50,7 +54,7 @@ class _Predicting(BaseModel):
     out: Annotated[Path, "FILE.jsonl|.csv"] | None = Field(None, description="Write each window's label.")
 
 
-class _ClassifierSettings(ArchiveSettings, Gates, _Training):
+class _ClassifierSettings(ArchiveSettings, Gates, MachineFlags, _Training):
     pass
 
 
@@ -87,22 +91,37 @@ def train(manifest: Path, as_json: bool, settings: _ClassifierSettings) -> None:
     require("diagnosis")
     from edgecm.analysis.classifier_training import check_plan, trained
     from edgecm.analysis.manifest import gather, lowest_rate_and_length, read_manifest
+    from edgecm.diagnosis.classify.model import Recipe
 
+    machine = settings.described()
+    if settings.features in ("orders", "both") and not machine:
+        raise InputError(
+            f"--features {settings.features} needs the geometry: --machine, or --bpfi and the like."
+        )
+    recipe = Recipe(settings.features or ("orders" if machine else "paper"), machine)
     of_files = part_of(ArchiveSettings, settings)
     known = read_manifest(manifest, of_files)
     new = read_manifest(settings.test, of_files) if settings.test else []
     check_plan(known, new, settings.split_off)
     check_results(
-        {"--out": settings.out}, [manifest, settings.test, *(each.source.path for each in known + new)]
+        {"--out": settings.out},
+        [manifest, settings.test, settings.machine, *(each.source.path for each in known + new)],
     )
     rate_hz, shortest_s = lowest_rate_and_length(known)
-    size = WindowSize.of(rate_hz, settings.window, _WINDOW_S, shortest_s)
+    size = WindowSize.of(
+        rate_hz, settings.window, _WINDOW_S if recipe.feature_set == "paper" else _ORDERS_WINDOW_S, shortest_s
+    )
     with progress("Measuring", len(known + new), "files") as advance:
-        examples = gather(known, size, settings, advance)
-        tests = gather(new, size, settings, advance) if new else None
-    model, answer = trained(examples, tests, size, settings.learner, settings.split_off)
+        examples = gather(known, size, settings, recipe, advance)
+        tests = gather(new, size, settings, recipe, advance) if new else None
+    model, answer = trained(examples, tests, size, settings.learner, settings.split_off, recipe)
     model.save(settings.out)
-    lines = [*_training_in_words(answer), *answer["notes"], _CAUTION, f"Wrote {settings.out}."]
+    lines = [
+        *_training_in_words(answer),
+        *answer["notes"],
+        *[_CAUTION] * (recipe.feature_set == "paper"),
+        f"Wrote {settings.out}.",
+    ]
     click.echo(json.dumps(answer, allow_nan=False) if as_json else "\n".join(lines))
 
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from edgecm.archive.assets import AssetBy
 from edgecm.archive.listing import Listing
+from edgecm.archive.problems import Remarks
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_results
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 
 class _DiagnoseOptions(BaseModel):
+    healthy: tuple[Annotated[Path, "PATH"], ...] = Field(
+        (), description="Recordings of the same machine when healthy, to compare with; repeatable."
+    )
     plot: Annotated[Path, "FILE.png|.svg|.pdf"] | None = Field(
         None, description="Draw the envelope spectrum and the kurtogram."
     )
@@ -53,6 +57,7 @@ def diagnose(paths: tuple[Path, ...], as_json: bool, settings: _DiagnoseSettings
     Examples:
       edgecm diagnose bearing.mat --rate 12000 --rpm 1797 --bpfi 5.415 --bpfo 3.585 --bsf 2.357
       edgecm diagnose state/evidence --machine turbine.toml --plot envelope.png
+      edgecm diagnose suspect/ --healthy healthy/ --machine turbine.toml --tacho tacho --pulses-per-rev 10
     """
     require("diagnosis")
     if not (machine := settings.described()):
@@ -86,17 +91,29 @@ def diagnose(paths: tuple[Path, ...], as_json: bool, settings: _DiagnoseSettings
 def _channel_verdicts(
     listing: Listing, machine: Machine, settings: _DiagnoseSettings
 ) -> "tuple[list[ChannelVerdict], list[str]]":
-    from edgecm.analysis.segments import diagnose_segments
+    from edgecm.analysis.segments import HealthyRecordings, diagnose_segments
     from edgecm.analysis.verdicts import COLUMNS, ChannelVerdict, row_of
 
     archives = listing.assets(part_of(ArchiveSettings, settings), settings.asset_by)
     channel_verdicts, notes = dict[tuple[str, str], ChannelVerdict](), machine.notes()
+    healthy = HealthyRecordings() if settings.healthy else None
+    if healthy:
+        of_files = part_of(ArchiveSettings, settings, without=("every", "start"))
+        for archive in Listing(settings.healthy, [settings.out, settings.plot]).one_by_one(
+            of_files, remarks := Remarks()
+        ):
+            healthy.read(archive, machine)
+        notes += [f"--healthy: {line}" for line in remarks.lines()]
+        if not healthy.channels:
+            raise InputError(
+                " ".join(["--healthy: no recording is of a running machine with a known speed.", *notes[:3]])
+            )
     with ExitStack() as stack:
         write = stack.enter_context(row_writer(settings.out, COLUMNS)) if settings.out else None
         n_files = sum(len(archive.files) for archive in archives.values())
         advance = stack.enter_context(progress("Diagnosing", n_files, "files"))
         for asset, archive in archives.items():
-            for segment in diagnose_segments(archive, machine, advance):
+            for segment in diagnose_segments(archive, machine, advance, healthy):
                 channel_verdicts.setdefault(
                     (asset, segment.channel), ChannelVerdict(asset, segment.channel)
                 ).add(segment)
@@ -132,6 +149,7 @@ def _in_words(best: "ChannelVerdict", channel_verdicts: "Sequence[ChannelVerdict
             "SNR dB",
             "needed dB",
             "modulation depth",
+            "rise dB",
             "rejected because",
         )
         yield f"\nAt {answer['rpm']:.0f} rpm:\n{table([header, *map(_evidence, answer['evidence'])])}\n"
@@ -149,7 +167,13 @@ def _evidence(found: dict[str, Any]) -> Sequence[str]:
         "depth": ".2f",
     }
     cells = (format(found[name], style) for name, style in figures.items())
-    return found["fault"], found["part"], *cells, found["doubt"] or "-"
+    return (
+        found["fault"],
+        found["part"],
+        *cells,
+        "-" if found["rise_db"] is None else f"{found['rise_db']:+.1f}",
+        found["doubt"] or "-",
+    )
 
 
 def _where(segment: "SegmentDiagnosis") -> str:

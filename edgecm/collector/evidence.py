@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.queries import StoredChannel
+from edgecm.common.units import same_rate
 from edgecm.model.channel import matches
 from edgecm.model.machine import Machine
 from edgecm.model.message import Message
@@ -22,24 +23,26 @@ class EvidenceDiagnoser:
 
     def __init__(self, machines: Sequence[Machine]) -> None:
         self._machines = sorted(machines, key=lambda machine: not machine.assets)
-        self._known: dict[tuple[int, str], dict[str, Any]] = {}
+        self._known: dict[tuple[int, str, int], dict[str, Any]] = {}
         self._lock = threading.Lock()
 
     def evidence(self, connection: Connection, channel: StoredChannel) -> list[dict[str, Any]]:
         """The latest first."""
         found = []
-        for digest in queries.evidence_ids(connection, channel):
+        digests = queries.evidence_ids(connection, channel)
+        healthy = queries.healthy_waveforms(connection, channel) if digests and self._machines else []
+        for digest in digests:
             with self._lock:
-                if (key := (channel.id, digest)) not in self._known:
+                if (key := (channel.id, digest, len(healthy))) not in self._known:
                     if not (message := queries.evidence(connection, channel, digest)):
                         continue  # retention has just taken it
                     if len(self._known) >= _MOST_REMEMBERED:
                         del self._known[next(iter(self._known))]
-                    self._known[key] = {"id": digest, **self._diagnosed(message)}
+                    self._known[key] = {"id": digest, **self._diagnosed(message, healthy)}
                 found.append(self._known[key])
         return found
 
-    def _diagnosed(self, message: Message) -> dict[str, Any]:
+    def _diagnosed(self, message: Message, healthy: Sequence[Message]) -> dict[str, Any]:
         samples = samples_of(message["samples"])
         metadata = {name: message[name] for name in ("time", "health", "reason", "rate_hz", "rpm")}
         metadata |= {"duration_s": len(samples) / message["rate_hz"], "diagnosis": None, "spectrum": None}
@@ -49,15 +52,22 @@ class EvidenceDiagnoser:
         if not (machine := next(fitting, None)):
             return metadata
         # SciPy's 30 MB wait until there is something to diagnose.
-        from edgecm.diagnosis.verdict import Diagnosis, diagnose
+        from edgecm.diagnosis.verdict import diagnose
         from edgecm.diagnosis.view import EnvelopeView
 
-        if (rpm := machine.rpm if message["rpm"] is None else message["rpm"]) is None:
-            diagnosis = Diagnosis(
-                "none", "The samples came with no speed, and the machine file has no `rpm`."
-            )
-        else:
-            diagnosis = diagnose(samples, message["rate_hz"], rpm, machine, message["channel"])
+        def speed_of(block: Message) -> float | None:
+            is_estimated = machine.rpm_range and machine.meshes()
+            rpm: float | None = block["rpm"]
+            return rpm if rpm is not None or is_estimated else machine.rpm
+
+        references = [
+            (samples_of(each["samples"]), rpm)
+            for each in healthy
+            if (rpm := speed_of(each)) and same_rate(each["rate_hz"], message["rate_hz"])
+        ]
+        diagnosis = diagnose(
+            samples, message["rate_hz"], speed_of(message), machine, message["channel"], healthy=references
+        )
         if diagnosis.findings:
             view = EnvelopeView.of(diagnosis)
             metadata["spectrum"] = {

@@ -1,5 +1,6 @@
 """Readings become messages for the collector."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples
 _ATOMS_EVERY_S = _STATES_EVERY_S = 6 * 3600
 _DRIFT_EVERY_S, _PARTS_EVERY_S = 86400, 3600
 _ACCEPTANCES_TOLD = 5
+_HEALTHY_EVERY_S, _CLEARLY_HEALTHY, _SPEED_STEP, _MOST_HEALTHY_SPEEDS = 12 * 3600, 0.5, 0.1, 12
 _EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
 _ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
 
@@ -121,6 +123,8 @@ class _Published:
     """That of the last block."""
     atoms_time: float | None = None
     evidence_times: dict[Health, float] = field(default_factory=dict)
+    healthy_speeds: list[int] = field(default_factory=list)
+    """The steps of speed for which a healthy waveform has been sent."""
     in_reference: Learned = Learned()  # noqa: RUF009 (it is a tuple)
     """What the last `reference` message had."""
     reference_time: float = 0
@@ -144,7 +148,7 @@ class Publisher:
         learned: Learned = Learned(),  # noqa: B008 (it is a tuple)
         samples: NDArray[np.float32] | None = None,
     ) -> None:
-        """The block's `samples`, if given, are sent as evidence when health worsens."""
+        """The block's `samples`, if given, are sent when health worsens, and a few times when it is `ok`."""
         channel, time = reading.channel, reading.time
         told = self._channels[channel]
         if told.summary and abs(time - told.summary.first.time) >= self._every_s:
@@ -164,6 +168,8 @@ class Publisher:
         span_s = max(time + reading.duration_s - summary.first.time, summary.signal_s)
         if span_s >= self._every_s or new_health or (limits and reading.state == "commissioning"):
             self.flush(channel)
+        if reading.state == "commissioning":
+            told.healthy_speeds = []
         if baseline:
             self._tell("baseline", channel, time, baseline.as_dict())
         if limits:
@@ -184,12 +190,14 @@ class Publisher:
             self._tell_atoms(channel)
         if is_worse and samples is not None and reading.state == "monitoring":
             self._tell_evidence(reading, samples)
+        elif samples is not None and reading.health == "ok" and (reading.score or 1) < _CLEARLY_HEALTHY:
+            self._tell_healthy_waveform(reading, samples)
 
     def renew(self, channel: str, now: float, health: Health, reason: str) -> None:
         """Tell of a rebaseline. It is dated by the signal's clock, if a block has shown that."""
         self.flush(channel)
         told = self._channels[channel]
-        told.learned, told.evidence_times = Learned(), {}
+        told.learned, told.evidence_times, told.healthy_speeds = Learned(), {}, []
         self._tell_health(channel, now if told.time is None else told.time, health, reason)
 
     def tell_acceptance(self, monitor: Monitor, now: float, reason: str) -> None:
@@ -231,6 +239,7 @@ class Publisher:
         return {
             "asset": self._asset,
             "health": {channel: told.health for channel, told in channels},
+            "healthy_speeds": {channel: told.healthy_speeds for channel, told in channels},
             "unsent": [self._reading(channel, told.summary) for channel, told in channels if told.summary],
         }
 
@@ -240,6 +249,7 @@ class Publisher:
         if memo["asset"] == self._asset:
             for channel, health in memo["health"].items():
                 self._channels[channel].health = health
+                self._channels[channel].healthy_speeds = memo.get("healthy_speeds", {}).get(channel, [])
 
     def _reading(self, channel: str, summary: _Summary) -> Message:
         return self._message("reading", channel, summary.first.time, summary.body())
@@ -275,6 +285,16 @@ class Publisher:
             times[reading.health] = reading.time
             fields = metadata_of(reading, len(samples)) | {"samples": packed_samples(samples[:MOST_SENT])}
             self._tell("evidence", reading.channel, reading.time, fields)
+
+    def _tell_healthy_waveform(self, reading: Reading, samples: NDArray[np.float32]) -> None:
+        """The first at each speed, for the collector to compare evidence with."""
+        told = self._channels[reading.channel]
+        step = round(math.log(max(abs(reading.rpm or 1), 1)) / _SPEED_STEP)
+        is_new = step not in told.healthy_speeds and len(told.healthy_speeds) < _MOST_HEALTHY_SPEEDS
+        if is_new and abs(reading.time - told.evidence_times.get("ok", -np.inf)) >= _HEALTHY_EVERY_S:
+            told.healthy_speeds, told.evidence_times["ok"] = [*told.healthy_speeds, step], reading.time
+            fields = metadata_of(reading, len(samples)) | {"samples": packed_samples(samples[:MOST_SENT])}
+            self._tell("waveform", reading.channel, reading.time, fields)
 
     def _tell(self, kind: str, channel: str, time: float, fields: Message) -> None:
         self._send(self._message(kind, channel, time, fields))

@@ -1,5 +1,6 @@
 """Which fault frequency gives the verdict, and the reason in words."""
 
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from edgecm.model.machine import PLACES, FaultType
 Verdict = FaultType | Literal["none"]
 
 SLIP = 0.02
+_HEALTHY_GEARS_TOO = "a healthy gearbox can give such lines too, so it takes a healthy recording to tell"
 
 
 class FaultFinding(NamedTuple):
@@ -20,6 +22,11 @@ class FaultFinding(NamedTuple):
     family: HarmonicFamily
     band: DemodulationBand
     spectrum: EnvelopeSpectrum
+    rise_db: float | None = None
+    """Over the healthy machine's, if that was given."""
+
+    def with_rejection(self, reason: str) -> "FaultFinding":
+        return self._replace(family=replace(self.family, rejection_reason=reason))
 
     @property
     def place(self) -> str:
@@ -39,6 +46,7 @@ class FaultFinding(NamedTuple):
             "harmonics": [line.as_dict() for line in family.harmonics],
             "sidebands": [line.as_dict() for line in family.sidebands],
             "doubt": family.rejection_reason or None,
+            "rise_db": self.rise_db,
         }
 
 
@@ -52,6 +60,14 @@ def _precedence(finding: FaultFinding) -> tuple[bool, bool, float]:
 
 def decide(findings: list[FaultFinding], speed: ShaftSpeed) -> tuple[Verdict, str]:
     """Sorts the findings, with the one that decides in front."""
+    findings[:] = (
+        each.with_rejection(_HEALTHY_GEARS_TOO)
+        if each.family.fault_frequency.fault == "gear"
+        and each.rise_db is None
+        and not each.family.rejection_reason
+        else each
+        for each in findings
+    )
     findings.sort(key=_precedence, reverse=True)
     first = findings[0]
     if first.family.rejection_reason:
@@ -60,6 +76,8 @@ def decide(findings: list[FaultFinding], speed: ShaftSpeed) -> tuple[Verdict, st
             return "none", "No line stands out at any fault frequency."
         _put_first(findings, hint := hints[0])
         nearest = f"{hint.place}, at {hint.family.frequency_hz:.4g} Hz"
+        if hint.family.rejection_reason == _HEALTHY_GEARS_TOO:
+            return "none", f"There is a suspicion of {nearest}, but {_HEALTHY_GEARS_TOO}."
         return (
             "none",
             f"The evidence is weak. It comes nearest for {nearest}, but {hint.family.rejection_reason}.",

@@ -20,9 +20,10 @@ NO_LINE = "no line stands out"
 # modulation depth, the higher the SNR must be, within these bounds. A cage or gear fault needs the highest,
 # because a healthy shaft also modulates the envelope at its own speed.
 _LEAST_DB, _MOST_DB = 8, 17
+_LEAST_WHITENED_DB = 6
 _CHANCE = 1e-8  # of noise passing for a family at one frequency; some thousands are tried
 _DENSEST_COMB, _ABOVE_COMB_DB = 40, 3
-_USUAL_SLIP = 0.01
+_SHAFT_HARMONICS = 20
 
 
 class SpectralLine(NamedTuple):
@@ -78,9 +79,14 @@ class HarmonicFamily:
 
 
 def find_harmonics(
-    fault_frequency: FaultFrequency, spectrum: EnvelopeSpectrum, speed: ShaftSpeed, tones_hz: list[float]
+    fault_frequency: FaultFrequency,
+    spectrum: EnvelopeSpectrum,
+    speed: ShaftSpeed,
+    tones_hz: list[float],
+    *,
+    is_prewhitened: bool = False,
 ) -> HarmonicFamily:
-    """`tones_hz` are the shaft speeds."""
+    """`tones_hz` are the shaft speeds. Prewhitening leaves no modulation depth to judge by."""
     multiples = np.arange(1, N_HARMONICS[fault_frequency.fault] + 1)
     low_hz, high_hz = fault_frequency.order * speed.low_hz, fault_frequency.order * speed.high_hz
     n_steps = int(np.clip(8 * multiples[-1] * (high_hz - low_hz) / spectrum.resolution_hz, 20, 4000))
@@ -96,13 +102,10 @@ def find_harmonics(
         least_db = max(_noise_db(spectrum, 0.001), _LEAST_DB / 2)
         sidebands = [line for line in _lines(spectrum, beside_hz) if line.snr_db >= least_db]
     modulation_depth = float(np.median(spectrum.modulation_depth(found_hz)))
-    needed_db = _needed_db(fault_frequency.fault, spectrum, modulation_depth)
-    has_slipped = (
-        fault_frequency.fault != "gear"
-        and abs(found_hz[0] / (fault_frequency.order * speed.hz) - 1) > _USUAL_SLIP
-    )
+    least_db = _LEAST_WHITENED_DB if is_prewhitened else _least_db(fault_frequency.fault, modulation_depth)
+    needed_db = max(_chance_db(fault_frequency.fault, spectrum), least_db)
     rejection_reason = _weakness(harmonics, spectrum, needed_db) or _other_cause(
-        found_hz, spectrum, tones_hz if has_slipped else []
+        fault_frequency, found_hz, spectrum, tones_hz
     )
     return HarmonicFamily(
         fault_frequency,
@@ -125,12 +128,16 @@ def _noise_db(spectrum: EnvelopeSpectrum, chance: float) -> float:
     return float(10 * np.log10(rare / median))
 
 
-def _needed_db(fault: FaultType, spectrum: EnvelopeSpectrum, modulation_depth: float) -> float:
+def _chance_db(fault: FaultType, spectrum: EnvelopeSpectrum) -> float:
     n_lines = N_HARMONICS[fault]
     majority = (n_lines + 1) // 2
-    noise_db = _noise_db(spectrum, (_CHANCE / math.comb(n_lines, majority)) ** (1 / majority))
+    chance = (_CHANCE / math.comb(n_lines, majority)) ** (1 / majority)
+    return _noise_db(spectrum, chance) + 1  # the floor is known to about 1 dB
+
+
+def _least_db(fault: FaultType, modulation_depth: float) -> float:
     for_depth_db = _MOST_DB if fault in ("cage", "gear") else -20 * math.log10(max(modulation_depth, 1e-9))
-    return max(noise_db + 1, _LEAST_DB, min(for_depth_db, _MOST_DB))  # the floor is known to about 1 dB
+    return max(_LEAST_DB, min(for_depth_db, _MOST_DB))
 
 
 def _weakness(harmonics: tuple[SpectralLine, ...], spectrum: EnvelopeSpectrum, needed_db: float) -> str:
@@ -145,16 +152,21 @@ def _weakness(harmonics: tuple[SpectralLine, ...], spectrum: EnvelopeSpectrum, n
     return f"only {n_clear} of its first {len(harmonics)} harmonics stand{'s' * (n_clear == 1)} out"
 
 
-def _other_cause(found_hz: Doubles, spectrum: EnvelopeSpectrum, tones_hz: list[float]) -> str:
+def _other_cause(
+    fault_frequency: FaultFrequency, found_hz: Doubles, spectrum: EnvelopeSpectrum, tones_hz: list[float]
+) -> str:
     first_hz, snr_db = found_hz[0], np.median(spectrum.snr_db(found_hz))
-    for tone_hz in tones_hz:
+    for tone_hz in tones_hz if fault_frequency.fault != "gear" else ():
         multiple = round(first_hz / tone_hz)
-        if abs(first_hz - multiple * tone_hz) < spectrum.resolution_hz / 4:
-            return f"its lines are harmonics of a shaft at {tone_hz:.4g} Hz, as a bearing's seldom are"
+        if multiple <= _SHAFT_HARMONICS and abs(first_hz - multiple * tone_hz) < spectrum.resolution_hz / 4:
+            return f"its lines are harmonics of a shaft at {tone_hz:.4g} Hz, which a healthy gearbox has too"
     for division in range(2, min(int(first_hz / (4 * spectrum.resolution_hz)), _DENSEST_COMB) + 1):
         multiples = np.arange(division // 2, division * len(found_hz))
         between_db = spectrum.snr_db(multiples[multiples % division > 0] * first_hz / division)
         usual_db, high_db = np.percentile(between_db, [50, 75])
+        # Rolling elements differ, so a race's impacts vary as the cage turns. That comb is their own.
+        if fault_frequency.n_elements and 2 * fault_frequency.n_elements % division == 0:
+            high_db = usual_db if division >= fault_frequency.n_elements else -math.inf
         if usual_db > _noise_db(spectrum, 0.05) and high_db > snr_db - _ABOVE_COMB_DB:
             return f"its lines are no higher than others that come every {first_hz / division:.4g} Hz"
     return ""

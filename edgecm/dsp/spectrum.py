@@ -81,6 +81,12 @@ class Spectrum:
     def times(self, gains: Doubles | NDArray[np.bool_]) -> Self:
         return replace(self, bins=self.bins * gains)
 
+    def cepstrum_prewhitened(self) -> Self:
+        """Every bin gets the same magnitude, which is what zeroing the real cepstrum comes to."""
+        return replace(
+            self, bins=self.bins / np.maximum(abs(self.bins), max(1e-9 * abs(self.bins).max(), 1e-300))
+        )
+
     def envelope(self, low_hz: float, high_hz: float, n_points: int = 0) -> Doubles:
         """Demodulate a band: the magnitude of its analytic signal, in at least `n_points` samples."""
         band = self.bins[max(round(low_hz / self.bin_hz), 1) : round(high_hz / self.bin_hz) + 1]

@@ -231,6 +231,8 @@ class FaultFrequency(NamedTuple):
     """The spacing of its sidebands: the rate at which the defect passes the load zone."""
     key: str = ""
     """What its indicators' names start with."""
+    n_elements: int | None = None
+    """For an outer race that stands still: BPFO over FTF."""
 
 
 class Machine(_Checked):
@@ -396,7 +398,8 @@ def _of_bearings(
         if "ftf" in orders and not is_inner:
             orders["ftf"] = turn - orders["ftf"]
         if "bpfo" in orders:
-            yield FaultFrequency("outer", part, orders["bpfo"], turn, None if is_inner else turn, key)
+            count = round(orders["bpfo"] / orders["ftf"]) if is_inner and "ftf" in orders else None
+            yield FaultFrequency("outer", part, orders["bpfo"], turn, None if is_inner else turn, key, count)
         if "bpfi" in orders:
             yield FaultFrequency("inner", part, orders["bpfi"], turn, turn if is_inner else None, key)
         if "bsf" in orders:

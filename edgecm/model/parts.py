@@ -34,6 +34,10 @@ _LEAST_DB: dict[Kind, float] = {
 _MORE_FOR_GEARS_DB = 2
 # Impacts in a bearing also show at its cage's and its shaft's speed, and at their sidebands.
 _SECONDARY_DB = 4
+_SIDEBAND_DB, _LEAST_CARRIER_DB = (
+    7,
+    3,
+)  # how much further a sideband may rise than its carrier, which must rise
 _WRONG_SPEED = 0.06
 
 
@@ -217,13 +221,13 @@ def leading(
     """
 
     def cause_of(each: PartIndicator) -> PartIndicator:
-        """A defect that turns through the load zone has sidebands, which another fault frequency may lie on."""
+        """A defect that turns through the load zone has sidebands, on which another line may lie."""
         carriers = (
             other
             for other, rise_db in rises_db.items()
             if each.kind == "line"
             and _is_sideband(each, other)
-            and rise_db >= max(rises_db[each] - _SECONDARY_DB, _SECONDARY_DB - 1)
+            and rise_db >= max(rises_db[each] - _SIDEBAND_DB, _LEAST_CARRIER_DB)
         )
         return max(carriers, key=rises_db.__getitem__, default=each)
 

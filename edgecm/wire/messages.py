@@ -147,6 +147,7 @@ _KINDS: dict[str, type[_AnyMessage]] = {
     "limits": _LimitsMessage,
     "reference": _ReferenceMessage,
     "evidence": _EvidenceMessage,
+    "waveform": _EvidenceMessage,
 }
 # These are checked, but a message that lacks one is stored as it came.
 _NO_DEFAULT = frozenset({"order", *FINDINGS, "zone", "parts", "speeds_seen", "axes", "states"})

@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import soxr
 
 import edgecm
 from edgecm.simulator.site import DAY_S, HOUR_S
@@ -65,3 +66,19 @@ def three_stage_life(seed, fault, times_s, n_commission=N_COMMISSION):
         monitor.update(block)
     for blocks in long_recordings(turbine, [14 * DAY_S + time_s for time_s in times_s]):
         yield [monitor.update(block) for block in blocks][-1]
+
+
+def along(samples, rate_hz, rpm, pulses, pulses_per_rev=2):
+    """A steady recording as it would be if its shaft followed these pulses, scaled to its own mean speed.
+
+    Returns the samples and the pulse times.
+    """
+    pulses = (pulses - pulses[0]) * 60 / (rpm * pulses_per_rev * np.diff(pulses).mean())
+    times = np.arange(round(0.8 * len(samples))) / rate_hz
+    turns = np.interp(times, pulses, np.arange(len(pulses)) / pulses_per_rev)
+    fine = soxr.resample(samples.astype(np.float64), 1, 8, "VHQ")
+    return np.interp(turns * 60 / rpm * 8 * rate_hz, np.arange(len(fine)), fine), pulses[pulses <= times[-1]]
+
+
+def ramp(n_pulses, rise=0.2):
+    return np.cumsum(1 / np.linspace(1, 1 + rise, n_pulses))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from edgecm.model.channel import ChannelKey
 from edgecm.model.health import HEALTHS, RAISED
 from edgecm.model.message import Message
 from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Track
+from edgecm.wire.fields import RejectedError
+from edgecm.wire.messages import checked_message
 
 LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
 EVIDENCE_KEPT = 6
+_MOST_HEALTHY = 24
 
 
 class StoredChannel(NamedTuple):
@@ -98,6 +102,16 @@ def evidence(connection: Connection, channel: StoredChannel, digest: str | None)
     digest = next(iter(evidence_ids(connection, channel)), "") if digest is None else digest
     found = digest.isalnum() and bodies(connection, channel, "evidence", messages.c.digest == digest, limit=1)
     return found[0] if found else None
+
+
+def healthy_waveforms(connection: Connection, channel: StoredChannel) -> list[Message]:
+    """Those since the last commissioning. One that an earlier collector stored unchecked may be anything."""
+    start = channel.summary.track_start if channel.summary.reading else -1e12
+    found = []
+    for message in bodies(connection, channel, "waveform", messages.c.time >= start, limit=_MOST_HEALTHY):
+        with suppress(RejectedError):
+            found.append(checked_message(message))
+    return [message for message in found if message["health"] == "ok"]
 
 
 def track(connection: Connection, channel: StoredChannel) -> Track | None:
