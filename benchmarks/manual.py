@@ -61,7 +61,7 @@ def lay_out(work):
         write_recordings(work / "classifier" / "faults", 2, seed, Fault(stem[:5], 0, 0), stem)
     for page, language, name in (
         ("classifier", "csv", "classifier/manifest.csv"),
-        ("diagnosis", "toml", "turbine.toml"),
+        ("machine", "toml", "turbine.toml"),
         ("ranking", "csv", "faults.csv"),
         ("daq", "python", "producer.py"),
     ):

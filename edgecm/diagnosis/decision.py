@@ -13,6 +13,7 @@ from edgecm.model.machine import PLACES, FaultType
 Verdict = FaultType | Literal["none"]
 
 SLIP = 0.02
+_GROSS_DEPTH, _GROSS_KURTOSIS = 1, 8
 _HEALTHY_GEARS_TOO = "a healthy gearbox can give such lines too, so it takes a healthy recording to tell"
 
 
@@ -58,15 +59,19 @@ def _precedence(finding: FaultFinding) -> tuple[bool, bool, float]:
     return True, family.fault_frequency.fault not in ("cage", "gear"), family.strength_db
 
 
+def _may_be_healthy(finding: FaultFinding) -> bool:
+    """Healthy gears rattle too. Only impacts that carry most of a band's power need no reference."""
+    family = finding.family
+    is_gross = family.modulation_depth >= _GROSS_DEPTH and finding.band.kurtosis >= _GROSS_KURTOSIS
+    return family.fault_frequency.fault == "gear" and not (
+        family.rejection_reason or is_gross or finding.rise_db is not None
+    )
+
+
 def decide(findings: list[FaultFinding], speed: ShaftSpeed) -> tuple[Verdict, str]:
     """Sorts the findings, with the one that decides in front."""
     findings[:] = (
-        each.with_rejection(_HEALTHY_GEARS_TOO)
-        if each.family.fault_frequency.fault == "gear"
-        and each.rise_db is None
-        and not each.family.rejection_reason
-        else each
-        for each in findings
+        each.with_rejection(_HEALTHY_GEARS_TOO) if _may_be_healthy(each) else each for each in findings
     )
     findings.sort(key=_precedence, reverse=True)
     first = findings[0]

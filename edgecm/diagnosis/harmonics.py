@@ -166,7 +166,7 @@ def _other_cause(
         usual_db, high_db = np.percentile(between_db, [50, 75])
         # Rolling elements differ, so a race's impacts vary as the cage turns. That comb is their own.
         if fault_frequency.n_elements and 2 * fault_frequency.n_elements % division == 0:
-            high_db = usual_db if division >= fault_frequency.n_elements else -math.inf
+            high_db = usual_db
         if usual_db > _noise_db(spectrum, 0.05) and high_db > snr_db - _ABOVE_COMB_DB:
             return f"its lines are no higher than others that come every {first_hz / division:.4g} Hz"
     return ""

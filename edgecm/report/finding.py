@@ -15,6 +15,7 @@ from edgecm.model.indicators import charted
 from edgecm.report.history import ChannelHistory, HealthChange, asset_ends
 
 _PLAINLY = {
+    "parts": "rose at a component's own frequencies",
     "dictionary": "changed its pattern",
     "level": "grew stronger",
     "impacts": "gained sharp impacts",
@@ -132,6 +133,8 @@ def _why(lead: Episode, history: ChannelHistory) -> Iterator[str]:
         for each in charted(history.indicators)
         if f"the {each.title} is" in reason and each.direction != "none"
     )
+    if impacts := re.match(r"new impacts repeat at (\S+) Hz", reason):
+        yield f"Impacts that the healthy machine did not have repeat at {impacts[1]} Hz."
     if families:
         band = re.search(r"most at (\d+) to (\d+) Hz", (lead.alarm or lead.first).reason)  # the surer one
         where = f" (most at {band[1]} to {band[2]} Hz)" if band else ""
@@ -143,7 +146,7 @@ def _why(lead: Episode, history: ChannelHistory) -> Iterator[str]:
     during = rms_g[is_running & (time >= lead.first.time) & (time <= lead.end)]
     if len(before) and len(during) and (ratio := during.max() / before.max()) >= 1.5:
         yield f"Later it reached {during.max():.2g} g RMS, {ratio:.1f} times anything before the warning."
-    if not families:
+    if not (families or impacts):
         yield sentence(reason) or "The readings give no reason."
 
 

@@ -222,9 +222,9 @@ def test_a_bad_manifest_names_its_line(rig, processes, tmp_path, lines, more, me
 def test_a_model_is_versioned_json_and_any_damage_is_refused(rig, processes, tmp_path):
     folder, _ = rig
     model = json.loads((folder / "model.json").read_text())
-    assert (model["format"], model["version"]) == ("edgecm-classifier", 1)
+    assert (model["format"], model["version"]) == ("edgecm-classifier", 2)
     for text, message in [
-        (json.dumps(model | {"version": 2}), "Upgrade edgecm"),
+        (json.dumps(model | {"version": 3}), "Upgrade edgecm"),
         (json.dumps(model)[:5000], "not a whole model file"),
         (json.dumps(model | {"steps": model["steps"][:2]}), "do not fit together"),
         (json.dumps(model | {"features": model["features"][1:]}), "do not fit together"),
@@ -252,3 +252,14 @@ def test_a_dead_channel_and_swapped_arguments_are_named(rig, processes, tmp_path
     answer = processes.run("classify", "predict", model, recording, "--rate", 12800)
     assert "ch2 is constant" in answer.stdout + answer.stderr
     assert "is not a model file" in processes.run("classify", "predict", recording, model, status=2).stderr
+
+
+def test_with_geometry_it_names_faults_of_another_size(processes, tmp_path):
+    real(rigs.NORMAL)
+    known = rigs.manifest(tmp_path / "known.csv", "*007*", normal=True)
+    options = "--test", rigs.manifest(tmp_path / "new.csv", "*021*"), "--out", tmp_path / "m.json", "--json"
+    answer = json.loads(processes.run("classify", "train", known, *options, *rigs.flags(rigs.CWRU)).stdout)
+    assert answer["test"]["accuracy"] >= 0.8
+    predict = "classify", "predict", tmp_path / "m.json", next(rigs.cwru("outer_021*"))[0], "--rate", 12000
+    assert "need each recording's speed" in processes.run(*predict, status=2).stderr
+    assert "outer" in processes.run(*predict, "--rpm", 1797).stdout

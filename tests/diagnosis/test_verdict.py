@@ -194,3 +194,12 @@ def test_a_second_fault_a_channel_on_no_shaft_and_a_corrected_speed_are_told(pro
     text = processes.run("diagnose", tmp_path / "a.npy", *flags).stdout
     for words in ("Verdict: outer", "also `inner` on ch2", "not examined", "at 1500 rpm, and not at 1530"):
         assert words in text
+
+
+def test_a_lesser_tooth_fault_takes_a_healthy_recording():
+    faulty, healthy = (
+        fault_signal(fault, ORDERS, size=0.4, seed=seed)[0] for seed, fault in enumerate(("gear", "none"))
+    )
+    alone = edgecm.diagnose(faulty, RATE_HZ, 1500, MACHINE)
+    assert (alone.verdict, alone.reason[:20]) == ("none", "There is a suspicion")
+    assert edgecm.diagnose(faulty, RATE_HZ, 1500, MACHINE, healthy=[(healthy, 1500)]).verdict == "gear"

@@ -26,7 +26,7 @@ def test_the_python_examples(tmp_path):
 
 
 def test_the_example_machine(tmp_path):
-    (tmp_path / "m.toml").write_text(*examples("diagnosis.md", "toml"))
+    (tmp_path / "m.toml").write_text(*examples("machine.md", "toml"))
     assert edgecm.load_machine(tmp_path / "m.toml").tone_orders == [0.25, 1, 4.75, 23]
 
 

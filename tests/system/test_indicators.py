@@ -63,7 +63,17 @@ def test_a_band_warns_and_is_in_the_metrics_the_database_the_page_and_the_report
         assert 'condition="power_kw"} 1450.0' in metrics
     with (tmp_path / "all.csv").open() as file:
         header = next(csv.reader(file))
-    assert header[-6:] == ["id", "impacts_hz", "ISO_rms_mm_s", "mesh_rms_g", f"'{HOSTILE}", "power_kw"]
+    assert header[-9:] == [
+        "id",
+        "impacts_hz",
+        "part",
+        "fault",
+        "zone",
+        "ISO_rms_mm_s",
+        "mesh_rms_g",
+        f"'{HOSTILE}",
+        "power_kw",
+    ]
 
 
 def test_replay_adds_columns_after_the_released_ones_and_its_report_has_their_limits(processes, tmp_path):
@@ -74,7 +84,10 @@ def test_replay_adds_columns_after_the_released_ones_and_its_report_has_their_li
         in processes.run("replay", *flags, *BANDS, "--out", tmp_path / "r.csv").stdout
     )
     assert (
-        (tmp_path / "r.csv").read_text().splitlines()[0].endswith(",score,impacts_hz,mesh_rms_g,ISO_rms_mm_s")
+        (tmp_path / "r.csv")
+        .read_text()
+        .splitlines()[0]
+        .endswith(",score,impacts_hz,part,fault,zone,mesh_rms_g,ISO_rms_mm_s")
     )
     processes.run("report", tmp_path / "r.csv", "--out", tmp_path / "r.html")
     assert "Velocity in band ISO, mm/s" in (tmp_path / "r.html").read_text()

@@ -141,5 +141,5 @@ def test_the_hard_cwru_faults_also_along_a_ramp(tmp_path):
 
 def test_a_long_capture_finds_a_main_bearing():
     fault = Fault("main", 14 * DAY_S, 0)
-    *_, last = drivetrains.three_stage_life(0, fault, DAY_S * np.arange(5), n_commission=8)
+    *_, last = drivetrains.three_stage_life(0, fault, DAY_S * np.arange(4), n_commission=7)
     assert (last.part, last.fault) == ("the bearing on shaft main", "outer")

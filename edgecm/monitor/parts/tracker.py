@@ -63,7 +63,7 @@ class PartTracker:
         """A new object whenever they change."""
         self.notes: list[str] = []
         self._groups: list[_Group] = []
-        self._slowest_rpm = self._n_checked = self._n_blocks_alone = 0.0
+        self._slowest_rpm, self._n_checked, self._last_followed = 0.0, 0, False
         self._recent: dict[str, list[tuple[float, float]]] = {}
         """The last three rises over the healthy level, with their margins."""
         self._accepted_db: dict[str, float] = {}
@@ -75,8 +75,9 @@ class PartTracker:
 
     def observe(self, block: Block, step: float) -> dict[str, float]:
         """Take a usable block that is worth `step` of a warning. Returns the values that it completes."""
-        self._n_blocks_alone = self._n_blocks_alone + 1 if block.starts_recording else 0
-        is_last, values = block.is_last or self._n_blocks_alone > 1, dict[str, float]()
+        # Where recordings have been one block each, this one is likely whole too.
+        is_last = block.is_last or (block.starts_recording and not self._last_followed)
+        values, self._last_followed = dict[str, float](), block.follows
         if not block.follows:
             self.interrupt()
         for group in self._groups:
