@@ -1,6 +1,7 @@
 """The rate, time, speed and unit among a file's named values: attributes, scalars or header lines."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -45,7 +46,8 @@ def topic(key: str) -> str | None:
 
 def names_alike(given: str, name: str) -> bool:
     """Whether the user's word means this column or variable. Its case and its unit may be left out."""
-    return given.casefold().strip() in (name.casefold(), re.sub(r"\s*[\[(].*", "", name.casefold()))
+    given, name = (unicodedata.normalize("NFKC", each).casefold().strip() for each in (given, name))
+    return given in (name, re.sub(r"\s*[\[(].*", "", name))
 
 
 def plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -28,6 +29,7 @@ _TIME = re.compile(
     r"(utc|local|start|end|s)?"
 )
 _TURBINE = re.compile(r"(wind)?(turbine|wtg|asset|unit|station|machine|anlage)(id|name|no|nr|number)?")
+_PLAIN = re.compile(r"-?\d*\.?\d*", re.ASCII)
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 _FILL_VALUES = frozenset({-999, -999.9, -999.99, -9999, -9999.9, -99999})
 _USUAL_PERIOD_S, _LONGEST_HOLD_S, _MOST_EARLY_S = 600, 3600, 60
@@ -176,10 +178,11 @@ class _Columns:
         numbers[turbine].extend(self._number(row, header) for header in self._read)
 
     def _number(self, row: TableRow, header: str) -> float:
-        if row.text(self._keys[header], "").lower() in _NO_VALUE:
+        if (text := row.text(self._keys[header], "")).lower() in _NO_VALUE:
             return math.nan
-        with suppress(InputError):
-            if (number := row.number(self._keys[header])) not in _FILL_VALUES:
+        with suppress(ValueError):
+            number = float(_plain_number(text, decimal_comma=row.has_decimal_comma))
+            if abs(number) < 1e100 and number not in _FILL_VALUES:
                 return number
         self._n_words[header] += 1
         return math.nan
@@ -228,6 +231,20 @@ class _Columns:
                 "all of its columns are conditions. Each makes more operating states to learn, so choose the "
                 "few that matter with --condition."
             )
+
+
+def _plain_number(text: str, *, decimal_comma: bool) -> str:
+    """Without the thousands' separators and the minus signs that a spreadsheet may have put in."""
+    if _PLAIN.fullmatch(text):
+        return text
+    text = re.sub(
+        r"(?<=\d)[ '](?=\d{3})", "", unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    )
+    if re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d*)?", text) and ("." in text or not decimal_comma):
+        return text.replace(",", "")
+    if re.fullmatch(r"-?\d{1,3}(\.\d{3})+,\d*", text):
+        text = text.replace(".", "")
+    return text.replace(",", ".")
 
 
 def _in_order(times: Doubles, values: Doubles) -> tuple[Doubles, Doubles, int]:

@@ -30,7 +30,7 @@ class TableRow:
     ) -> None:
         self.headers = headers
         """In CSV, each column's name as it was typed. Those in `cells` are in lower case."""
-        self._path, self._line, self.cells, self._decimal_comma = path, line, cells, decimal_comma
+        self._path, self._line, self.cells, self.has_decimal_comma = path, line, cells, decimal_comma
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._path}, line {self._line}: {cause}.")
@@ -71,7 +71,7 @@ class TableRow:
             raise self.error(f"`{name}` is {self.text(name)!r:.40}, but {error}") from None
 
     def _pointed(self, value: Any) -> Any:
-        return value.replace(",", ".") if self._decimal_comma else value
+        return value.replace(",", ".") if self.has_decimal_comma else value
 
 
 def read_rows(

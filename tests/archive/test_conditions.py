@@ -120,6 +120,16 @@ def test_a_gap_in_the_table_is_a_missing_condition_and_never_an_old_value(joined
         assert joined(rows("time,P", 1, gap, 3, 4, 5)) == [{"P": 1}, {}, {"P": 3}]
 
 
+def test_numbers_as_a_spreadsheet_shows_them(joined):
+    assert joined(rows("time,P", '"1,450.5"', '"1,450"', "\N{MINUS SIGN}2")) == [
+        {"P": 1450.5},
+        {"P": 1450},
+        {"P": -2},
+    ]
+    european = rows("time,P", "1.450|5", "1 450", "1|450").replace(",", ";").replace("|", ",")
+    assert joined(european) == [{"P": 1450.5}, {"P": 1450}, {"P": 1.45}]
+
+
 def test_a_row_may_be_stamped_at_the_end_of_its_period(joined):
     assert joined(rows("time,P", 1, 2, 3, 4), scada_stamp="end") == [{"P": 2}, {"P": 3}, {"P": 4}]
 
