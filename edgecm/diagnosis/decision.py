@@ -13,6 +13,7 @@ from edgecm.model.machine import PLACES, FaultType
 Verdict = FaultType | Literal["none"]
 
 SLIP = 0.02
+_AS_HIGH_DB = 6
 _GROSS_DEPTH, _GROSS_KURTOSIS = 1, 8
 _HEALTHY_GEARS_TOO = "a healthy gearbox can give such lines too, so it takes a healthy recording to tell"
 
@@ -68,11 +69,23 @@ def _may_be_healthy(finding: FaultFinding) -> bool:
     )
 
 
+def _is_sideband(finding: FaultFinding, carrier: FaultFinding, speed: ShaftSpeed) -> bool:
+    """Whether a rolling element's lines lie on the shaft sidebands of a race whose own lines are as high."""
+    frequency, family = carrier.family.fault_frequency, carrier.family
+    if finding.family.fault_frequency.fault != "ball" or frequency.sideband_order != frequency.shaft_order:
+        return False
+    beside_hz = family.frequency_hz + np.array([-1, 1]) * frequency.shaft_order * speed.hz
+    is_as_high = family.strength_db >= finding.family.strength_db - _AS_HIGH_DB
+    return frequency.fault != "gear" and is_as_high and any(_is_near(finding, each) for each in beside_hz)
+
+
 def decide(findings: list[FaultFinding], speed: ShaftSpeed) -> tuple[Verdict, str]:
     """Sorts the findings, with the one that decides in front."""
-    findings[:] = (
-        each.with_rejection(_HEALTHY_GEARS_TOO) if _may_be_healthy(each) else each for each in findings
-    )
+    for at, each in enumerate(findings):
+        if _may_be_healthy(each):
+            findings[at] = each.with_rejection(_HEALTHY_GEARS_TOO)
+        elif not each.family.rejection_reason and any(_is_sideband(each, other, speed) for other in findings):
+            findings[at] = each.with_rejection("its lines may be sidebands of a turning race's")
     findings.sort(key=_precedence, reverse=True)
     first = findings[0]
     if first.family.rejection_reason:

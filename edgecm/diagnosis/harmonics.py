@@ -23,7 +23,7 @@ _LEAST_DB, _MOST_DB = 8, 17
 _LEAST_WHITENED_DB = 6
 _CHANCE = 1e-8  # of noise passing for a family at one frequency; some thousands are tried
 _DENSEST_COMB, _ABOVE_COMB_DB = 40, 3
-_SHAFT_HARMONICS = 20
+_SHAFT_HARMONICS, _BESIDE_A_SHAFT = 20, 0.015
 
 
 class SpectralLine(NamedTuple):
@@ -158,7 +158,8 @@ def _other_cause(
     first_hz, snr_db = found_hz[0], np.median(spectrum.snr_db(found_hz))
     for tone_hz in tones_hz if fault_frequency.fault != "gear" else ():
         multiple = round(first_hz / tone_hz)
-        if multiple <= _SHAFT_HARMONICS and abs(first_hz - multiple * tone_hz) < spectrum.resolution_hz / 4:
+        reach_hz = max(spectrum.resolution_hz / 4, _BESIDE_A_SHAFT * tone_hz * (multiple == 1))
+        if multiple <= _SHAFT_HARMONICS and abs(first_hz - multiple * tone_hz) < reach_hz:
             return f"its lines are harmonics of a shaft at {tone_hz:.4g} Hz, which a healthy gearbox has too"
     for division in range(2, min(int(first_hz / (4 * spectrum.resolution_hz)), _DENSEST_COMB) + 1):
         multiples = np.arange(division // 2, division * len(found_hz))

@@ -75,7 +75,7 @@ def new_state(point: Point, comparator: Comparator) -> str:
     axis = levels.axes[int(np.nanargmax(np.divide(*levels.gaps(levels.coordinates(point)[0]))))]
     value = point[axis] or 0
     if axis != "rpm":
-        what = f"{axis.removeprefix(CONDITION_PREFIX)} at {value:.4g} is a new operating state"
+        what = f"the condition {axis.removeprefix(CONDITION_PREFIX)} at {value:.4g} is a new operating state"
     elif levels.has_conditions:
         what = f"the speed of {abs(value):.0f} rpm is a new operating state in these conditions"
     else:

@@ -115,15 +115,12 @@ def trends(history: ChannelHistory) -> str | None:
 def _with_few_parts(
     fields: list[Indicator], values: Mapping[str, Doubles], lines: Mapping[str, Doubles]
 ) -> list[Indicator]:
-    """Of the components' indicators, only those that were most often over their limits."""
-    n_over = {
-        each: int((values[each.name] > lines[f"{each.name}_upper"]).sum())
-        for each in fields
-        if each.family == "parts"
-    }
-    shown = sorted((each for each in n_over if n_over[each] >= 2), key=lambda each: -n_over[each])[
-        :_MOST_PARTS
-    ]
+    """Of the components' indicators, only those that were most often over their limits twice in a row."""
+    n_over = {}
+    for each in (each for each in fields if each.family == "parts"):
+        is_over = (values[each.name] > lines[f"{each.name}_upper"])[np.isfinite(values[each.name])]
+        n_over[each] = int((is_over[1:] & is_over[:-1]).sum())
+    shown = sorted(filter(n_over.get, n_over), key=lambda each: -n_over[each])[:_MOST_PARTS]
     return [each for each in fields if each not in n_over] + shown
 
 

@@ -32,7 +32,7 @@ function charts() {
     isPart: each.family === "parts",
     limit: each.name === "score" ? 1 : undefined,
     levelled: each.direction !== "none" && each.family !== "parts"
-      && (each.unit === "dB" ? FROM_HEALTHY_DB : each.family === "level" && FROM_HEALTHY_PERCENT),
+      && (each.unit === "dB" ? FROM_HEALTHY_DB : FROM_HEALTHY_PERCENT),
   })).filter((chart) => chart.field in trend);
 }
 
@@ -152,7 +152,10 @@ async function show(wanted) {
   const isKnown = (value, at) => value != null && data.rms_g_healthy[at] != null;
   if (!span) levelling.hidden = !operation.some((name) => data[name].some(isKnown));
   components.hidden = !charts().some((chart) => chart.isPart);
-  const hasRisen = ({ field }) => trend[field].some((value, at) => value != null && value > (trend[`${field}_upper`][at] ?? Infinity));
+  // Twice in a row, since a single shock means nothing.
+  const hasRisen = ({ field }) => trend[field]
+    .flatMap((value, at) => (value == null ? [] : [value > (trend[`${field}_upper`][at] ?? Infinity)]))
+    .some((isOver, at, all) => isOver && all[at + 1]);
   const isWanted = (chart) => !chart.isPart || components.control.checked || hasRisen(chart);
   for (const chart of charts()) {
     if (!isWanted(chart) && !plots.has(chart.field)) continue;
