@@ -15,7 +15,7 @@ from edgecm.daemon.budget import Budget
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.delivery.summaries import Learned, Publisher
 from edgecm.model.health import RAISED
-from edgecm.model.machine import Machine
+from edgecm.model.machine import PLACES, Machine
 from edgecm.model.message import Message
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline, baseline_for
@@ -115,6 +115,8 @@ class _ReplayedChannel:
         monitor, name = self.monitor, self.monitor.channel
         if self._warned_in:
             yield f"{name} first warned in {self._warned_in}."
+        if (part := monitor.alarm_state.part) and (fault := monitor.alarm_state.fault):
+            yield f"{name}: the {monitor.alarm_state.health} points to {PLACES[fault]}{part}."
         if self._job.baselines and not self._given:
             yield f"{name}: the baseline file has no channel of this name, so it learned its own."
         if self._given and (mismatch := self._given.mismatch(monitor.settings)):

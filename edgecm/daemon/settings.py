@@ -145,7 +145,7 @@ class DaemonSettings(LogSettings, MonitoringSettings, _SourceSettings):
     @property
     def named_channels(self) -> list[str]:
         """Those of `--channel` that are no patterns."""
-        return [name for name in self.channel if not {"*", "?"} & set(name)]
+        return [name for name in self.channel if not {"*", "?"} & set(name) and name != self.tacho]
 
     @property
     def save_interval_s(self) -> float:

@@ -108,7 +108,7 @@ class _Summary:
             "indicators": dict(indicators),
             "conditions": dict(self._means[state, "conditions"].means),
             **_findings(self.last),
-            **({"zone": zone} if (zone := self._latest[state].zone) else {}),
+            "zone": self._latest[state].zone,
         }
 
 
@@ -304,7 +304,7 @@ class Publisher:
 
 
 def _findings(source: object) -> Message:
-    return {name: value for name in FINDINGS if (value := getattr(source, name)) is not None}
+    return {name: getattr(source, name) for name in FINDINGS}
 
 
 def _rounded(reference: Reference) -> Message:
