@@ -20,7 +20,7 @@ NO_LINE = "no line stands out"
 # modulation depth, the higher the SNR must be, within these bounds. A cage or gear fault needs the highest,
 # because a healthy shaft also modulates the envelope at its own speed.
 _LEAST_DB, _MOST_DB = 8, 17
-_LEAST_WHITENED_DB = 6
+_LEAST_WHITENED_DB, _FIRST_WHITENED_DB = 6, 13  # a healthy bearing's rollers have given 11 at the first
 _CHANCE = 1e-8  # of noise passing for a family at one frequency; some thousands are tried
 _DENSEST_COMB, _ABOVE_COMB_DB = 40, 3
 _SHAFT_HARMONICS, _BESIDE_A_SHAFT = 20, 0.015
@@ -107,6 +107,10 @@ def find_harmonics(
     rejection_reason = _weakness(harmonics, spectrum, needed_db) or _other_cause(
         fault_frequency, found_hz, spectrum, tones_hz
     )
+    if is_prewhitened and not rejection_reason and harmonics[0].snr_db < _FIRST_WHITENED_DB:
+        rejection_reason = (
+            f"its first line stands only {harmonics[0].snr_db:.1f} dB high, as it may when healthy"
+        )
     return HarmonicFamily(
         fault_frequency,
         fault_frequency.order * speed.hz,
