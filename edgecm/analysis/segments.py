@@ -35,7 +35,7 @@ class SegmentDiagnosis(NamedTuple):
     diagnosis: Diagnosis
 
 
-class _Segment(NamedTuple):
+class _CutSegment(NamedTuple):
     channel: str
     recording: OpenRecording
     start: int
@@ -70,7 +70,7 @@ class HealthyRecordings:
     def channels(self) -> list[str]:
         return list(self._kept)
 
-    def near(self, segment: _Segment) -> list[tuple[NDArray[np.floating], float | Doubles]] | None:
+    def near(self, segment: _CutSegment) -> list[tuple[NDArray[np.floating], float | Doubles]] | None:
         """At the segment's rate, or `None` if no channel has its name. A lone channel needs no name."""
         key, own = RECORD_NUMBER.sub("#", segment.channel), segment.recording.channels
         alike = [name for name in self._kept if RECORD_NUMBER.sub("#", name) == key]
@@ -121,7 +121,7 @@ def diagnose_segments(
 
 def _segments(
     archive: Archive, machine: Machine, on_progress: Callable[[float], object]
-) -> Iterator[_Segment]:
+) -> Iterator[_CutSegment]:
     for recording in archive:
         if not (recording.has_speed or machine.rpm or machine.meshes()):
             archive.refuse_recording(recording, UnsettledError(NO_SPEED, recording.place))
@@ -137,7 +137,7 @@ def _segments(
                 rpm: float | Doubles | None = recording.rpm_profile(start + first, start + last)
                 if rpm is None and (rpm := recording.rpm(start + first, start + last)) is None:
                     rpm = None if machine.rpm_range and machine.meshes() else machine.rpm
-                yield _Segment(channel, recording, start + first, signal[first:last], rpm)
+                yield _CutSegment(channel, recording, start + first, signal[first:last], rpm)
                 on_progress(recording.share * len(signal) / recording.n_samples / len(recording.channels))
 
 

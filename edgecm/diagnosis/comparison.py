@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from edgecm.common.units import Doubles
 from edgecm.diagnosis.decision import FaultFinding, Verdict, decide
 from edgecm.diagnosis.harmonics import NO_LINE, ShaftSpeed
+from edgecm.dsp.order_tracking import estimate_speed_hz, tacholess_order_tracking
 from edgecm.model import parts
 from edgecm.model.machine import Machine
 from edgecm.model.parts import PartIndicator
@@ -18,6 +19,14 @@ _MOST_REFERENCES, _MOST_SAMPLES = 4, 2**20
 _AS_NEAR, _OTHER_SPEED = 0.04, 0.15
 # One recording has no persistence, so it must rise further than in the monitor, and more at another speed.
 _FOR_ONE_DB, _FOR_OTHER_SPEED_DB = 1, 3
+
+
+def _tracked(samples: Doubles, rate_hz: float, stated_hz: float, machine: Machine) -> tuple[Doubles, Doubles]:
+    """With no speed profile, the signal's own tones remove its drift and correct the stated speed."""
+    fastest = max(shaft.ratio for shaft in machine.shaft)
+    signal = tacholess_order_tracking(samples.astype(np.float64), rate_hz, stated_hz * fastest)
+    true_hz = estimate_speed_hz(signal, rate_hz, stated_hz, machine.tone_orders, machine.bearing_orders)
+    return signal, np.array([60 * true_hz])
 
 
 @dataclass(frozen=True)
@@ -49,7 +58,10 @@ class Comparison:
 
         def measured(signal: Doubles, rpm: Doubles) -> dict[str, float]:
             n_kept = max(round(len(rpm) * length / len(signal)), 1)
-            return parts.measured(indicators, machine, signal[:length], rate_hz, rpm[:n_kept])
+            signal, rpm = signal[:length], rpm[:n_kept]
+            if not np.ptp(rpm) and np.ptp(signal):
+                signal, rpm = _tracked(signal, rate_hz, abs(rpm[0]) / 60, machine)
+            return parts.measured(indicators, machine, signal, rate_hz, rpm)
 
         now, before = (
             measured(samples, speeds),

@@ -11,6 +11,7 @@ from edgecm.dsp.spectrum import noise_floor
 _LONGEST_S = 1.5  # over which the speed is taken as steady
 _STEP, _SAME_SPEED = 2e-4, 0.03
 _TONE_DB = 8  # over the floor
+_CLEAR_DB = 16  # One line must reach this, since noise alone passes the first in one bin of 80.
 _MESH_HARMONICS, _SHAFT_HARMONICS, _SIDEBANDS = 3, 4, 3
 _LEAST_SUPPORT = 2
 _SURE = 0.8  # the next best speed has no more than this share of the best one's support
@@ -60,9 +61,10 @@ def mesh_speed(
     for order, weight in weights.items():
         places = order * tried * per_rpm
         scores += weight * np.interp(places, np.arange(len(support)), support, 0, 0) * (places > 4 * 8)
-    if scores.max() < _LEAST_SUPPORT:
-        return None
     best = int(scores.argmax())
+    lines_db = np.interp(np.array([*weights]) * tried[best] * per_rpm, np.arange(len(over_db)), over_db, 0, 0)
+    if scores[best] < _LEAST_SUPPORT or lines_db.max() < _CLEAR_DB:
+        return None
     others = np.where(abs(tried / tried[best] - 1) > _SAME_SPEED, scores, 0)
     return MeshSpeed(
         float(tried[best]), bool(others.max() < _SURE * scores[best]), float(tried[others.argmax()])

@@ -272,7 +272,7 @@ def test_messages_are_msgpack_and_wait_for_a_late_collector(processes):
     daemon = processes.daemon(*SMALL, "--collector", endpoint, "--publish-every", 0.8)
     with processes.producer(daemon) as producer:
         producer.send(ringing(11 * BLOCK))
-    daemon.wait_for("edgecm_outbox_messages", 9)  # the last of them once the channel has gone silent
+    daemon.wait_for("edgecm_outbox_messages", 10)  # the last of them once the channel has gone silent
     with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
         mute.linger, mute.rcvtimeo = 0, 60_000
         mute.bind(endpoint)
@@ -280,7 +280,7 @@ def test_messages_are_msgpack_and_wait_for_a_late_collector(processes):
     assert first.items() >= {"v": 1, "kind": "health", "asset": "T01", "channel": "ch1"}.items()
 
     collector = processes.collector(endpoint=endpoint)
-    daemon.wait_for("edgecm_messages_delivered_total", 9)
+    daemon.wait_for("edgecm_messages_delivered_total", 10)
     stored = collector.readings()
     assert collector.messages("--kind", "health") == [first]
     assert sum(reading["blocks"] for reading in stored) == 11

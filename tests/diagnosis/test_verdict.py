@@ -56,7 +56,11 @@ def test_ims_is_outer_at_700_and_none_from_100_to_400(processes, ims, tmp_path):
 @pytest.mark.parametrize(("slip", "stated", "drift"), [(0, 1500, 0), (-0.015, 1530, 0), (0, 1500, 0.04)])
 @pytest.mark.slow
 def test_each_fault_through_slip_a_wrong_speed_drift_and_spikes(fault, slip, stated, drift):
-    found = verdict(fault, stated=stated, slip=slip, drift=drift, seconds=8, spikes=3, size=1.5)
+    options = {"slip": slip, "drift": drift, "seconds": 8, "spikes": 3, "size": 1.5}
+    # A tooth is only named against a healthy recording.
+    healthy = [(fault_signal("none", ORDERS, seed=1, **options)[0], stated)] if fault == "gear" else []
+    samples, _ = fault_signal(fault, ORDERS, **options)
+    found = edgecm.diagnose(samples, RATE_HZ, stated, MACHINE, healthy=healthy)
     assert found.verdict == fault, found.reason
     assert ("Sidebands" in found.reason) == (fault in ("inner", "ball"))
     assert "also" not in found.reason

@@ -7,7 +7,6 @@ from edgecm.dsp.mesh_speed import mesh_speed
 from edgecm.dsp.synchronous import residual, synchronous_average, without_synchronous
 from edgecm.dsp.tacho import EdgeFinder, ShaftAngle, is_pulse_signal
 
-RANDOM = np.random.default_rng(0)
 TIMES = np.arange(40_000) / 10_000
 RPM = 1500 + 75 * TIMES
 TURNS = 25 * TIMES + 1.25 * TIMES**2 / 2
@@ -15,7 +14,8 @@ TURNS = 25 * TIMES + 1.25 * TIMES**2 / 2
 
 def pulses(per_rev, unevenness=0.0):
     marks = np.arange(1, int(TURNS[-1] * per_rev)) / per_rev
-    return np.interp(marks + unevenness * np.resize(RANDOM.uniform(-1, 1, per_rev), len(marks)), TURNS, TIMES)
+    errors = np.random.default_rng(0).uniform(-1, 1, per_rev)
+    return np.interp(marks + unevenness * np.resize(errors, len(marks)), TURNS, TIMES)
 
 
 def error_of(angle):
@@ -24,7 +24,8 @@ def error_of(angle):
 
 @pytest.mark.parametrize("duty", [0.5, 0.05])
 def test_edges_are_the_same_however_a_noisy_signal_is_split(duty):
-    signal = 5 * (duty > TURNS * 2 % 1) + RANDOM.normal(0, 0.2, len(TURNS))
+    random = np.random.default_rng(0)
+    signal = 5 * (duty > TURNS * 2 % 1) + random.normal(0, 0.2, len(TURNS))
     whole, split = EdgeFinder(), EdgeFinder()
     for finder in (whole, split):
         finder.learn_levels(signal)
@@ -35,7 +36,7 @@ def test_edges_are_the_same_however_a_noisy_signal_is_split(duty):
     assert len(edges) == int(2 * TURNS[-1])
     assert error_of(ShaftAngle.of(edges / 10_000, 2)) < 0.004
     assert is_pulse_signal(signal)
-    assert not is_pulse_signal(RPM + RANDOM.normal(0, 5, len(RPM)))
+    assert not is_pulse_signal(RPM + random.normal(0, 5, len(RPM)))
 
 
 def test_uneven_marks_cancel():
@@ -51,7 +52,7 @@ def test_missed_and_doubled_pulses_are_mended():
 
 
 def test_noise_is_no_pulse_train():
-    assert ShaftAngle.of(np.cumsum(RANDOM.exponential(1, 300)), 1) is None
+    assert ShaftAngle.of(np.cumsum(np.random.default_rng(0).exponential(1, 300)), 1) is None
 
 
 def test_a_synchronous_average_keeps_the_shafts_own_and_its_residual_drops_the_mesh():
@@ -65,8 +66,10 @@ def test_a_synchronous_average_keeps_the_shafts_own_and_its_residual_drops_the_m
 
 
 def test_the_mesh_gives_the_speed_and_says_when_that_is_unsure():
+    random = np.random.default_rng(0)
+
     def tones(*orders):
-        return RANDOM.standard_normal(len(TIMES)) + sum(
+        return random.standard_normal(len(TIMES)) + sum(
             np.sin(2 * np.pi * 24.1 * each * TIMES) for each in orders
         )
 
@@ -74,4 +77,4 @@ def test_the_mesh_gives_the_speed_and_says_when_that_is_unsure():
     found = mesh_speed(tones(35, 70, 105), 10_000, meshes, (500, 4000))
     assert (found.rpm, found.is_sure) == (pytest.approx(1446, rel=1e-3), True)
     assert not mesh_speed(tones(35, 52.9), 10_000, meshes, (500, 4000)).is_sure
-    assert mesh_speed(tones(), 10_000, meshes, (500, 4000)) is None
+    assert {mesh_speed(tones(), 10_000, meshes, (500, 4000)) for _ in range(100)} == {None}

@@ -175,7 +175,8 @@ def test_the_page_with_no_geometry_no_speed_and_odd_evidence(processes, tmp_path
     text = collector.page("channel", asset=HOSTILE[0], channel="ch1")
     assert ("--machine" in text, "Download the samples" in text, "<img" in text) == (True, True, False)
     text = collector.page("channel", asset="T01", channel="ch1")
-    assert (text.count("Verdict: none"), "came with no speed" in text) == (6, True)
+    assert (text.count("Verdict: none"), text.count("Verdict: inner")) == (5, 1)
+    assert "was estimated from the gear mesh" in text
     with collector.get("api/evidence", asset=HOSTILE[0], channel="ch1") as answer:
         assert np.array_equal(np.load(io.BytesIO(answer.read()))["samples"], block("inner"))
     assert "What is wrong" not in collector.page("channel", asset="T02", channel="ch1")

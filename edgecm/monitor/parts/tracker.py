@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgecm.common.units import Doubles
+from edgecm.dsp.order_tracking import angular_resampling
 from edgecm.model import parts
 from edgecm.model.machine import Machine, PartFault
 from edgecm.model.part_limits import PartLimit, at_speed
@@ -164,6 +165,8 @@ class PartTracker:
     def _check_speed(self, captured: Captured) -> None:
         self._n_checked += 1
         samples, rate_hz, profile = captured
+        if 0 < np.ptp(profile) < profile.min():  # a changing speed smears the mesh's tones
+            samples = angular_resampling(samples.astype(np.float64), profile).astype(np.float32)
         if clause := parts.speed_mismatch(self.machine, samples, rate_hz, float(profile.mean())):
             self._mismatches.append(clause)
         if len(self._mismatches) == _SPEED_CHECKS:
