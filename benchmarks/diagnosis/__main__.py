@@ -15,7 +15,7 @@ with tempfile.TemporaryDirectory() as name:
     ims = functools.cache(lambda: rigs.read(folder(), datasets.IMS_RATE_HZ))
     tables = {
         "real": lambda: verdicts.real(ims()),
-        "simulated": lambda: verdicts.simulated(200),
+        "simulated": lambda: verdicts.simulated(50),
         "events": lambda: events.table(ims()),
         "novelty": lambda: novelty.table(ims(), folder()),
         "gaussian": gaussian.table,
