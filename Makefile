@@ -45,6 +45,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.archive
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector
+	$(BIN)/python -m benchmarks.viewer
 	$(BIN)/python -m benchmarks.soak
 
 $(BIN)/pip:

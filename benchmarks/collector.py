@@ -91,7 +91,7 @@ def fill(path, n_minutes):
                 )
                 database.execute(
                     f"""INSERT INTO hours SELECT channel_id, min(time), state, {time.time()}, 1, 0, count(*),
-                    sum(blocks), sum(duration_s), {sums}, NULL FROM readings WHERE channel_id = {number}
+                    sum(blocks), sum(duration_s), {sums}, NULL, NULL FROM readings WHERE channel_id = {number}
                     GROUP BY CAST(time / 3600 AS INTEGER)"""
                 )
 

@@ -1,7 +1,8 @@
 """What a day of monitoring puts on the link, with CURVE and default settings: python -m benchmarks.link
 
 Each minute's messages are saved and acknowledged before the next are made, as they are in real time. The
-readings are a real monitor's, of the simulator; ten minutes of them are repeated to fill the day.
+readings are a real monitor's, of the simulator; ten minutes of them are repeated to fill two days. The first
+day has the start's messages, and in alarm the evidence and the closer waveforms.
 """
 
 import tempfile
@@ -9,6 +10,8 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+
+import numpy as np
 
 import edgecm
 from edgecm.daemon.delivery import Delivery
@@ -31,9 +34,9 @@ def ten_minutes_each():
     turbine, spells = Turbine(0, Fault("outer", 900 * 43200, 1)), {}
     readings = []
     for number, (frame,) in enumerate(islice(turbine.frames(START, 43200), 1500)):
-        readings.append(monitor.update(edgecm.Block(frame.samples, frame.time, frame.rpm)))
+        readings.append((monitor.update(edgecm.Block(frame.samples, frame.time, frame.rpm)), frame.samples))
         if number in (899, 1499):
-            spells[readings[-1].health] = readings[-469:]
+            spells[readings[-1][0].health] = readings[-469:]
     return spells, Learned.of(monitor)
 
 
@@ -54,20 +57,27 @@ def measure(folder, readings, learned, n_channels):
             )
             delivery = Delivery(settings, settings.collector_curve(), state, Metrics("T01", list))
             with delivery.sender:
-                for number in range(BLOCKS_A_DAY):
-                    for channel in range(n_channels):
-                        reading = readings[(number + 59 * channel) % len(readings)]
-                        when = START + number * BLOCK_S
-                        delivery.publisher.add(
-                            replace(reading, channel=f"ch{channel + 1}", time=when), learned
-                        )
-                    if number % BLOCKS_A_SAVE == 0:
-                        with delivery.prepare_commit():
-                            pass
-                        assert delivery.sender.drain(60)
-    down, up = link.n_packets
-    sizes = len(link.sent), len(link.sent) + HEADER_BYTES * up, len(link.answered) + HEADER_BYTES * down
-    return delivery.sender.n_delivered, *(size / n_channels / 1e6 for size in sizes)
+                before = np.zeros(3)
+                for day in range(2):
+                    publish(delivery, readings, learned, n_channels, day)
+                    (down, up), sent = link.n_packets, len(link.sent)
+                    sizes = np.array(
+                        [sent, sent + HEADER_BYTES * up, len(link.answered) + HEADER_BYTES * down]
+                    )
+                    yield (sizes - before) / n_channels / 1e6
+                    before = sizes
+
+
+def publish(delivery, readings, learned, n_channels, day):
+    for number in range(day * BLOCKS_A_DAY, (day + 1) * BLOCKS_A_DAY):
+        for channel in range(n_channels):
+            reading, samples = readings[(number + 59 * channel) % len(readings)]
+            moved = replace(reading, channel=f"ch{channel + 1}", time=START + number * BLOCK_S)
+            delivery.publisher.add(moved, learned, samples)
+        if number % BLOCKS_A_SAVE == 0:
+            with delivery.prepare_commit():
+                pass
+            assert delivery.sender.drain(60)
 
 
 def main():
@@ -75,13 +85,13 @@ def main():
     for health, readings in spells.items():
         for n_channels in (1, 8):
             with tempfile.TemporaryDirectory() as folder:
-                n_messages, sent, with_headers, answered = measure(
-                    Path(folder), readings, learned, n_channels
-                )
-            print(
-                f"{health}, {n_channels} channels, {n_messages} messages. MB a day for each channel: "
-                f"{sent:.2f} sent, {with_headers:.2f} with TCP/IP headers, and {answered:.2f} received"
-            )
+                for day, (sent, with_headers, answered) in enumerate(
+                    measure(Path(folder), readings, learned, n_channels), 1
+                ):
+                    print(
+                        f"{health}, {n_channels} channels, day {day}. MB for each channel: {sent:.2f} sent, "
+                        f"{with_headers:.2f} with TCP/IP headers, and {answered:.2f} received"
+                    )
 
 
 if __name__ == "__main__":

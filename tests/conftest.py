@@ -1,6 +1,7 @@
 import hashlib
 import os
 import shutil
+from contextlib import closing
 
 from tests.support import ROOT
 
@@ -18,10 +19,12 @@ import hypothesis
 import numpy as np
 import pytest
 
+from edgecm.collector.storage.migrations import open_database
 from tests.support import (
     datasets,
     postgres,
 )
+from tests.support.inbox import Inbox
 from tests.support.needs import missing, real
 from tests.support.pages import TOKEN
 from tests.support.processes import Processes
@@ -65,6 +68,12 @@ def processes(tmp_path):
 
 
 @pytest.fixture
+def inbox():
+    with Inbox() as started:
+        yield started
+
+
+@pytest.fixture
 def site(processes):
     return Site(processes)
 
@@ -83,6 +92,12 @@ def location(request, tmp_path):
     if request.param == "sqlite":
         return str(tmp_path / "fleet.db")
     return request.getfixturevalue("postgres_server").new_database()
+
+
+@pytest.fixture
+def database(location):
+    with closing(open_database(location, create=True)) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")

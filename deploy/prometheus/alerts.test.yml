@@ -287,3 +287,17 @@ tests:
               action: >-
                 Read the reason and the trends on the fleet page. With new impacts or a named part, put it on the
                 next visit. If you know of a harmless cause, run `sudo edgecm accept` on the turbine.
+
+  - name: notifications that wait are a trouble only after half an hour
+    interval: 1m
+    input_series:
+      - series: 'edgecm_collector_notices_waiting{instance="fleet:9481"}'
+        values: 2x10 0x5 1x40
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 40m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 50m
+        exp_samples:
+          - {labels: '{alertname="EdgecmNotificationsFail"}', value: 1}

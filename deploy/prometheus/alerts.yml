@@ -185,6 +185,16 @@ groups:
             Messages wait on the turbines meanwhile. Read `systemctl status edgecm-collector`. If it runs,
             Prometheus may lack its token.
 
+      - alert: EdgecmNotificationsFail
+        expr: max by (instance) (edgecm_collector_notices_waiting) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The collector at {{ $labels.instance }} cannot deliver its notifications."
+          action: >-
+            Look at the cases on the fleet page meanwhile. It names the address that fails; try that with
+            `apprise -vv -b test ADDRESS`.
+
       - alert: EdgecmCollectorCannotStore
         expr: |
           max by (instance) (

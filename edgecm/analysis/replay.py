@@ -14,6 +14,7 @@ from edgecm.common.units import same_rate
 from edgecm.daemon.budget import Budget
 from edgecm.daemon.settings import MonitoringSettings
 from edgecm.delivery.summaries import Learned, Publisher
+from edgecm.dsp.waterfall import Waterfall
 from edgecm.model.health import RAISED
 from edgecm.model.machine import PLACES, Machine
 from edgecm.model.message import Message
@@ -33,6 +34,8 @@ class ReplayStep(NamedTuple):
     reading: Reading | None
     messages: list[Message]
     notes: tuple[str, ...] = ()
+    waterfall: tuple[str, Waterfall] | None = None
+    """With its channel."""
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,13 @@ class _ReplayedChannel:
         )
         self._messages: list[Message] = []
         self._publisher = Publisher(
-            job.asset, job.settings.publish_every, self._messages.append, job.settings.tolerance
+            job.asset,
+            job.settings.publish_every,
+            self._messages.append,
+            job.settings.tolerance,
+            job.settings.waveform_every,
         )
-        self._warned_in = ""
+        self._warned_in, self._waterfall = "", Waterfall()
         self._n_commissioned = self._n_monitored = 0
 
     def step(self, group: int, block: Block, recording: OpenRecording) -> ReplayStep:
@@ -98,13 +105,18 @@ class _ReplayedChannel:
         self._n_monitored += reading.state == "monitoring"
         if reading.health in RAISED and not self._warned_in:
             self._warned_in = f"{recording.path.name}, {recording.place}".removesuffix(", ")
-        is_sent = self._job.settings.collector and self._job.settings.send_evidence
-        self._publisher.add(reading, Learned.of(self.monitor), block.samples if is_sent else None)
+        if reading.state in ("commissioning", "monitoring"):
+            self._waterfall.add(reading.time, block.samples, self.monitor.rate_hz)
+        self._publisher.add(reading, Learned.of(self.monitor), block.samples)
         return ReplayStep((group, reading.time, self._number), reading, self._take_messages())
 
     def last_step(self) -> ReplayStep:
         self._publisher.finish()
-        return ReplayStep((math.inf, 0, self._number), None, self._take_messages(), tuple(self._notes()))
+        self._publisher.tell_end(self.monitor.channel)
+        waterfall = self.monitor.channel, self._waterfall
+        return ReplayStep(
+            (math.inf, 0, self._number), None, self._take_messages(), tuple(self._notes()), waterfall
+        )
 
     def _take_messages(self) -> list[Message]:
         messages = self._messages.copy()

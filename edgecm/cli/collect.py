@@ -19,12 +19,16 @@ def collect(settings: CollectorSettings, check: bool) -> None:
     """
     settings.check()
     require("collector")
+    if settings.notify:
+        require("collector", "apprise")
     configure_logging(settings)
     if check:
+        from edgecm.collector.notifications.addresses import addresses_of
         from edgecm.collector.storage.migrations import preview
 
         settings.read_keys()
         settings.read_machines()
+        addresses_of(settings.notify)
         click.echo(f"{preview(settings.db)}\nThe settings are good.")
         return
     with suppress(KeyboardInterrupt):  # a signal that comes before it listens

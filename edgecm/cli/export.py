@@ -1,5 +1,4 @@
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,14 +11,13 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import Moment
-from edgecm.model.reading import FINDINGS, flattened, further_columns
 from edgecm.wire.fields import Name
 
 
 class _ExportSettings(DatabaseSettings):
     out: Annotated[Path, "FILE.jsonl|.csv"] = Field(description="Where to write; - is standard output.")
     kind: tuple[Name, ...] = Field(
-        (), description="Only messages of this kind, such as reading or health; repeatable."
+        (), description="Only this kind, such as reading, health or fault; repeatable."
     )
     asset: tuple[Name, ...] = Field((), description="Only this asset; repeatable.")
     channel: tuple[Name, ...] = Field((), description="Only this channel; repeatable.")
@@ -36,39 +34,35 @@ def export(settings: _ExportSettings) -> None:
 
     JSON Lines gets every message whole. CSV is one table, of the readings or of --kind health.
 
+    Three kinds are no messages, and each goes in a file of its own: `case` for the cases, `fault` for the
+    fault periods that `edgecm rank --faults` reads, and `audit` for who has changed what.
+
     \b
-    Example:
+    Examples:
+      edgecm export --db fleet.db --out faults.csv --kind fault
       edgecm export --db fleet.db --out readings.csv --asset T01 --since 2026-03-01
     """
     require("collector")
     from sqlalchemy.exc import SQLAlchemyError
 
+    from edgecm.collector.export import ExportFilter, table_of
     from edgecm.collector.storage.database import cause_of
-    from edgecm.collector.storage.export import ExportFilter, exported, further_names
     from edgecm.collector.storage.migrations import open_database
-    from edgecm.collector.storage.writing import READING_FIELDS
 
-    kinds, fields = settings.kind, list(READING_FIELDS)
-    if settings.out.suffix.lower() == ".csv":
-        if (kinds := kinds or ("reading",)) not in (("reading",), ("health",)):
-            raise InputError("a CSV file holds --kind reading or --kind health. For others, write .jsonl.")
-        fields = fields if kinds == ("reading",) else ["health", "reason"]
+    is_csv = settings.out.suffix.lower() == ".csv"
+    kinds = settings.kind or (("reading",) if is_csv else ())
     wanted, n_rows = ExportFilter(kinds, settings.asset, settings.channel, settings.since, settings.until), 0
+    wanted.check(is_csv=is_csv)
     with closing(open_database(settings.db, create=False)) as database:
         if database.path and settings.out.resolve() == database.path.resolve():
             raise InputError(f"--out {settings.out}: is the database itself.")
         try:
             with database.reading() as connection:
-                columns = ("asset", "channel", "time", *fields, "id", *FINDINGS, "zone")
-                headers = further_columns(
-                    further_names(connection, wanted) if "state" in fields else (), columns
-                )
-                flatten = partial(flattened, headers=headers)
-                with row_writer(settings.out, (*columns, *headers.values()), flatten) as write:
-                    for message in exported(connection, wanted):
-                        write(message)
+                table = table_of(connection, wanted)
+                with row_writer(settings.out, table.columns, table.flatten) as write:
+                    for row in table.rows:
+                        write(row)
                         n_rows += 1
         except SQLAlchemyError as error:
             raise OperationError(f"--db {database.name}: cannot be read ({cause_of(error)}).") from None
-    what = "readings" if kinds == ("reading",) else "messages"
-    click.echo(f"Wrote {n_rows} {what} to {settings.out}.", err=str(settings.out) == "-")
+    click.echo(f"Wrote {n_rows} {table.what} to {settings.out}.", err=str(settings.out) == "-")

@@ -9,7 +9,7 @@ from edgecm.cli.options import settings_options
 from edgecm.common.errors import InputError
 from edgecm.common.terminal import table
 from edgecm.model.coincidences import coincidences, unmeshed
-from edgecm.model.machine import FREQUENCY_NAMES
+from edgecm.model.frequency_table import frequency_table
 from edgecm.model.machine_file import load_machine
 from edgecm.simulator.three_stage import MACHINE_FILE
 
@@ -44,15 +44,7 @@ def machine(path: Path | None, example: bool, as_json: bool, settings: _MachineS
     described = load_machine(path)
     if not (rpm := settings.rpm or described.rpm or (described.rpm_range and described.rpm_range[1])):
         raise InputError(f"{path}: has no `rpm`. Pass --rpm.")
-    found = [(f"shaft {each.name}".strip(), "shaft", "1x", each.ratio) for each in described.shaft]
-    found += [
-        (" and ".join(part for _, part, _ in each.gears), "gear", "mesh", each.order)
-        for each in described.meshes()
-    ]
-    found += [
-        (each.part, each.fault, FREQUENCY_NAMES[each.fault], each.order)
-        for each in described.fault_frequencies()
-    ]
+    found = [each[:4] for each in frequency_table(described)]
     rows = [
         {"part": part, "fault": fault, "name": name, "order": order, "frequency_hz": order * rpm / 60}
         for part, fault, name, order in found

@@ -176,5 +176,6 @@ def _validated(model: type[BaseModel], given: dict[str, tuple[Any, str]]) -> Bas
                 if location == name:  # the cause names the item, or is about them all
                     raise InputError(f"{place}: {cause}.") from None
                 value = value[int(location.split(".")[1])]
-            raise InputError(f"{place} is {value!r:.80}, but {cause}.") from None
+            shown = f" is {value!r:.80}, but" if model.model_fields[name].repr else ""
+            raise InputError(f"{place}{shown} {cause}.") from None
         raise InputError(f"{_flag(name)} {cause}." if name else f"{cause}.") from None

@@ -10,13 +10,13 @@ from pydantic import BaseModel, Field
 from tqdm import tqdm
 
 from edgecm.cli.options import paths_argument, settings_options
-from edgecm.cli.outputs import check_distinct
+from edgecm.cli.outputs import check_distinct, check_picture
 from edgecm.common.errors import InputError
 from edgecm.common.extras import require
 from edgecm.common.files import row_writer
 from edgecm.common.terminal import UNDATED_S, Moment, sentence, table, time_text
 from edgecm.model.channel import ChannelKey
-from edgecm.ranking.forests import DECIDING
+from edgecm.ranking.forests import DECIDING, scatters_of
 from edgecm.ranking.inputs import read_faults, read_fleet
 from edgecm.ranking.order import COLUMNS, RankingRow, shared_change
 from edgecm.ranking.positions import ALL, FleetSettings
@@ -47,6 +47,9 @@ class _RankOptions(BaseModel):
         None, description="Known fault periods (asset, channel, start, end), to give each indicator's ROC."
     )
     roc: Annotated[Path, "FILE.svg|.csv|.jsonl"] | None = Field(None, description="Write the ROC curves.")
+    plot: Annotated[Path, "FILE.png|.svg|.pdf"] | None = Field(
+        None, description="Draw baseline distance against fidelity, with the forest's outliers."
+    )
 
 
 class _RankSettings(FleetSettings, _RankOptions):
@@ -93,6 +96,8 @@ def rank(paths: tuple[Path, ...], settings: _RankSettings, as_json: bool) -> Non
         )
     if settings.roc:
         _write_curves(curves, settings.roc)
+    if settings.plot:
+        _draw_outliers(fleet, times[-1], settings, settings.plot)
     notes = list(_notes(fleet, rows, settings))
     for period in sorted(roc_samples.unseen, key=lambda period: period.start) if roc_samples else ():
         asset, start = min(period.channels).asset, time_text(period.start)
@@ -112,7 +117,20 @@ def _check_outputs(paths: Sequence[Path], settings: _RankSettings) -> None:
         raise InputError(f"--roc {settings.roc}: the name must end in .svg, .csv or .jsonl.")
     if settings.roc and settings.roc.suffix.lower() == ".svg":
         require("plots")
-    check_distinct({"--out": settings.out, "--roc": settings.roc}, [*paths, settings.faults])
+    check_picture(settings.plot, "--plot")
+    outputs = {"--out": settings.out, "--roc": settings.roc, "--plot": settings.plot}
+    check_distinct(outputs, [*paths, settings.faults])
+
+
+def _draw_outliers(
+    fleet: Mapping[ChannelKey, Series], time: float, settings: FleetSettings, path: Path
+) -> None:
+    from edgecm.report.scatter import draw_scatters
+
+    tracks = {key: track for key, series in fleet.items() if (track := series.track(time))}
+    if not (scatters := scatters_of(tracks, settings.positions(fleet))):
+        raise InputError(f"--plot {path}: too few readings have been monitored to fit a forest on.")
+    draw_scatters(scatters, path)
 
 
 def _write_curves(curves: Sequence[RocCurve], path: Path) -> None:
@@ -166,4 +184,4 @@ def _notes(
     latest_start = max(series.time[0] for series in fleet.values())
     if settings.align == "clock" and latest_start > min(series.time[-1] for series in fleet.values()):
         yield "Some readings end before others begin. If their clocks differ, pass --align start."
-    yield from (f"Wrote {path}." for path in (settings.out, settings.roc) if path)
+    yield from (f"Wrote {path}." for path in (settings.out, settings.roc, settings.plot) if path)

@@ -19,8 +19,10 @@ from edgecm.common.errors import InputError, OperationError
 from edgecm.common.extras import require
 from edgecm.common.files import replacing, row_writer
 from edgecm.daemon.settings import MonitoringSettings
+from edgecm.model.channel import ChannelKey
 from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.reading import COLUMNS, flattened, further_columns
+from edgecm.model.waveform import WAVEFORM_KINDS
 from edgecm.report.files import ReportFiles
 from edgecm.report.history import FleetHistory
 from edgecm.report.learned import learned_path, write_learned
@@ -73,6 +75,7 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
     from edgecm.monitor.indicators import indicators_for, indicators_of
 
     summary, fleet_history, delivery = ReplaySummary(len(jobs) > 1), FleetHistory(), None
+    fleet_history.machines = {job.asset: job.machine for job in jobs if job.machine}
     is_kept = settings.out and str(settings.out) != "-"
     with ReportFiles(settings.report, settings.openmetrics) as reports, ExitStack() as stack:
         if settings.collector:
@@ -103,8 +106,10 @@ def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:
                         write(row)
                 for message in step.messages:
                     fleet_history.add_message(message)
-                    if delivery:
+                    if delivery and (settings.send_evidence or message["kind"] not in WAVEFORM_KINDS):
                         delivery.send(message)
+                if step.waterfall:
+                    fleet_history.add_waterfall(ChannelKey(asset, step.waterfall[0]), step.waterfall[1])
                 fleet_history.add_notes(f"{asset}: {note}" if jobs[1:] else note for note in step.notes)
             if summary.is_empty:
                 raise InputError(" ".join(["nothing could be replayed.", *list(fleet_history.notes)[:3]]))

@@ -1,4 +1,4 @@
-"""The blocks that turbines have sent as evidence, with a verdict where their geometry is known."""
+"""Verdicts on the blocks that turbines have sent, where their geometry is known."""
 
 import threading
 from collections.abc import Sequence
@@ -6,15 +6,15 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from edgecm.collector.storage import queries
+from edgecm.collector.storage import queries, waveforms
 from edgecm.collector.storage.queries import StoredChannel
-from edgecm.common.units import same_rate
-from edgecm.model.channel import matches
-from edgecm.model.machine import Machine
-from edgecm.model.message import Message
-from edgecm.wire.evidence import samples_of
+from edgecm.collector.storage.waveforms import ListedWaveform
+from edgecm.diagnosis.view import EnvelopeView
+from edgecm.diagnosis.waveforms import diagnosis_of
+from edgecm.model.machine import Machine, machine_for
+from edgecm.wire.evidence import waveform_in
 
-_MOST_REMEMBERED = 200
+_MOST_REMEMBERED, _MOST_REFERENCES = 200, 24
 _DIGITS = 4
 
 
@@ -22,52 +22,42 @@ class EvidenceDiagnoser:
     """Verdicts are made when a page asks, and never stored, so a corrected machine file corrects them all."""
 
     def __init__(self, machines: Sequence[Machine]) -> None:
-        self._machines = sorted(machines, key=lambda machine: not machine.assets)
-        self._known: dict[tuple[int, str, int], dict[str, Any]] = {}
+        self.machines = machines
+        self._known: dict[tuple[ListedWaveform, int], dict[str, Any]] = {}
         self._lock = threading.Lock()
 
     def evidence(self, connection: Connection, channel: StoredChannel) -> list[dict[str, Any]]:
         """The latest first."""
-        found = []
-        digests = queries.evidence_ids(connection, channel)
-        healthy = queries.healthy_waveforms(connection, channel) if digests and self._machines else []
-        for digest in digests:
-            with self._lock:
-                if (key := (channel.id, digest, len(healthy))) not in self._known:
-                    if not (message := queries.evidence(connection, channel, digest)):
-                        continue  # retention has just taken it
-                    if len(self._known) >= _MOST_REMEMBERED:
-                        del self._known[next(iter(self._known))]
-                    self._known[key] = {"id": digest, **self._diagnosed(message, healthy)}
-                found.append(self._known[key])
-        return found
+        latest = waveforms.latest_evidence(waveforms.listed(connection, channel.id))
+        return [self.diagnosed(connection, channel, each) for each in latest]
 
-    def _diagnosed(self, message: Message, healthy: Sequence[Message]) -> dict[str, Any]:
-        samples = samples_of(message["samples"])
-        metadata = {name: message[name] for name in ("time", "health", "reason", "rate_hz", "rpm")}
-        metadata |= {"duration_s": len(samples) / message["rate_hz"], "diagnosis": None, "spectrum": None}
-        fitting = (
-            each for each in self._machines if not each.assets or matches(message["asset"], each.assets)
-        )
-        if not (machine := next(fitting, None)):
+    def diagnosed(
+        self, connection: Connection, channel: StoredChannel, listed: ListedWaveform
+    ) -> dict[str, Any]:
+        references = queries.references_for(connection, channel, listed)[-_MOST_REFERENCES:]
+        with self._lock:
+            if (key := (listed, len(references))) not in self._known:
+                if len(self._known) >= _MOST_REMEMBERED:
+                    del self._known[next(iter(self._known))]
+                self._known[key] = self._diagnosed(connection, channel, listed, references)
+            return self._known[key]
+
+    def _diagnosed(
+        self,
+        connection: Connection,
+        channel: StoredChannel,
+        listed: ListedWaveform,
+        references: Sequence[ListedWaveform],
+    ) -> dict[str, Any]:
+        message = waveforms.message_of(connection, listed)
+        metadata = {"id": listed.digest} | {
+            name: message[name] for name in ("time", "health", "reason", "rate_hz", "rpm")
+        }
+        metadata |= {"duration_s": listed.n_samples / message["rate_hz"], "diagnosis": None, "spectrum": None}
+        if not (machine := machine_for(self.machines, channel.key.asset)):
             return metadata
-        # SciPy's 30 MB wait until there is something to diagnose.
-        from edgecm.diagnosis.verdict import diagnose
-        from edgecm.diagnosis.view import EnvelopeView
-
-        def speed_of(block: Message) -> float | None:
-            is_estimated = machine.rpm_range and machine.meshes()
-            rpm: float | None = block["rpm"]
-            return rpm if rpm is not None or is_estimated else machine.rpm
-
-        references = [
-            (samples_of(each["samples"]), rpm)
-            for each in healthy
-            if (rpm := speed_of(each)) and same_rate(each["rate_hz"], message["rate_hz"])
-        ]
-        diagnosis = diagnose(
-            samples, message["rate_hz"], speed_of(message), machine, message["channel"], healthy=references
-        )
+        healthy = [waveform_in(waveforms.message_of(connection, each)) for each in references]
+        diagnosis = diagnosis_of(waveform_in(message), machine, channel.key.channel, healthy)
         if diagnosis.findings:
             view = EnvelopeView.of(diagnosis)
             metadata["spectrum"] = {

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from edgecm.collector.cases.case import Case
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.further import with_repeats
@@ -20,7 +21,7 @@ _CONTESTED_S = 86400
 
 
 def fleet_view(
-    channels: Sequence[StoredChannel], ranker: Ranker, settings: CollectorSettings
+    channels: Sequence[StoredChannel], unclosed: Sequence[Case], ranker: Ranker, settings: CollectorSettings
 ) -> dict[str, Any]:
     """Silence is judged by the collector's clock alone, so a turbine's own may be anything."""
     now = time.time()
@@ -29,10 +30,11 @@ def fleet_view(
     measures = {
         key: each for key, each in ranker.measures.items() if key in by_key and by_key[key].summary.has_limits
     }
+    case_of = {ChannelKey(case.asset, each.channel): case for case in unclosed for each in case.channels}
     assets: dict[str, RankingRow] = {}
     for row in ranked(last_known_of, measures, settings.positions(by_key)):
         channel = by_key[ChannelKey(row["asset"], row["channel"])]
-        summary = channel.summary
+        summary, case = channel.summary, case_of.get(channel.key)
         row |= {
             "reason": "; ".join(filter(None, [summary.reason, shared_change(row)])),
             **summary.findings,
@@ -40,6 +42,9 @@ def fleet_view(
             "since": summary.since,
             "last_contact": channel.received,
             "last_judged": summary.monitored_at,
+            "case": case and case.id,
+            "hears": case.leading.channel if case and case.leading.channel != row["channel"] else None,
+            "replay_ended": summary.is_finished,
             "contested": last_known_of[channel.key].is_contested,
             "reading": _latest_reading(summary),
         }
@@ -55,6 +60,18 @@ def fleet_view(
         asset["last_contact"] = max(asset["last_contact"], channel.received)
         asset["channels"].append(row)
     return {"time": now, "fitted_at": ranker.fitted_at, "assets": list(assets.values())}
+
+
+def silent_assets(channels: Sequence[StoredChannel], settings: CollectorSettings) -> dict[str, StoredChannel]:
+    """Those whose daemons have sent nothing for any channel, each with the channel that was heard last."""
+    now, silent, heard = time.time(), {}, set()
+    for channel in sorted(channels, key=lambda channel: (channel.received, channel.id)):
+        if channel.summary.is_live and not settings.is_retired(channel.key):
+            if _last_known(channel, now, settings.silent_after).is_silent:
+                silent[channel.key.asset] = channel
+            else:
+                heard.add(channel.key.asset)
+    return {asset: channel for asset, channel in silent.items() if asset not in heard}
 
 
 def _latest_reading(summary: ChannelSummary) -> dict[str, Any] | None:
@@ -78,7 +95,7 @@ def _last_known(channel: StoredChannel, now: float, silent_after_s: float) -> La
         state=summary.reading.get("state"),
         score=summary.reading.get("score"),
         impacts_hz=summary.findings["impacts_hz"],
-        is_silent=is_overdue,
+        is_silent=is_overdue and not summary.is_finished,
         unjudged_s=None if summary.monitored_at is None else summary.reading["time"] - summary.monitored_at,
         is_contested=now - (summary.contested_at or 0) < _CONTESTED_S,
     )

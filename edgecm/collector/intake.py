@@ -12,6 +12,7 @@ from sqlalchemy.exc import DataError, IntegrityError, SQLAlchemyError
 
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.requests import waiting_requests
 from edgecm.collector.storage.writing import write_messages
 from edgecm.common.log import Throttle
 from edgecm.model.message import Message
@@ -19,7 +20,7 @@ from edgecm.wire.batches import FORBIDDEN, MAX_BATCH_BYTES, pack_receipt, unpack
 from edgecm.wire.curve import CurveKeys, admitting
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.keys import AllowedKeys
-from edgecm.wire.messages import parse_message
+from edgecm.wire.messages import is_poll, parse_message
 from edgecm.wire.sockets import attach
 
 _MESSAGES_PER_COMMIT, _BYTES_PER_COMMIT = 4000, 2**24
@@ -33,6 +34,8 @@ class _ReceivedBatch:
     accepted: dict[int, Message] = field(default_factory=dict)
     refused: dict[int, str] = field(default_factory=dict)
     n_bytes: int = 0
+    daemon_of: str | None = None
+    """The asset whose requests go back with the receipt. A replay gets none."""
 
 
 class MessageIntake:
@@ -73,15 +76,21 @@ class MessageIntake:
                 break
             n_messages += max(len(batch.accepted) + len(batch.refused), 1)
             n_bytes += batch.n_bytes
-        stored = True
+        stored, requests = True, {}
         try:
             self._store([(batch, place) for batch in batches for place in batch.accepted])
+            if assets := {batch.daemon_of for batch in batches if batch.daemon_of}:
+                with self._database.reading() as connection:
+                    requests = waiting_requests(connection, assets, time.time())
         except SQLAlchemyError as error:
             stored = False
             self._messages.labels("failed").inc(sum(len(batch.accepted) for batch in batches))
             self._throttle.warn("cannot store messages; their senders will try again", cause=cause_of(error))
         for batch in batches:
-            self._socket.send_multipart([batch.sender, pack_receipt(batch.refused, stored=stored)])
+            receipt = pack_receipt(
+                batch.refused, stored=stored, requests=requests.get(batch.daemon_of or "", ())
+            )
+            self._socket.send_multipart([batch.sender, receipt])
 
     def _receive(self) -> _ReceivedBatch:
         sender, *frames = self._socket.recv_multipart(zmq.NOBLOCK, copy=False)
@@ -102,7 +111,10 @@ class MessageIntake:
                         FORBIDDEN,
                         f"the key {key} may speak for {sorted(assets)[:5]}, not {message['asset']!r}",
                     )
-                batch.accepted[place] = message
+                if is_poll(message) or message.get("order"):
+                    batch.daemon_of = message["asset"]
+                if not is_poll(message):
+                    batch.accepted[place] = message
             except RejectedError as error:
                 self._refuse(batch, place, error)
         return batch

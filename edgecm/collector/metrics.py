@@ -109,6 +109,10 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
         for position, row in positions.items():
             family.add_metric([position], row[field])
         yield family
+    cases = _gauge("cases", "Cases, by their state. An open one needs a decision.", "state")
+    for state, count in fleet["cases"].items():
+        cases.add_metric([state], count)
+    yield cases
     unheard = _gauge("never_heard", "1 for an allowed asset that has sent nothing.", "asset")
     for asset in fleet["never_heard"]:
         unheard.add_metric([asset], 1)

@@ -17,7 +17,7 @@ from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.common.log import Throttle
 from edgecm.model.channel import ChannelKey
-from edgecm.ranking.forests import DECIDING, Forest, Measures, forests_for, plain_measures
+from edgecm.ranking.forests import DECIDING, Forest, Measures, Scatter, forests_for, plain_measures
 
 _LOOK_EVERY_S = 1
 _COMPARISONS_S = 5
@@ -29,8 +29,8 @@ class Fitter:
         self._database, self._settings = database, settings
         self._fitted: dict[Forest, tuple[float, dict[ChannelKey, float]]] = {}
 
-    def measure(self, changed_at: float) -> tuple[dict[ChannelKey, Measures], bool]:
-        """Each channel's measures, and whether every forest has been fitted since `changed_at`."""
+    def measure(self, changed_at: float) -> tuple[dict[ChannelKey, Measures], dict[str, Scatter], bool]:
+        """The measures, each position's scatter, and whether all forests were fitted since `changed_at`."""
         with self._database.reading() as connection:
             channels = [c for c in queries.all_channels(connection) if not self._settings.is_retired(c.key)]
         tracks = {}
@@ -38,11 +38,15 @@ class Fitter:
             with self._database.reading() as connection:  # a long one would let SQLite's log grow
                 if track := queries.track(connection, channel):
                     tracks[channel.key] = track
-        forests = forests_for(tracks, self._settings.positions([channel.key for channel in channels]))
+        positions = self._settings.positions([channel.key for channel in channels])
+        forests, scatters = forests_for(tracks, positions), {}
         fitted = self._fitted = {forest: self._fitted.get(forest, (-1, {})) for forest in forests}
 
         def fit(forest: Forest) -> None:
-            fitted[forest] = time.monotonic(), forest.scores([tracks])[0]
+            model = forest.fit(tracks)
+            fitted[forest] = time.monotonic(), model.scores([tracks])[0]
+            if DECIDING in forest.score_names and (scatter := model.scatter()):
+                scatters[positions[forest.members[0]]] = scatter
 
         for forest in forests:
             if DECIDING in forest.score_names:
@@ -55,7 +59,7 @@ class Fitter:
         measures = {key: plain_measures(track) for key, track in tracks.items()}
         for forest, (_, scores) in fitted.items():
             forest.enter(scores, measures)
-        return measures, all(at >= changed_at for at, _ in fitted.values())
+        return measures, scatters, all(at >= changed_at for at, _ in fitted.values())
 
 
 def _serve(pipe: Pipe, settings: CollectorSettings) -> None:
@@ -77,6 +81,7 @@ class Ranker:
 
     def __init__(self, database: Database, settings: CollectorSettings) -> None:
         self.measures: dict[ChannelKey, Measures] = {}
+        self.scatters: dict[str, Scatter] = {}
         self.fitted_at: float | None = None
         """What had been stored by then is in `measures`."""
         self._database, self._settings = database, settings
@@ -139,7 +144,7 @@ class Ranker:
                 return False
         if isinstance(answer := pipe.recv(), str):
             raise OSError(answer)
-        (self.measures, is_whole), self.fitted_at = answer, started
+        (self.measures, self.scatters, is_whole), self.fitted_at = answer, started
         return bool(is_whole)
 
     def _end_child(self) -> None:

@@ -1,7 +1,9 @@
 """The collector from start to stop."""
 
 import gc
+import re
 import signal
+import socket
 import threading
 import time
 from collections.abc import Iterator
@@ -13,6 +15,9 @@ from sqlalchemy.exc import SQLAlchemyError
 from edgecm.collector.evidence import EvidenceDiagnoser
 from edgecm.collector.intake import MessageIntake
 from edgecm.collector.metrics import FleetMetrics
+from edgecm.collector.notifications.addresses import addresses_of
+from edgecm.collector.notifications.notices import forget_old
+from edgecm.collector.notifications.notifier import Notifier
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
@@ -30,6 +35,7 @@ def collect(settings: CollectorSettings) -> None:
     """Store messages and serve the fleet until SIGTERM or SIGINT."""
     curve, allowed = settings.read_keys()
     heartbeat, diagnoser = Heartbeat(), EvidenceDiagnoser(settings.read_machines())
+    addresses = addresses_of(settings.notify)
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
@@ -38,11 +44,13 @@ def collect(settings: CollectorSettings) -> None:
         stopped = threading.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stopped.set())
+        notifier = stack.enter_context(Notifier(database, addresses, settings, registry))
         intake = stack.enter_context(MessageIntake(database, allowed, registry).listening(settings, curve))
         ranker = stack.enter_context(Ranker(database, settings))
-        site = WebApp(database, ranker, diagnoser, settings, registry, allowed, heartbeat)
+        site = WebApp(database, ranker, diagnoser, notifier, settings, registry, allowed, heartbeat)
         registry.register(FleetMetrics(site.fleet))
         url, is_serving = stack.enter_context(serving(site.app, settings.http))
+        notifier.start(settings.public_url or _reachable(url))
         heartbeat.describe(f"Serving {url}")
         heartbeat.ready()
         keys = "none" if allowed is None else len(allowed)
@@ -60,6 +68,11 @@ def collect(settings: CollectorSettings) -> None:
     logger.info("stopped")
 
 
+def _reachable(url: str) -> str:
+    """A link to "every address" leads nowhere."""
+    return re.sub(r"//(0\.0\.0\.0|\[::\]):", lambda _: f"//{socket.gethostname()}:", url)
+
+
 def _chores(database: Database, settings: CollectorSettings) -> Iterator[float]:
     """Do a step of retention where one is due, and yield how long intake may then wait for messages."""
     raw_s = settings.keep_raw_days * _DAY_S
@@ -69,6 +82,8 @@ def _chores(database: Database, settings: CollectorSettings) -> Iterator[float]:
         due_at = time.monotonic() + min(max(raw_s / 2, 1), 3600)
         all_before = now - settings.keep_days * _DAY_S if settings.keep_days else None
         try:
+            with database.writing() as connection:
+                forget_old(connection, now)
             for n_readings in thin_out(database, now - raw_s, all_before):
                 n_folded += n_readings
                 yield 0.01  # also lets another collector have SQLite's lock

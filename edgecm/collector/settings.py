@@ -1,9 +1,10 @@
 """The collector's settings. Each field is also a flag, a TOML key and an `EDGECM_*` variable."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from edgecm.common.errors import InputError
 from edgecm.common.log import LogSettings
@@ -13,13 +14,19 @@ from edgecm.model.machine_file import load_machine
 from edgecm.model.status import FLEET_SILENT_AFTER_S
 from edgecm.ranking.positions import FleetSettings
 from edgecm.wire.curve import CurveKeys
-from edgecm.wire.fields import Name
+from edgecm.wire.fields import Name, checked_name
 from edgecm.wire.keys import AllowedKeys, KeyFile, KeyPair
 from edgecm.wire.sockets import Address, Endpoint, is_loopback, require_keys_beyond_loopback
 
 _SHORTEST_TOKEN = 16
 
 Days = Annotated[float, "DAYS"]
+
+
+def _checked_url(text: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@?#]+(/[^\s?#]*)?", text):
+        raise ValueError("should look like https://fleet.example/")
+    return text.removesuffix("/") + "/"
 
 
 class DatabaseSettings(BaseModel):
@@ -43,9 +50,25 @@ class _Serving(DatabaseSettings):
         (), description="The turbines' geometry, to diagnose their evidence; repeatable for several types."
     )
     token: str | None = Field(
-        None, repr=False, description="The password for --http. Set it as EDGECM_TOKEN, which `ps` hides."
+        None, repr=False, description="The password to read --http. Set it as EDGECM_TOKEN, which `ps` hides."
+    )
+    analyst: tuple[Annotated[str, "NAME=TOKEN"], ...] = Field(
+        (), repr=False, description="Who may change cases and send requests; repeatable. Set it in --config."
     )
     insecure_http: bool = Field(False, description="Allow --http beyond loopback with no token.")
+    public_url: Annotated[str, AfterValidator(_checked_url), "URL"] | None = Field(
+        None, description="The page's address as people reach it, for links; by default that of --http."
+    )
+    notify: tuple[Annotated[str, "URL"], ...] = Field(
+        (), repr=False, description="An Apprise address to notify; repeatable. Set it in --config."
+    )
+    notify_replays: bool = Field(False, description="Also notify of the cases of replayed archives.")
+    notify_delay: Seconds = Field(
+        10, ge=0, le=3600, description="Wait this long for further news, so that a backlog makes one summary."
+    )
+    request_expiry: Seconds = Field(
+        86400, gt=0, le=30 * 86400, description="A request waits this long for its daemon."
+    )
     keep_raw_days: Days = Field(
         30, gt=0, description="Keep readings this long after they arrive, and then their hourly means."
     )
@@ -74,8 +97,28 @@ class CollectorSettings(LogSettings, FleetSettings, _Serving):
             )
         if self.token and not (len(self.token) >= _SHORTEST_TOKEN and self.token.isascii()):
             raise InputError(f"--token needs {_SHORTEST_TOKEN} ASCII characters or more.")
+        self.analysts()
         if self.keep_days and self.keep_days < self.keep_raw_days:
             raise InputError(f"--keep-days is less than --keep-raw-days, which is {self.keep_raw_days:g}.")
+
+    def analysts(self) -> dict[str, str]:
+        """Names by their tokens. Raises `InputError`."""
+        names: dict[str, str] = {}
+        for number, text in enumerate(self.analyst, 1):
+            name, _, token = (part.strip() for part in text.partition("="))
+            try:
+                checked_name(name)
+            except ValueError:
+                token = ""
+            if not (len(token) >= _SHORTEST_TOKEN and token.isascii()):
+                raise InputError(
+                    f"--analyst number {number} should be NAME=TOKEN, with a token of "
+                    f"{_SHORTEST_TOKEN} ASCII characters or more."
+                )
+            if token == self.token or token in names:
+                raise InputError(f"--analyst number {number} needs a token that nobody else has.")
+            names[token] = name
+        return names
 
     def read_machines(self) -> list[Machine]:
         """Raises `InputError`."""

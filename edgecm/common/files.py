@@ -118,11 +118,17 @@ def row_writer(
             yield lambda row: _write_json(file, row)
     elif suffix == ".csv":
         with replacing(path) as file:
-            table = csv.writer(file)
-            table.writerow(map(_cell, columns))
-            yield lambda row: table.writerow(map(_cell, map(flatten(row).get, columns)))
+            write = csv_writer(file, columns)
+            yield lambda row: write(flatten(row))
     else:
         raise InputError(f"--out {path}: the name must end in .jsonl or .csv, or be - for standard output.")
+
+
+def csv_writer(file: TextIO, columns: Sequence[str]) -> Callable[[Mapping[str, Any]], object]:
+    """Write the header, and return a function that writes one row."""
+    table = csv.writer(file)
+    table.writerow(map(_cell, columns))
+    return lambda row: table.writerow(map(_cell, map(row.get, columns)))
 
 
 def _write_json(file: TextIO, row: Mapping[str, Any]) -> None:

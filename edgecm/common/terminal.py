@@ -30,8 +30,12 @@ def number_text(value: float | None, style: str, unit: str = "") -> str:
     return "\N{EN DASH}" if value is None else f"{value:{style}}{unit}".replace("-", "\N{MINUS SIGN}")
 
 
+def is_undated(time: float) -> bool:
+    return 0 <= time < UNDATED_S
+
+
 def time_text(time: float) -> str:
-    if 0 <= time < UNDATED_S:
+    if is_undated(time):
         return f"+{timedelta(seconds=round(time))}"
     return datetime.fromtimestamp(max(time, 0), UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
@@ -40,6 +44,8 @@ def parse_time(text: str) -> float:
     """Unix seconds, from those or from an ISO 8601 date. With no zone it is in UTC. Raises `ValueError`."""
     try:
         time = float(text)
+    except (TypeError, OverflowError):
+        time = math.nan
     except ValueError:
         try:
             date = datetime.fromisoformat(text.strip().removesuffix(" UTC"))

@@ -13,7 +13,7 @@ from edgecm.daemon.state.file import Transaction
 from edgecm.daemon.state.folder import StateFolder
 from edgecm.daemon.status.metrics import Metrics
 from edgecm.delivery.outbox import Outbox
-from edgecm.delivery.sender import OutboxSender
+from edgecm.delivery.sender import OutboxSender, Polling
 from edgecm.delivery.summaries import Publisher
 from edgecm.wire.curve import CurveKeys
 from edgecm.wire.messages import pack_message
@@ -37,13 +37,21 @@ class Delivery:
         except sqlite3.Error as error:
             raise OperationError(f"{settings.state_dir}: the outbox cannot be opened ({error}).") from None
         self.publisher = Publisher(
-            settings.asset, settings.publish_every, lambda body: outbox.put(body, _pack), settings.tolerance
+            settings.asset,
+            settings.publish_every,
+            lambda body: outbox.put(body, _pack),
+            settings.tolerance,
+            settings.waveform_every,
         )
         if outbox.memo:
             self.publisher.resume(outbox.memo)
+        self.answered: list[str] = list((outbox.memo or {}).get("answered", []))
+        """The latest requests that have a result. They are saved with what they did, so none acts twice."""
+        # Later than a streaming daemon's next batch, so only one with nothing to send polls.
+        polling = Polling(settings.asset, 1.5 * settings.save_interval_s) if settings.allow_request else None
         throttle = Throttle()
         sender = self.sender = OutboxSender(
-            outbox, settings.collector, curve, lambda event, cause: throttle.warn(event, cause=cause)
+            outbox, settings.collector, curve, lambda event, cause: throttle.warn(event, cause=cause), polling
         )
         metrics.watch("edgecm_outbox_messages", "Saved messages not yet acknowledged.", outbox.__len__)
         metrics.watch("edgecm_outbox_bytes", "Size of the outbox at the last save.", lambda: outbox.n_bytes)
@@ -66,7 +74,7 @@ class Delivery:
 
     def prepare_commit(self) -> Transaction | None:
         """The transaction that saves the messages made so far. Call it while no monitor is at work."""
-        staged, memo = self._outbox.take_staged(), self.publisher.memo()
+        staged, memo = self._outbox.take_staged(), self.publisher.memo() | {"answered": self.answered}
         return self._outbox.committing(staged, memo) if self._outbox.needs_commit(staged, memo) else None
 
     def deliver_last(self) -> None:

@@ -19,6 +19,7 @@ from edgecm.daemon.budget import Budget
 from edgecm.daemon.channels import LiveChannels
 from edgecm.daemon.delivery import Delivery
 from edgecm.daemon.intake import FrameIntake
+from edgecm.daemon.requests import RequestHandler
 from edgecm.daemon.saver import Saver
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.channel_status import ChannelStatus
@@ -97,7 +98,8 @@ async def serve(
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
         saver = Saver(settings, registry, delivery, metrics)
-        worker = Worker(settings, registry, backlog, metrics, delivery, heartbeat, budget, saver)
+        requests = RequestHandler(settings, registry, delivery, saver.hurry) if delivery else None
+        worker = Worker(settings, registry, backlog, metrics, delivery, heartbeat, budget, saver, requests)
 
         def on_renewed(status: ChannelStatus) -> None:
             name = status.channel
@@ -115,6 +117,7 @@ async def serve(
 
         handler = ControlHandler(registry, saver.save, worker.at_work, on_renewed, on_accepted)
         jobs.append(control.serve(settings.state_dir, handler.answer))
+        jobs += [requests.run(worker.at_work, handler.change)] if requests else []
         known = [baseline.settings for baseline in baselines.values()]
         known += [monitor.settings for monitor in registry.monitors.values()]
 

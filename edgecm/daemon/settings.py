@@ -15,7 +15,8 @@ from edgecm.monitor.settings import MonitorSettings
 from edgecm.wire.curve import CurveKeys, curve_for
 from edgecm.wire.fields import Name
 from edgecm.wire.keys import KeyFile, PublicKey
-from edgecm.wire.sockets import Address, Endpoint, require_keys_beyond_loopback
+from edgecm.wire.requests import RequestAction
+from edgecm.wire.sockets import Address, Endpoint, is_local, require_keys_beyond_loopback
 
 SILENT_AFTER_S = 60
 _SHORTEST_SAVE_INTERVAL_S = 1
@@ -41,7 +42,10 @@ class MonitoringSettings(MonitorSettings):
         60, ge=0, description="Signal time that one message sums up; 0 sends every block."
     )
     send_evidence: bool = Field(
-        True, description="When health worsens, send that block's samples to the collector; on by default."
+        True, description="Send waveforms to the collector, also when health worsens; on by default."
+    )
+    waveform_every: Seconds = Field(
+        86400, ge=0, description="Signal time between routine waveforms; a warning sends more, and 0 none."
     )
     key: KeyFile | None = Field(None, description="This asset's secret key, from `edgecm keygen`.")
     collector_key: PublicKey | None = Field(
@@ -112,6 +116,9 @@ class _SourceSettings(BaseModel):
     evidence_mb: Megabytes = Field(
         32, ge=0, le=2**20, description="Room on disk for the blocks that made health worse; 0 keeps none."
     )
+    allow_request: tuple[RequestAction, ...] = Field(
+        (), description="Carry out this request from the collector's page; repeatable. By default none."
+    )
     save_every: Seconds = Field(
         60, gt=0, description="Time between saves. Unless given, it follows a shorter --publish-every."
     )
@@ -128,6 +135,19 @@ class DaemonSettings(LogSettings, MonitoringSettings, _SourceSettings):
     @property
     def _key_has_another_use(self) -> bool:
         return bool(self.source_key)
+
+    def collector_curve(self) -> CurveKeys | None:
+        """Raises `InputError`, also if requests could come from another than the collector."""
+        if self.allow_request and not self.collector:
+            raise InputError("--allow-request needs --collector, which is where requests come from.")
+        if self.allow_request and not (self.collector_key or is_local(self.collector or "")):
+            raise InputError(
+                "--allow-request needs --key and --collector-key for a collector beyond this machine. "
+                "Without them, anyone on the network could pose as the collector."
+            )
+        if "waveform" in self.allow_request and not self.send_evidence:
+            raise InputError("--no-send-evidence sends no samples, so it rules out --allow-request waveform.")
+        return super().collector_curve()
 
     def source_curve(self) -> CurveKeys | None:
         """Raises `InputError`, also for a plain listener beyond loopback."""

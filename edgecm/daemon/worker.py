@@ -13,6 +13,7 @@ from edgecm.common.log import Throttle, logger
 from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
 from edgecm.daemon.budget import Budget
 from edgecm.daemon.delivery import Delivery
+from edgecm.daemon.requests import RequestHandler
 from edgecm.daemon.saver import Saver
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.channel_status import ChannelStatus
@@ -46,10 +47,11 @@ class Worker:
         heartbeat: Heartbeat,
         budget: Budget,
         saver: Saver,
+        requests: RequestHandler | None,
     ) -> None:
         self._settings, self._registry, self._backlog = settings, registry, backlog
         self._metrics, self._delivery, self._heartbeat = metrics, delivery, heartbeat
-        self._throttle, self._budget = Throttle(), budget
+        self._throttle, self._budget, self._requests = Throttle(), budget, requests
         self._saver, self._stop_by = saver, math.inf
         self._last_block_at: dict[str, float] = {}
         self.at_work = asyncio.Lock()
@@ -142,6 +144,8 @@ class Worker:
         if self._saver.evidence.add(before.health, result, block.samples):
             self._saver.hurry()
         _log_changes(before, self._registry.statuses[name])
+        if self._requests:
+            self._requests.take_block(result, block.samples)
         if self._delivery:
             self._delivery.publisher.add(
                 result, learned, block.samples if self._settings.send_evidence else None

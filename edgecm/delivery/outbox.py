@@ -18,7 +18,7 @@ from edgecm.wire.batches import MAX_BATCH_MESSAGES
 Connect = Callable[[], AbstractContextManager[sqlite3.Connection]]
 
 # The lowest tier is sent first, and dropped last.
-_TIERS = {"health": 0, "baseline": 1, "limits": 1, "evidence": 1, "reference": 1}
+_TIERS = {"health": 0, **dict.fromkeys(("baseline", "limits", "evidence", "reference", "result"), 1)}
 _ROUTINE = 2
 TIER_NAMES = ("health", "baseline", "reading")
 _MAX_BYTES_IN_MEMORY = 8 * 2**20
@@ -99,7 +99,7 @@ class Outbox:
         """Stage what `pack` makes of `body` and of its place in the order of this folder's messages."""
         self._serial += 1
         message = pack(body, [self._origin, self._serial])
-        self._staged.append(Item(_TIERS.get(body["kind"], _ROUTINE), body["asset"], self._serial, message))
+        self._staged.append(Item(_tier_of(body), body["asset"], self._serial, message))
 
     @property
     def n_staged(self) -> int:
@@ -261,6 +261,11 @@ def salvage(damaged: sqlite3.Connection, new: sqlite3.Connection) -> tuple[int, 
     totals["dropped damaged"] += n_lost or 0
     _set_totals(new, totals)
     return n_saved, n_lost
+
+
+def _tier_of(body: Mapping[str, Any]) -> int:
+    is_irreplaceable = body["kind"] == "waveform" and body["purpose"] in ("reference", "request")
+    return 1 if is_irreplaceable else _TIERS.get(body["kind"], _ROUTINE)
 
 
 def _readable(damaged: sqlite3.Connection, query: str, *values: Any) -> Iterator[tuple[Any, ...]]:

@@ -2,15 +2,16 @@
 
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 from edgecm.common.sqlite import READ_ERRORS, is_damage
 from edgecm.delivery.outbox import Batch, Outbox
-from edgecm.wire.batches import FORBIDDEN
+from edgecm.wire.batches import FORBIDDEN, Receipt
 from edgecm.wire.curve import CurveKeys
-from edgecm.wire.messages import MAX_MESSAGE_BYTES
+from edgecm.wire.messages import MAX_MESSAGE_BYTES, pack_poll
+from edgecm.wire.requests import DaemonRequest
 from edgecm.wire.uplink import LinkError, Uplink
 
 # A link is first tried with one message. Once it works, even one with a long delay gets several at a time.
@@ -19,14 +20,30 @@ _GROWTH = 16
 _AIM_S = 4
 """Batches are sized to take about this long, whatever the link's speed."""
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S, _AFTER_REFUSAL_S = 0.1, 10, 30
+_AFTER_REFUSED_POLL_S = 3600
+
+
+class Polling(NamedTuple):
+    """Ask for this asset's requests when no batch has fetched them for so long."""
+
+    asset: str
+    every_s: float
 
 
 class OutboxSender:
     """Runs while entered. `on_trouble` hears of each failure, with its cause, on the sender's thread."""
 
     def __init__(
-        self, outbox: Outbox, endpoint: str, curve: CurveKeys | None, on_trouble: Callable[[str, str], None]
+        self,
+        outbox: Outbox,
+        endpoint: str,
+        curve: CurveKeys | None,
+        on_trouble: Callable[[str, str], None],
+        polling: Polling | None = None,
     ) -> None:
+        self.requests: deque[list[DaemonRequest]] = deque(maxlen=1)
+        """Those of the latest receipt, until they are taken."""
+        self._polling, self._poll_at = polling, 0.0
         self.n_delivered = self.n_rejected = 0
         self.failure: LinkError | None = None
         """Why the last try failed, if it did."""
@@ -67,6 +84,7 @@ class OutboxSender:
             self._outbox.has_news.clear()
             try:
                 if not (len(self._outbox) and self._deliver_batch()):
+                    self._poll_if_due()
                     self._outbox.has_news.wait(1)
             except READ_ERRORS as error:
                 self._on_trouble("cannot read the outbox", str(error))
@@ -79,6 +97,23 @@ class OutboxSender:
                 self._on_trouble("cannot deliver to the collector", str(error))
                 self._hurried.wait(self._next_pause_s(error))
                 self._hurried.clear()
+
+    def _poll_if_due(self) -> None:
+        if self._polling and time.monotonic() >= self._poll_at:
+            if self._exchange([pack_poll(self._polling.asset)]).refused:
+                self._poll_at += _AFTER_REFUSED_POLL_S
+                self._on_trouble("cannot fetch requests", "the collector is older, or refuses this asset")
+            elif not self._held_until:
+                self.failure, self._pause_s = None, _FIRST_PAUSE_S
+
+    def _exchange(self, messages: list[bytes]) -> Receipt:
+        receipt = self._uplink.exchange(messages)
+        self.answered_at = time.time()
+        if receipt.stored:
+            self.requests.append(receipt.requests)
+        if self._polling:
+            self._poll_at = max(self._poll_at, time.monotonic() + self._polling.every_s)
+        return receipt
 
     def _next_pause_s(self, error: LinkError) -> float:
         self._pause_s = min(2 * self._pause_s, _AFTER_REFUSAL_S if error.is_refusal else _LONGEST_PAUSE_S)
@@ -103,8 +138,7 @@ class OutboxSender:
             self._on_trouble("messages lost", "one is larger than any collector takes")
             return True
         started = time.monotonic()
-        receipt = self._uplink.exchange([item.message for item in batch.items])
-        self.answered_at = time.time()
+        receipt = self._exchange([item.message for item in batch.items])
         if not receipt.stored:
             raise LinkError("it cannot store messages now; its log says why")
         if FORBIDDEN in receipt.refused.values():

@@ -1,6 +1,5 @@
 """Readings become messages for the collector."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,21 +8,21 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.model.health import Health, State, has_worsened
+from edgecm.delivery.waveform_schedule import DAY_S, WaveformSchedule
+from edgecm.model.health import Health, State
 from edgecm.model.indicators import STANDARD, Indicator
 from edgecm.model.limits import Limits, OperatingState, Reference
 from edgecm.model.message import Message
 from edgecm.model.part_limits import PartLimit
 from edgecm.model.reading import FINDINGS, Reading
+from edgecm.model.waveform import Purpose
 from edgecm.monitor.baseline import Baseline
 from edgecm.monitor.channel import Monitor
-from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples
+from edgecm.wire.evidence import MOST_SENT, metadata_of, packed_samples, quantised_samples
 
 _ATOMS_EVERY_S = _STATES_EVERY_S = 6 * 3600
 _DRIFT_EVERY_S, _PARTS_EVERY_S = 86400, 3600
 _ACCEPTANCES_TOLD = 5
-_HEALTHY_EVERY_S, _CLEARLY_HEALTHY, _SPEED_STEP, _MOST_HEALTHY_SPEEDS = 12 * 3600, 0.5, 0.1, 12
-_EVIDENCE_EVERY_S = 86400  # for each health, so that one which comes and goes cannot fill a poor link
 _ATOM_SCALE = 2**-15  # no sample of an atom exceeds 1, so each takes three bytes at most
 
 
@@ -122,9 +121,7 @@ class _Published:
     time: float | None = None
     """That of the last block."""
     atoms_time: float | None = None
-    evidence_times: dict[Health, float] = field(default_factory=dict)
-    healthy_speeds: list[int] = field(default_factory=list)
-    """The steps of speed for which a healthy waveform has been sent."""
+    waveforms: WaveformSchedule = field(default_factory=WaveformSchedule)
     in_reference: Learned = Learned()  # noqa: RUF009 (it is a tuple)
     """What the last `reference` message had."""
     reference_time: float = 0
@@ -137,9 +134,15 @@ class Publisher:
     """Sums up each channel's readings every `every_s` of signal time, and hands the messages to `send`."""
 
     def __init__(
-        self, asset: str, every_s: float, send: Callable[[Message], None], tolerance: float = 1
+        self,
+        asset: str,
+        every_s: float,
+        send: Callable[[Message], None],
+        tolerance: float = 1,
+        waveform_every_s: float = DAY_S,
     ) -> None:
         self._asset, self._every_s, self._send, self._tolerance = asset, every_s, send, tolerance
+        self._waveform_every_s = waveform_every_s
         self._channels: dict[str, _Published] = defaultdict(_Published)
 
     def add(
@@ -148,7 +151,7 @@ class Publisher:
         learned: Learned = Learned(),  # noqa: B008 (it is a tuple)
         samples: NDArray[np.float32] | None = None,
     ) -> None:
-        """The block's `samples`, if given, are sent when health worsens, and a few times when it is `ok`."""
+        """The block's `samples`, if given, are sent when the `WaveformSchedule` says so."""
         channel, time = reading.channel, reading.time
         told = self._channels[channel]
         if told.summary and abs(time - told.summary.first.time) >= self._every_s:
@@ -164,12 +167,10 @@ class Publisher:
         baseline = None if learned.baseline is before.baseline else learned.baseline
         is_same = learned.limits is before.limits and learned.part_limits is before.part_limits
         limits = None if is_same else learned.limits
-        new_health, is_worse = reading.health != told.health, has_worsened(told.health, reading.health)
+        new_health, health_before = reading.health != told.health, told.health
         span_s = max(time + reading.duration_s - summary.first.time, summary.signal_s)
         if span_s >= self._every_s or new_health or (limits and reading.state == "commissioning"):
             self.flush(channel)
-        if reading.state == "commissioning":
-            told.healthy_speeds = []
         if baseline:
             self._tell("baseline", channel, time, baseline.as_dict())
         if limits:
@@ -185,19 +186,33 @@ class Publisher:
         if limits or abs(time - told.reference_time) >= every_s:
             self._tell_reference(channel, time)
         if new_health:
-            self._tell_health(channel, time, reading.health, reading.reason, _findings(reading))
+            about = {"rpm": reading.rpm, "score": reading.score}
+            self._tell_health(channel, time, reading.health, reading.reason, _findings(reading) | about)
         if new_health or told.atoms_time is None or abs(time - told.atoms_time) >= _ATOMS_EVERY_S:
             self._tell_atoms(channel)
-        if is_worse and samples is not None and reading.state == "monitoring":
-            self._tell_evidence(reading, samples)
-        elif samples is not None and reading.health == "ok" and (reading.score or 1) < _CLEARLY_HEALTHY:
-            self._tell_healthy_waveform(reading, samples)
+        if samples is not None:
+            progress = {"has_baseline": bool(learned.baseline), "has_limits": bool(learned.limits)}
+            if purpose := told.waveforms.purpose(reading, health_before, self._waveform_every_s, **progress):
+                self.tell_waveform(reading, samples, purpose)
+
+    def tell_waveform(self, reading: Reading, samples: NDArray[np.float32], purpose: Purpose) -> None:
+        fields = metadata_of(reading, len(samples)) | _findings(reading) | {"conditions": reading.conditions}
+        if purpose == "evidence":
+            kind, sent = "evidence", {"samples": packed_samples(samples[:MOST_SENT])}
+        else:
+            kind, sent = "waveform", quantised_samples(samples[:MOST_SENT]) | {"purpose": purpose}
+        self._tell(kind, reading.channel, reading.time, fields | sent)
+
+    def tell_result(self, channel: str, now: float, fields: Message) -> None:
+        """Tell what became of a request. It is dated as by `renew`."""
+        time = self._channels[channel].time if channel in self._channels else None
+        self._tell("result", channel, now if time is None else time, fields)
 
     def renew(self, channel: str, now: float, health: Health, reason: str) -> None:
         """Tell of a rebaseline. It is dated by the signal's clock, if a block has shown that."""
         self.flush(channel)
         told = self._channels[channel]
-        told.learned, told.evidence_times, told.healthy_speeds = Learned(), {}, []
+        told.learned, told.waveforms = Learned(), WaveformSchedule()
         self._tell_health(channel, now if told.time is None else told.time, health, reason)
 
     def tell_acceptance(self, monitor: Monitor, now: float, reason: str) -> None:
@@ -233,13 +248,18 @@ class Publisher:
             if told.time is not None:
                 self._tell_reference(channel, told.time)
 
+    def tell_end(self, channel: str) -> None:
+        """Tell that a replay's archive is over, so that the collector awaits no more."""
+        if (time := self._channels[channel].time) is not None:
+            self._tell("end", channel, time, {})
+
     def memo(self) -> dict[str, Any]:
         """What `resume` needs if this is the last that a crash leaves."""
         channels = self._channels.items()
         return {
             "asset": self._asset,
             "health": {channel: told.health for channel, told in channels},
-            "healthy_speeds": {channel: told.healthy_speeds for channel, told in channels},
+            "waveforms": {channel: told.waveforms.memo() for channel, told in channels},
             "unsent": [self._reading(channel, told.summary) for channel, told in channels if told.summary],
         }
 
@@ -249,7 +269,9 @@ class Publisher:
         if memo["asset"] == self._asset:
             for channel, health in memo["health"].items():
                 self._channels[channel].health = health
-                self._channels[channel].healthy_speeds = memo.get("healthy_speeds", {}).get(channel, [])
+                self._channels[channel].waveforms = WaveformSchedule.resumed(
+                    memo.get("waveforms", {}).get(channel, {})
+                )
 
     def _reading(self, channel: str, summary: _Summary) -> Message:
         return self._message("reading", channel, summary.first.time, summary.body())
@@ -278,23 +300,6 @@ class Publisher:
             told.atoms_time = told.time
             atoms = [np.rint(atom / _ATOM_SCALE).astype(int).tolist() for atom in told.learned.atoms]
             self._tell("atoms", channel, told.time, {"scale": _ATOM_SCALE, "atoms": atoms})
-
-    def _tell_evidence(self, reading: Reading, samples: NDArray[np.float32]) -> None:
-        times = self._channels[reading.channel].evidence_times
-        if abs(reading.time - times.get(reading.health, -np.inf)) >= _EVIDENCE_EVERY_S:
-            times[reading.health] = reading.time
-            fields = metadata_of(reading, len(samples)) | {"samples": packed_samples(samples[:MOST_SENT])}
-            self._tell("evidence", reading.channel, reading.time, fields)
-
-    def _tell_healthy_waveform(self, reading: Reading, samples: NDArray[np.float32]) -> None:
-        """The first at each speed, for the collector to compare evidence with."""
-        told = self._channels[reading.channel]
-        step = round(math.log(max(abs(reading.rpm or 1), 1)) / _SPEED_STEP)
-        is_new = step not in told.healthy_speeds and len(told.healthy_speeds) < _MOST_HEALTHY_SPEEDS
-        if is_new and abs(reading.time - told.evidence_times.get("ok", -np.inf)) >= _HEALTHY_EVERY_S:
-            told.healthy_speeds, told.evidence_times["ok"] = [*told.healthy_speeds, step], reading.time
-            fields = metadata_of(reading, len(samples)) | {"samples": packed_samples(samples[:MOST_SENT])}
-            self._tell("waveform", reading.channel, reading.time, fields)
 
     def _tell(self, kind: str, channel: str, time: float, fields: Message) -> None:
         self._send(self._message(kind, channel, time, fields))

@@ -53,17 +53,6 @@ class Farm:
             if child.poll() is not None:
                 raise OperationError(f"the demo's {name} has stopped:\n{self._log(name).read_text()[-2000:]}")
 
-    def stop(self, names: Sequence[str]) -> None:
-        children = [self._children.pop(name) for name in names]
-        for child in children:
-            child.terminate()
-        for child in children:
-            try:
-                child.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                child.kill()
-                child.wait()
-
     def _log(self, name: str) -> Path:
         return self._folder / f"{name}.log"
 
@@ -71,4 +60,11 @@ class Farm:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.stop(list(self._children))
+        for child in self._children.values():
+            child.terminate()
+        for child in self._children.values():
+            try:
+                child.wait(_STOP_S)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()

@@ -25,6 +25,12 @@ def fast_length(n_least: int, *, real: bool = False) -> int:
     return min(length << max(-(-n_least // length) - 1, 0).bit_length() for length in lengths)
 
 
+@functools.lru_cache(maxsize=8)
+def hann(n_samples: int) -> Doubles:
+    """The periodic window. It is shared, so do not change it."""
+    return np.asarray(np.sin(np.pi * np.arange(n_samples) / max(n_samples, 1)) ** 2)
+
+
 def noise_floor(values: Doubles, width: int) -> Doubles:
     """The median of each `width` values, joined by straight lines."""
     width = min(max(width, 1), len(values))

@@ -1,6 +1,5 @@
 """A time waveform of acceleration, and the overall and band levels that are read from it."""
 
-import functools
 import math
 from functools import cached_property
 
@@ -8,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.common.units import Doubles
+from edgecm.dsp.spectrum import hann
 from edgecm.dsp.statistics import Moments
 
 LARGEST_G = 1e12
 """Above the counts of any converter, so only bytes that were read as the wrong type get there."""
 
-_MM_S2_IN_A_G = 9806.65
+MM_S2_IN_A_G = 9806.65
+
+_HANN_MEAN_SQUARE = 3 / 8
 # Variation below either of these is rounding, in float32 or in resampling.
 _FLAT_G, _FLAT_SHARE_OF_OFFSET = 1e-7, 2e-7
 
@@ -60,8 +62,8 @@ class Waveform:
     def power_spectrum(self) -> Doubles:
         """One-sided, in g² for each line, under a Hann window. A steady signal's sums to its variance."""
         n_samples = len(self.samples)
-        lines = np.fft.rfft(self.moments.centred * _window(n_samples))
-        power = (lines.real**2 + lines.imag**2) * (2 / n_samples**2)
+        lines = np.fft.rfft(self.moments.centred * hann(n_samples))
+        power = (lines.real**2 + lines.imag**2) * (2 / (_HANN_MEAN_SQUARE * n_samples**2))
         power[[0, -1] if n_samples % 2 == 0 else 0] /= 2  # these lines have no mirror image
         return np.asarray(power)
 
@@ -73,7 +75,7 @@ class Waveform:
         """The RMS velocity between two frequencies, by integration in the frequency domain."""
         frequencies_hz, power = self._lines(low_hz, high_hz)
         moving = frequencies_hz > 0
-        return _MM_S2_IN_A_G / (2 * math.pi) * math.sqrt((power[moving] / frequencies_hz[moving] ** 2).sum())
+        return MM_S2_IN_A_G / (2 * math.pi) * math.sqrt((power[moving] / frequencies_hz[moving] ** 2).sum())
 
     def _lines(self, low_hz: float, high_hz: float) -> tuple[Doubles, Doubles]:
         """The lines' frequencies and powers. A line on an edge counts by its share, so that bands add up."""
@@ -83,9 +85,3 @@ class Waveform:
         numbers = np.arange(math.floor(low + 0.5), min(math.ceil(high + 0.5), len(self.power_spectrum)))
         shares = np.minimum(numbers + 0.5, high) - np.maximum(numbers - 0.5, low)
         return np.asarray(numbers * line_hz, np.float64), self.power_spectrum[numbers] * shares
-
-
-@functools.lru_cache(maxsize=4)
-def _window(n_samples: int) -> Doubles:
-    """Hann's, with a mean square of 1."""
-    return np.asarray(math.sqrt(8 / 3) * np.sin(np.pi * np.arange(n_samples) / n_samples) ** 2)

@@ -313,7 +313,7 @@ class Machine(_Checked):
         found = [each for shaft in self.shaft if shaft.has(channel) for each in fault_frequencies_of(shaft)]
         for stage in (stage for stage in self.planetary if stage.has(channel)):
             gears = self._planetary_mesh(stage).gears
-            where = f" in stage {stage.name}" if stage.name else ""
+            where = _where("in", "stage", stage.name)
             turned = [bearing.model_copy(update={"turning": "outer"}) for bearing in stage.bearing]
             found += _of_bearings(turned, gears[1][2], gears[1][0], "planet bearing", where)
             found += [FaultFrequency("gear", part, order, order, key=key) for key, part, order in gears]
@@ -344,7 +344,7 @@ class Machine(_Checked):
     def _planetary_mesh(self, stage: Planetary) -> Mesh:
         """A sun's or a ring's tooth meets every planet in a turn. A planet's meets each of the two once."""
         order = stage.ring_teeth * next(shaft.ratio for shaft in self.shaft if shaft.name == stage.carrier)
-        where = f" in stage {stage.name}" if stage.name else ""
+        where = _where("in", "stage", stage.name)
         gears = (
             (key_of(stage.name, "sun"), f"the sun gear{where}", stage.planets * order / stage.sun_teeth),
             (key_of(stage.name, "planet"), f"a planet gear{where}", order / stage.planet_teeth),
@@ -361,6 +361,23 @@ class Machine(_Checked):
         ]
 
 
+def machine_for(machines: Sequence[Machine], asset: str) -> Machine | None:
+    """One whose `assets` match comes before one with none."""
+    fitting = (each for each in machines if not each.assets or matches(asset, each.assets))
+    return min(fitting, key=lambda machine: not machine.assets, default=None)
+
+
+def titled(kind: str, name: str) -> str:
+    """Such as `shaft HSS`. A name that has the word in it, such as `main shaft`, does not get it again."""
+    if name.lower() in ("", kind):
+        return f"the {kind}"
+    return name if kind.split()[-1] in name.lower() else f"{kind} {name}"
+
+
+def _where(preposition: str, kind: str, name: str) -> str:
+    return f" {preposition} {titled(kind, name)}" if name else ""
+
+
 def key_of(*words: str) -> str:
     """Fit for a column's and a metric's name."""
     text = unicodedata.normalize("NFKD", " ".join(words)).encode("ascii", "ignore").decode().lower()
@@ -368,16 +385,12 @@ def key_of(*words: str) -> str:
 
 
 def _gear_part(teeth: Sequence[int], shaft: Shaft) -> str:
-    return f"the gear of {' or '.join(map(str, teeth))} teeth" + (
-        f" on shaft {shaft.name}" if shaft.name else ""
-    )
+    return f"the gear of {' or '.join(map(str, teeth))} teeth" + _where("on", "shaft", shaft.name)
 
 
 def fault_frequencies_of(shaft: Shaft) -> Iterator[FaultFrequency]:
     turn = shaft.ratio
-    yield from _of_bearings(
-        shaft.bearing, turn, shaft.name, "bearing", f" on shaft {shaft.name}" * bool(shaft.name)
-    )
+    yield from _of_bearings(shaft.bearing, turn, shaft.name, "bearing", _where("on", "shaft", shaft.name))
     if shaft.teeth:  # all the gears on one shaft have the same fault frequency
         yield FaultFrequency(
             "gear", _gear_part(shaft.teeth, shaft), turn, turn, key=key_of(shaft.name, "gear")
@@ -390,7 +403,7 @@ def _of_bearings(
     """`turn` is the speed of one race against the other. A defect on the turning one has sidebands."""
     for number, bearing in enumerate(bearings, 1):
         name = bearing.name or (str(number) if len(bearings) > 1 else "")
-        part, key = (f"{kind} {name}" if name else f"the {kind}") + where, key_of(holder, name or "bearing")
+        part, key = titled(kind, name) + where, key_of(holder, name or "bearing")
         orders, is_inner = (
             {each: turn * order for each, order in bearing.orders.items()},
             bearing.turning == "inner",

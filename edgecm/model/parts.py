@@ -16,7 +16,7 @@ from edgecm.dsp.orders import FEWEST_SAMPLES, SLIP, OrderSpectra
 from edgecm.dsp.statistics import kurtosis, rms
 from edgecm.dsp.synchronous import residual
 from edgecm.model.indicators import Indicator
-from edgecm.model.machine import FREQUENCY_NAMES, PLACES, FaultFrequency, Machine, PartFault, key_of
+from edgecm.model.machine import FREQUENCY_NAMES, PLACES, FaultFrequency, Machine, PartFault, key_of, titled
 
 Kind = Literal["line", "tone", "sidebands", "residual_rms", "residual_kurtosis"]
 
@@ -124,7 +124,7 @@ def _all_of(machine: Machine, channel: str | None) -> Iterator[PartIndicator]:
     for shaft in (shaft for shaft in machine.shaft if shaft.has(channel)):
         key, part, turn = (
             key_of(shaft.name or "shaft"),
-            f"shaft {shaft.name}" if shaft.name else "the shaft",
+            titled("shaft", shaft.name),
             shaft.ratio,
         )
         for n, cause in ((1, "Imbalance"), (2, "Misalignment")):

@@ -20,6 +20,8 @@ PAIRS = {
 SCOPES = ("pooled", "own")
 SCORES = tuple(f"{scope}_{pair}" for scope in SCOPES for pair in PAIRS)
 DECIDING = SCORES[0]
+OUTLIER_BELOW = 0
+_MOST_SHOWN = 3000
 _LARGEST = 1e30  # the trees work in float32
 
 Tracks = Mapping[ChannelKey, Track]
@@ -41,32 +43,69 @@ class Forest(NamedTuple):
         for key, score in scores.items():
             measures[key].update(dict.fromkeys(self.score_names, score))
 
-    def scores(self, moments: Sequence[Tracks]) -> list[dict[ChannelKey, float]]:
-        """Fit on the first moment's tracks, and score the present of each moment.
+    def fit(self, tracks: Tracks) -> "FittedForest":
+        return FittedForest(self, tracks)
 
-        A score is the paper's Eq. 14. It lies between -0.5 and 0.5, and the lowest is the most unusual.
-        """
+
+class Scatter(NamedTuple):
+    """A forest's points: each one's pair of indicators less its channel's usual values, and its score."""
+
+    past: Doubles
+    """`(n_points, 3)`."""
+    present: dict[ChannelKey, tuple[float, float, float]]
+
+
+class FittedForest:
+    """A score is the paper's Eq. 14. It lies between -0.5 and 0.5, and the lowest is the most unusual."""
+
+    def __init__(self, forest: Forest, tracks: Tracks) -> None:
         from sklearn.ensemble import IsolationForest
 
-        columns = [FEATURES.index(name) for name in PAIRS[self.pair]]
+        self._members, self._tracks = forest.members, tracks
+        self._columns = [FEATURES.index(name) for name in PAIRS[forest.pair]]
+        past = np.concatenate([self._centred(tracks[key].values, tracks[key]) for key in forest.members])
+        self._past = past[np.isfinite(past).all(axis=1)]
+        self._model = (
+            IsolationForest(random_state=0).fit(self._past) if len(self._past) >= LEAST_POINTS else None
+        )
 
-        def centred(values: Doubles, track: Track) -> Doubles:
-            return np.clip((values - track.usual)[..., columns], -_LARGEST, _LARGEST)
-
-        past = np.concatenate([centred(moments[0][key].values, moments[0][key]) for key in self.members])
-        past = past[np.isfinite(past).all(axis=1)]
-        places = [(number, key) for number in range(len(moments)) for key in self.members]
+    def scores(self, moments: Sequence[Tracks]) -> list[dict[ChannelKey, float]]:
+        """Of the present of each moment."""
+        places = [(number, key) for number in range(len(moments)) for key in self._members]
         now = np.array(
-            [centred(moments[number][key].present, moments[number][key]) for number, key in places]
+            [self._centred(moments[number][key].present, moments[number][key]) for number, key in places]
         )
         is_known = np.isfinite(now).all(axis=1)
         found: list[dict[ChannelKey, float]] = [{} for _ in moments]
-        if len(past) >= LEAST_POINTS and is_known.any():
-            scores = 0.5 + IsolationForest(random_state=0).fit(past).score_samples(now[is_known])
-            for place, score in zip(np.flatnonzero(is_known), scores, strict=True):
+        if self._model and is_known.any():
+            for place, score in zip(np.flatnonzero(is_known), self._scores(now[is_known]), strict=True):
                 number, key = places[place]
                 found[number][key] = float(score)
         return found
+
+    def scatter(self) -> Scatter | None:
+        """Of the tracks that it was fitted on, evenly thinned."""
+        if not self._model:
+            return None
+        shown, present = self._past[:: -(-len(self._past) // _MOST_SHOWN)], {}
+        for key, score in self.scores([self._tracks])[0].items():
+            x, y = self._centred(self._tracks[key].present, self._tracks[key]).tolist()
+            present[key] = x, y, score
+        return Scatter(np.column_stack([shown, self._scores(shown)]), present)
+
+    def _centred(self, values: Doubles, track: Track) -> Doubles:
+        return np.clip((values - track.usual)[..., self._columns], -_LARGEST, _LARGEST)
+
+    def _scores(self, points: Doubles) -> Doubles:
+        assert self._model
+        return np.asarray(0.5 + self._model.score_samples(points))
+
+
+def scatters_of(tracks: Tracks, positions: dict[ChannelKey, str]) -> dict[str, Scatter]:
+    """The deciding forest's, by position."""
+    deciding = (forest for forest in forests_for(tracks, positions) if DECIDING in forest.score_names)
+    found = {positions[forest.members[0]]: forest.fit(tracks).scatter() for forest in deciding}
+    return {position: scatter for position, scatter in found.items() if scatter}
 
 
 def forests_for(keys: Iterable[ChannelKey], positions: dict[ChannelKey, str]) -> list[Forest]:

@@ -54,7 +54,7 @@ def _ranked_run(
     moments = [tracks for _, tracks in run]
     measures = [{key: plain_measures(track) for key, track in tracks.items()} for tracks in moments]
     for forest in forests_for(moments[0], positions):
-        for scores, measured in zip(forest.scores(moments), measures, strict=True):
+        for scores, measured in zip(forest.fit(moments[0]).scores(moments), measures, strict=True):
             forest.enter(scores, measured)
     for (time, _), measured in zip(run, measures, strict=True):
         last_known_of = {key: found for key, series in fleet.items() if (found := series.last_known(time))}

@@ -20,6 +20,7 @@ from edgecm.common.units import Doubles
 from edgecm.report.history import ChannelHistory, unit_for
 
 INK, QUIET, BLUE, ORANGE, RED = "#1b2630", "#a9b4bf", "#1563a8", "#e07000", "#c5221f"
+GREEN = "#1e9e55"
 SHADES = {"unknown": "#e6e9ed", "ok": "#dff1e5", "warning": "#fde3a7", "alarm": "#f6bcb9"}
 WIDTH = 12
 _STYLE: dict[Any, Any] = {

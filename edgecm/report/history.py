@@ -13,14 +13,17 @@ import numpy as np
 
 from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
+from edgecm.dsp.waterfall import Waterfall
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import RAISED
 from edgecm.model.indicators import FIELDS, Indicator, described
-from edgecm.model.machine import PLACES
+from edgecm.model.machine import PLACES, Machine
 from edgecm.model.message import Message
 from edgecm.model.reading import further_values
+from edgecm.model.waveform import WAVEFORM_KINDS
 from edgecm.ranking import series
 from edgecm.ranking.inputs import numbers_of
+from edgecm.report.waveforms import KeptWaveforms
 
 NOT_RANKED = tuple(name for name in FIELDS if name not in series.COLUMNS)
 _MOST_FURTHER = 192
@@ -63,6 +66,7 @@ class ChannelHistory:
         self.last_atoms: Message | None = None
         self.atoms_at: dict[float, Message] = {}
         """The atoms at the times of warnings and alarms."""
+        self.waveforms = KeptWaveforms()
         self._thinned, self._exact = array("d"), list[list[float]]()
         self._last: list[float] = []
         self._n_readings = 0
@@ -122,6 +126,8 @@ class ChannelHistory:
             self.limits = sorted([*self.limits, message], key=lambda each: each["time"])
         elif kind == "reference":
             self._add_reference(message)
+        elif kind in WAVEFORM_KINDS:
+            self.waveforms.add(message)
         elif kind == "health":
             self._told.append(
                 HealthChange(time, message["health"], message["reason"], self.states.total() - 1)
@@ -202,6 +208,8 @@ def asset_ends(histories: Mapping[ChannelKey, ChannelHistory]) -> dict[str, floa
 class FleetHistory:
     def __init__(self) -> None:
         self.notes: dict[str, None] = {}
+        self.machines: dict[str, Machine] = {}
+        """By asset, as they were replayed."""
         self._histories: dict[ChannelKey, ChannelHistory] = defaultdict(ChannelHistory)
 
     @property
@@ -214,6 +222,10 @@ class FleetHistory:
     def add_message(self, message: Message) -> None:
         if message["kind"] != "reading":
             self._histories[ChannelKey(message["asset"], message["channel"])].add_message(message)
+
+    def add_waterfall(self, key: ChannelKey, waterfall: Waterfall) -> None:
+        """A replay's has more rows than its messages give."""
+        self._histories[key].waveforms.waterfall = waterfall
 
     def add_notes(self, notes: Iterable[str]) -> None:
         self.notes |= dict.fromkeys(notes)

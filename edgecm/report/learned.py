@@ -6,7 +6,9 @@ from typing import Any, TextIO
 
 from edgecm.common.errors import InputError, VersionError
 from edgecm.common.files import LEARNED, read_text
+from edgecm.dsp.waterfall import Waterfall
 from edgecm.model.channel import ChannelKey
+from edgecm.model.machine import Machine
 from edgecm.report.history import FleetHistory
 from edgecm.wire.fields import VERSION
 from edgecm.wire.messages import checked_message
@@ -27,9 +29,20 @@ def write_learned(fleet_history: FleetHistory, file: TextIO) -> None:
         )
         learned = history.baseline, *history.limits, *history.references, *atoms.values()
         messages = [each for each in learned if each]
-        channels.append({**key._asdict(), "last_time": history.last_time, "messages": messages})
+        messages += history.waveforms.messages()
+        waterfall = history.waveforms.waterfall.as_dict()
+        channels.append(
+            {**key._asdict(), "last_time": history.last_time, "messages": messages, "waterfall": waterfall}
+        )
+    machine = next((each.model_dump(mode="json") for each in fleet_history.machines.values()), None)
     json.dump(
-        {"format": _FORMAT, "version": _VERSION, "notes": list(fleet_history.notes), "channels": channels},
+        {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "notes": list(fleet_history.notes),
+            "channels": channels,
+            "machine": machine,
+        },
         file,
     )
     file.write("\n")
@@ -47,6 +60,10 @@ def read_learned(path: Path, fleet_history: FleetHistory, last_times: dict[Chann
             if key in last_times and abs(last_times[key] - channel["last_time"]) < 1:
                 for message in channel["messages"]:
                     fleet_history.add_message(checked_message({"v": VERSION, "id": "-", **message}))
+                if "waterfall" in channel:
+                    fleet_history.add_waterfall(key, Waterfall.from_dict(channel["waterfall"]))
+                if document.get("machine"):
+                    fleet_history.machines[key.asset] = Machine.model_validate(document["machine"])
                 fleet_history.add_notes(map(str, document["notes"]))
     except VersionError:
         raise

@@ -16,9 +16,10 @@ from edgecm.report.atoms import atoms_picture
 from edgecm.report.drawing import SHADES, styled
 from edgecm.report.finding import blind_spots, channel_names, findings, main_episode
 from edgecm.report.history import ChannelHistory, FleetHistory, asset_ends
+from edgecm.report.spectra import vibration
 from edgecm.report.trends import is_levelled, overview, trends
 
-_MOST_IN_OVERVIEW, _MOST_DRAWN = 16, 24
+_MOST_IN_OVERVIEW, _MOST_DRAWN, _MOST_WITH_SPECTRA = 16, 24, 8
 
 _templates = templates_of("edgecm.report", words=status_words)
 
@@ -52,12 +53,17 @@ def write_page(fleet_history: FleetHistory, fleet: FleetSettings, file: TextIO) 
     with styled():
         strips = overview({key: histories[key] for key in order[:_MOST_IN_OVERVIEW]}, names)
         channels = [_channel(key, histories[key]) for key in order[:_MOST_DRAWN]]
+        spectra = {
+            key: vibration(histories[key], key.channel, fleet_history.machines.get(key.asset))
+            for key in order[:_MOST_WITH_SPECTRA]
+        }
     page = _templates.get_template("report.html").stream(
         findings=found,
         blind_spots=blind_spots(histories),
         overview=strips,
         n_in_overview=min(len(order), _MOST_IN_OVERVIEW),
         channels=channels,
+        spectra=spectra,
         anchors={each["key"]: f"channel-{number}" for number, each in enumerate(channels, 1)},
         histories=histories,
         episodes={key: main_episode(key, history) for key, history in histories.items()},

@@ -12,14 +12,13 @@ from edgecm.model.channel import ChannelKey
 from edgecm.model.health import STATES
 from edgecm.model.indicators import Indicator, charted
 from edgecm.model.limit_lines import limit_lines
-from edgecm.report.drawing import BLUE, INK, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
+from edgecm.report.drawing import BLUE, GREEN, INK, RED, SHADES, WIDTH, TimeAxis, svg_of, thinned
 from edgecm.report.finding import main_episode
 from edgecm.report.history import ChannelHistory
 
 _LONGEST_TITLE = 72
 _LONGEST_NAME = 24
 _MOST_PARTS = 6
-_GREEN = "#1e9e55"
 
 
 def overview(histories: Mapping[ChannelKey, ChannelHistory], names: Mapping[ChannelKey, str]) -> str:
@@ -153,7 +152,7 @@ def _draw(axes: Axes, time: Doubles, lines: Mapping[str, Doubles], indicator: In
     axes.set_title(title[:_LONGEST_TITLE], parse_math=False)
     for side, line in lines.items():
         if (is_known := np.isfinite(line)).any():
-            colour = {"value": BLUE, "healthy": _GREEN, "commissioned": INK}.get(side, RED)
+            colour = {"value": BLUE, "healthy": GREEN, "commissioned": INK}.get(side, RED)
             marker = "." if side == "value" and is_known.sum() < 30 else ""
             width, style = 0.8 if side == "value" else 1, "--" if side == "commissioned" else "-"
             drawn = _broken(time[is_known], line[is_known])

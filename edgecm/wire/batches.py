@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from edgecm.wire.fields import VERSION, RejectedError, unpack
 from edgecm.wire.messages import MAX_MESSAGE_BYTES
+from edgecm.wire.requests import DaemonRequest
 
 MAX_BATCH_BYTES = 2 * MAX_MESSAGE_BYTES
 MAX_BATCH_MESSAGES = 2000
@@ -22,6 +23,8 @@ class Receipt(BaseModel):
 
     stored: bool
     refused: dict[int, str] = {}
+    requests: list[DaemonRequest] = []
+    """All that wait for the batch's asset. Each comes again until its result has been stored."""
 
 
 def pack_batch(messages: Sequence[bytes]) -> bytes:
@@ -50,8 +53,13 @@ def _inflated(data: bytes) -> list[bytes]:
     return messages
 
 
-def pack_receipt(refused: Mapping[int, str], *, stored: bool = True) -> bytes:
-    values = {"v": VERSION, "stored": stored} | ({"refused": dict(refused)} if refused else {})
+def pack_receipt(
+    refused: Mapping[int, str], *, stored: bool = True, requests: Sequence[DaemonRequest] = ()
+) -> bytes:
+    values: dict[str, object] = {"v": VERSION, "stored": stored} | (
+        {"refused": dict(refused)} if refused else {}
+    )
+    values |= {"requests": [each.model_dump() for each in requests]} if requests else {}
     return bytes(msgpack.packb(values))
 
 

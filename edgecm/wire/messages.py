@@ -3,10 +3,10 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import msgpack
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from edgecm.common.units import RateHz
 from edgecm.model.health import Health
@@ -15,7 +15,7 @@ from edgecm.model.limits import OperatingState
 from edgecm.model.message import Message
 from edgecm.model.part_limits import PartLimit
 from edgecm.model.reading import FINDINGS
-from edgecm.wire.evidence import checked_samples
+from edgecm.wire.evidence import check_samples
 from edgecm.wire.fields import VERSION, Name, RejectedError, Text, UnixTime, checked, unpack_map
 
 MAX_MESSAGE_BYTES = 4 * 2**20  # holds the largest baseline that the settings allow
@@ -33,6 +33,10 @@ _Atoms = Annotated[list[Annotated[list[_Number], Field(min_length=1)]], Field(mi
 
 class _Strict(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+
+class _Poll(_Strict):
+    asset: Name
 
 
 class _AnyMessage(_Strict):
@@ -135,7 +139,34 @@ class _EvidenceMessage(_AnyMessage):
     reason: Text = ""
     rate_hz: RateHz
     rpm: _Number | None = None
-    samples: Annotated[str, AfterValidator(checked_samples)]
+    samples: str
+
+    @field_validator("samples")
+    @classmethod
+    def _are_usable(cls, text: str) -> str:
+        check_samples(text)
+        return text
+
+
+class _Scaled(_Strict):
+    scale: _Number | None = None
+    offset: _Number = 0
+
+
+class _WaveformMessage(_EvidenceMessage, _Scaled):
+    purpose: Name = "reference"
+
+    @field_validator("samples")
+    @classmethod
+    def _are_usable(cls, text: str, info: ValidationInfo) -> str:  # type: ignore[override]
+        check_samples(text, info.data.get("scale"), info.data.get("offset", 0))
+        return text
+
+
+class _ResultMessage(_AnyMessage):
+    request: Name
+    outcome: Literal["done", "refused"]
+    text: Text = ""
 
 
 # What the collector relies on in each kind. Other keys and other kinds are kept as they come.
@@ -147,7 +178,8 @@ _KINDS: dict[str, type[_AnyMessage]] = {
     "limits": _LimitsMessage,
     "reference": _ReferenceMessage,
     "evidence": _EvidenceMessage,
-    "waveform": _EvidenceMessage,
+    "waveform": _WaveformMessage,
+    "result": _ResultMessage,
 }
 # These are checked, but a message that lacks one is stored as it came.
 _NO_DEFAULT = frozenset({"order", *FINDINGS, "zone", "parts", "speeds_seen", "axes", "states"})
@@ -163,8 +195,19 @@ def content_id(body: Mapping[str, Any]) -> str:
 
 
 def parse_message(data: bytes) -> Message:
-    """Decode one message into values that JSON can hold. Raises `RejectedError`, whatever the bytes."""
-    return checked_message(unpack_map(data, MAX_MESSAGE_BYTES, "message"))
+    """Decode a message or a poll into plain values. Raises `RejectedError`, whatever the bytes."""
+    if is_poll(values := unpack_map(data, MAX_MESSAGE_BYTES, "message")):
+        return {"kind": "poll", "asset": checked(values, _Poll, "poll").asset}
+    return checked_message(values)
+
+
+def pack_poll(asset: str) -> bytes:
+    """Asks for a receipt. It has no id, so a collector that does not know it stores nothing."""
+    return bytes(msgpack.packb({"v": VERSION, "kind": "poll", "asset": asset}))
+
+
+def is_poll(values: Message) -> bool:
+    return values.get("kind") == "poll" and "id" not in values
 
 
 def checked_message(values: Message) -> Message:

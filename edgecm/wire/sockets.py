@@ -36,9 +36,15 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+def is_local(endpoint: str) -> bool:
+    return not endpoint.startswith("tcp://") or is_loopback(
+        endpoint.removeprefix("tcp://").rpartition(":")[0]
+    )
+
+
 def require_keys_beyond_loopback(endpoint: str, flag: str, key_flags: str) -> None:
     """Call this before listening with no keys, unless `--insecure-listen` allows that."""
-    if endpoint.startswith("tcp://") and not is_loopback(endpoint.removeprefix("tcp://").rpartition(":")[0]):
+    if not is_local(endpoint):
         raise InputError(
             f"{flag} {endpoint}: reaches beyond this machine, and has no keys. Give {key_flags} "
             "(see `edgecm keygen`), or --insecure-listen on a network that you trust."

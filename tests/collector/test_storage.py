@@ -10,33 +10,16 @@ import pytest
 from sqlalchemy import text
 
 from edgecm.collector.storage import migrations, queries
-from edgecm.collector.storage.export import ExportFilter, exported
 from edgecm.collector.storage.migrations import open_database
 from edgecm.collector.storage.retention import thin_out
 from edgecm.collector.storage.summary import ChannelSummary
-from edgecm.collector.storage.writing import write_messages
 from edgecm.collector.web.trend import trend
 from edgecm.common.errors import InputError, VersionError
 from edgecm.ranking.inputs import read_fleet
 from edgecm.wire.messages import checked_message
+from tests.support.databases import as_version_3, everything, store
 from tests.support.messages import HOUR, judged, message
 from tests.support.processes import START
-
-
-@pytest.fixture
-def database(location):
-    with closing(open_database(location, create=True)) as opened:
-        yield opened
-
-
-def store(database, messages, now=1000.0):
-    with database.writing() as connection:
-        return write_messages(connection, [checked_message(each) for each in messages], now)
-
-
-def everything(database):
-    with database.reading() as connection:
-        return list(exported(connection, ExportFilter()))
 
 
 def of_channel(database, query, *arguments):
@@ -261,6 +244,7 @@ def test_further_indicators_and_conditions_outlast_their_readings(database):
 def test_version_2_gains_the_means_of_what_newer_daemons_had_sent(database, location):
     store(database, [judged(0), banded(1, 1.0), banded(2, 3.0), judged(0, asset="T02")])
     with database.writing() as connection:
+        as_version_3(connection)
         connection.execute(text("ALTER TABLE hours DROP COLUMN further"))
         connection.execute(text("UPDATE edgecm_schema SET version = 2"))
         connection.execute(

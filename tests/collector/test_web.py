@@ -79,10 +79,11 @@ def test_the_drawn_limits_are_where_the_monitor_warns(farm):
 
 def test_a_channels_trends_zoom(farm, page):
     page.goto(root(farm))
-    page.get_by_role("link", name="T02").click()
+    page.get_by_role("link", name="T02", exact=True).click()
     trends = page.locator("#trends")
     expect(trends).to_have_attribute("data-points", "180")
     expect(page.locator("#charts canvas:visible")).to_have_count(7)
+    page.locator(".u-over").first.scroll_into_view_if_needed()
     box = page.locator(".u-over").first.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 20)
     page.mouse.down()

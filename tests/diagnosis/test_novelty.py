@@ -10,6 +10,7 @@ from sklearn.mixture import GaussianMixture
 
 from edgecm.diagnosis.novelty import mahalanobis
 from edgecm.diagnosis.novelty.gmm import Mixture, order_by_bic
+from edgecm.diagnosis.novelty.model import NoveltyModel
 from edgecm.diagnosis.novelty.reduction import Reduction
 from edgecm.diagnosis.novelty.som import Som, map_shape
 from edgecm.model.machine import Bearing
@@ -144,6 +145,7 @@ def test_only_the_faulty_turbines_faulty_shaft_is_novel(farm):
     assert (len(anova), anova["ch3 rms"]["p"] < 1e-20, anova["ch1 rms"]["p"] > 1e-3) == (15, True, True)
     assert len(read_jsonl(folder / "rows.jsonl")) == 7 * (128 + 48 + 48)
     assert "GMM indicator: bearings on shaft far" in (folder / "plot.svg").read_text()
+    assert "Gears on shaft" in (folder / "plot.svg").read_text()
 
 
 def test_a_saved_model_gives_the_same_scores(farm, processes, tmp_path):
@@ -226,3 +228,9 @@ def test_a_fault_that_begins_late_in_a_long_recording_is_not_lost_among_the_stra
     fitting = ["--healthy", tmp_path / "healthy.npy", "--rate", 12800, "--window", 0.1]
     text = processes.run("novelty", tmp_path / "late.npy", *fitting).stdout
     assert 8 <= int(re.search(r"with (\d+) over its threshold", text)[1]) <= 12
+
+
+def test_a_first_release_model_with_a_shaft_named_shaft_opens(farm, tmp_path):
+    text = (farm[0] / "model.json").read_text().replace("on shaft far", "on shaft far shaft")
+    (tmp_path / "m.json").write_text(text.replace('"far"', '"far shaft"'))
+    assert "bearings on far shaft" in NoveltyModel.load(tmp_path / "m.json").pairs

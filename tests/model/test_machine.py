@@ -5,8 +5,9 @@ import re
 import pytest
 
 import edgecm
-from edgecm.model.machine import Bearing
+from edgecm.model.machine import Bearing, Machine
 from edgecm.model.machine_file import MachineFlags
+from edgecm.model.parts import part_indicators
 from tests.support import rigs
 from tests.support.rigs import GEARBOX_FILE
 
@@ -41,3 +42,17 @@ def test_a_bad_machine_file_names_the_place(tmp_path, old, new, message):
     (tmp_path / "m.toml").write_text(GEARBOX_FILE.replace(old, new))
     with pytest.raises(edgecm.InputError, match=re.escape(message)):
         edgecm.load_machine(tmp_path / "m.toml")
+
+
+@pytest.mark.parametrize(
+    ("shaft", "bearing", "part"),
+    [
+        ("HSS", "A", "bearing A on shaft HSS"),
+        ("shaft", "bearing", "the bearing on the shaft"),
+        ("Shaft 2", "main bearing", "main bearing on Shaft 2"),
+    ],
+)
+def test_a_word_that_a_name_has_is_not_said_twice(shaft, bearing, part):
+    machine = Machine(shaft={"name": shaft, "teeth": 20, "bearing": {"name": bearing, "bpfo": 3.5}})
+    assert machine.fault_frequencies()[0].part == part
+    assert not any("shaft shaft" in repr(each).lower() for each in part_indicators(machine))

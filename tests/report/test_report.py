@@ -44,8 +44,8 @@ def test_the_page_opens_with_the_finding_needs_nothing_else_and_keeps_names_as_t
         page.on(event, seen.append)
     page.on("request", lambda request: seen.append(request.url))
     page.goto(address := (replayed / "r.html").as_uri())
-    assert seen == [address]
-    assert "http" not in (replayed / "r.html").read_text().replace("http-equiv", "")
+    assert [each for each in seen if not each.startswith("data:")] == [address]
+    assert "://" not in (replayed / "r.html").read_text()
     assert (
         page.inner_text("h1")
         == f"Alarm Channel {HOSTILE} of T01 has shown signs of a fault since 5 Mar 2026, 18:00 UTC"
@@ -55,10 +55,12 @@ def test_the_page_opens_with_the_finding_needs_nothing_else_and_keeps_names_as_t
     assert int(band[1]) < 3840 < int(band[2])
     assert page.locator("script").count() == 0
     failing = page.locator(".channel").first
-    assert failing.locator("svg").count() == 2
+    assert failing.locator("svg").count() == 3
     assert (
-        failing.locator("svg").first.locator('path[style*="stroke: #c5221f"]').count() == 8
+        failing.locator("svg").nth(1).locator('path[style*="stroke: #c5221f"]').count() == 8
     )  # fidelity has two limits
+    for words in ("Healthy: ", "In alarm: ", "Envelope spectrum of", "Waterfall"):
+        assert words in failing.locator("svg").first.text_content()
     assert "Warning" in failing.locator("svg").last.text_content()
     assert page.locator("#ranking td a").all_inner_texts() == [HOSTILE, "a"]
     assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -3,6 +3,7 @@
 import msgpack
 import zmq
 
+from edgecm.wire.evidence import quantised_samples
 from tests.support.processes import START
 
 HOUR = 3600
@@ -17,6 +18,16 @@ def judged(number, distance=0.2, fidelity=7.0, health="ok", **fields):
     values = {"state": "monitoring", "health": health, "reason": f"all is {health}", "score": 0.1}
     values |= {"baseline_distance_deg": distance, "fidelity_db": fidelity, "rms_g": 1.0, "kurtosis": 3.0}
     return message(number, **values | {"crest_factor": 4.0} | fields)
+
+
+def live(number, health, **fields):
+    """A daemon's change of health."""
+    return message(number, "health", health=health, reason=f"it is {health}", order=[1, number], **fields)
+
+
+def waveform(number, samples, purpose="routine", **fields):
+    body = {"health": "ok", "rate_hz": 12800, "purpose": purpose, **quantised_samples(samples)}
+    return message(number, "waveform", **body | fields)
 
 
 def deliver(endpoint, messages, **socket_options):

@@ -68,13 +68,20 @@ class Service:
         assert self.process.poll() is None, self._log_path.read_text()
         self.url = next(record["metrics"] for record in self.log() if "metrics" in record)
 
-    def get(self, path, headers=None, **query):
+    def get(self, path, headers=None, data=None, **query):
         url = self.url.removesuffix("metrics") + path + (f"?{urlencode(query)}" if query else "")
-        request = urllib.request.Request(url, headers=self.headers if headers is None else headers)
+        request = urllib.request.Request(url, data, headers=self.headers if headers is None else headers)
         try:
             return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60)
         except urllib.error.HTTPError as refusal:
             return refusal
+
+    def post(self, path, body, headers=(), **query):
+        """The status and the answer."""
+        data = body if isinstance(body, bytes) else json.dumps(body).encode()
+        headers = {"Content-Type": "application/json", **self.headers, **dict(headers)}
+        with self.get(f"api/{path}", headers, data, **query) as answer:
+            return answer.status, answer.read().decode()
 
     def page(self, path="metrics", **query):
         with self.get(path, **query) as answer:

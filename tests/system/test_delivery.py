@@ -210,5 +210,5 @@ def test_replaying_twice_stores_once(processes, tmp_path, location):
     for _ in range(2):
         processes.run("replay", tmp_path / "T07.npy", *options, "--collector", collector.endpoint)
     kinds = sorted(each["kind"] for each in collector.messages("--asset", "T07"))
-    assert kinds == ["atoms"] * 3 + ["baseline", "health", "limits"] + ["reading"] * 6 + ["waveform"]
+    assert kinds == ["atoms"] * 3 + ["baseline", "end", "health", "limits"] + ["reading"] * 6 + ["waveform"]
     assert collector.metric("edgecm_collector_messages_total", outcome="duplicate") == len(kinds)

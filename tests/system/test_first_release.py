@@ -8,7 +8,7 @@ import pytest
 from edgecm.daemon.state.file import peek
 from tests.support import releases
 from tests.support.needs import missing
-from tests.support.processes import Processes
+from tests.support.processes import Processes, until
 from tests.support.site import Site
 
 
@@ -45,15 +45,29 @@ def deliver_a_fault(site, collector, *arguments):
 
 
 def test_its_daemon_delivers_to_this_collector(first, processes, location):
-    deliver_a_fault(Site(first), processes.collector(database=location))
+    site, collector = Site(first), processes.collector(database=location)
+    deliver_a_fault(site, collector)
+    assert [(case["health"], case["replay"]) for case in collector.json("cases")["cases"]] == [
+        ("alarm", False)
+    ]
+
+    # It passes over the requests in its receipts.
+    assert collector.post("requests", {"action": "rebaseline"}, asset="T01", channel="ch1")[0] == 200
+    site.start("--collector", collector.endpoint, "--publish-every", 0).feed(2, gain=4)
+    assert (site.daemon.stop(), len(collector.readings())) == (0, 100)
 
 
 def test_this_daemon_delivers_to_its_collector(first, site):
-    """That collector keeps the band which it does not know, and shows it once it is upgraded."""
+    """That collector keeps bands and waveforms unread, and shows them once it is upgraded."""
     collector = first.collector()
     deliver_a_fault(site, collector, "--band", "mesh=4990:5015")
+    site.start("--collector", collector.endpoint, "--band", "mesh=4990:5015", "--allow-request", "accept")
+    until(lambda: site.daemon.log("cannot fetch requests"), "the refused poll")
     collector.stop()
-    trend = site.processes.collector().json("trend", asset="T01", channel="ch1")
+    upgraded = site.processes.collector()
+    trend = upgraded.json("trend", asset="T01", channel="ch1")
+    assert upgraded.json("waveform", asset="T01", channel="ch1")["reference"]
+    assert len(upgraded.json("cases")["cases"]) == 1
     assert trend["mesh_rms_g"][-1] > trend["mesh_rms_g_upper"][-1]
 
 

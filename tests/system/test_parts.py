@@ -63,7 +63,7 @@ def test_a_live_tacho_names_the_part_in_the_metrics_and_on_the_page(processes, p
     assert "zone C" in processes.run("status", "--state-dir", tmp_path / "state").stdout
     until(lambda: collector.metric("edgecm_fleet_part", part=part), "the part")
     page.goto(root(collector))
-    expect(page.locator(".part")).to_have_text(f"A tooth of {part}.")
+    expect(page.locator(".fleet .part")).to_have_text(f"A tooth of {part}.")
     expect(page.locator(".zone")).to_have_text("Zone C")
     page.get_by_role("link", name="T01").click()
     expect(page.locator("#charts figure", has_text=f"Tooth line of {part} (dB)")).to_be_visible()

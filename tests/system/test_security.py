@@ -164,7 +164,7 @@ def test_a_replay_that_is_refused_says_why_and_keeps_its_readings(processes, key
     assert "--collector-key" in processes.run(*replay, status=1).stderr
     assert "--collector-key" in processes.run(*replay, *own[:2], status=2).stderr
     processes.run(*replay, *own, "--asset", "T01")
-    assert len(collector.messages()) == 2
+    assert len(collector.readings()) == 2
 
 
 @pytest.mark.parametrize("daemon_binds", [True, False])

@@ -17,7 +17,7 @@ from edgecm.common.errors import InputError
 from edgecm.common.extras import require
 
 _LOCK_WAIT_S = 10
-_SCHEMA_LOCK = int.from_bytes(b"edgecm")
+_SCHEMA_LOCK, _ASSET_LOCKS = int.from_bytes(b"edgecm"), int.from_bytes(b"ecmA")
 # A collector that dies in a transaction must not hold the others' channels, and a receipt promises a flush.
 _POSTGRESQL_WRITE = text(
     f"SELECT set_config('lock_timeout', '{_LOCK_WAIT_S}s', true),"
@@ -88,6 +88,20 @@ class Database:
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     """An INSERT that takes ON CONFLICT."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def insert_numbered(connection: Connection, table: Table, row: Mapping[str, Any]) -> int:
+    """Returns the id that the database has given it."""
+    key = connection.execute(table.insert(), row).inserted_primary_key
+    assert key
+    return int(key[0])
+
+
+def lock_asset(connection: Connection, asset: str) -> None:
+    """Wait for other writers of its cases and requests, until the transaction ends. SQLite has one writer."""
+    if connection.dialect.name != "sqlite":
+        keys = {"space": _ASSET_LOCKS, "asset": asset}
+        connection.execute(text("SELECT pg_advisory_xact_lock(:space, hashtext(:asset))"), keys)
 
 
 def execute_many(connection: Connection, statement: ClauseElement, rows: Sequence[Mapping[str, Any]]) -> int:

@@ -1,23 +1,30 @@
 """Opening a database: making its tables, or bringing them up from an earlier version."""
 
 import json
+import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from itertools import takewhile
 
 from sqlalchemy import Connection, inspect, select
 from sqlalchemy.exc import SQLAlchemyError
 
-from edgecm.collector.storage import further, tables
+from edgecm.collector.cases.case import HealthEvent
+from edgecm.collector.cases.store import update_cases
+from edgecm.collector.storage import further, queries, tables
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.summary import ChannelSummary
+from edgecm.collector.storage.waveforms import listing_row
 from edgecm.collector.storage.writing import write_messages
 from edgecm.common.errors import InputError, OperationError, VersionError
 from edgecm.common.files import check_writable
+from edgecm.model.health import RAISED
 from edgecm.model.reading import further_values
+from edgecm.model.waveform import WAVEFORM_KINDS
 from edgecm.wire.fields import RejectedError
 from edgecm.wire.messages import checked_message
 
-VERSION = 3
+VERSION = 4
 _APPLICATION_ID = int.from_bytes(b"ecmC")
 
 
@@ -66,8 +73,43 @@ def _add_further_values(connection: Connection) -> int:
     return 3
 
 
+def _add_cases(connection: Connection) -> int:
+    """Version 3 had no cases and no list of waveforms. Each warning that stands gets its case."""
+    tables.metadata.create_all(connection, tables.SINCE_VERSION_4, checkfirst=False)
+    events, messages = [], tables.messages.c
+    for channel in queries.all_channels(connection):
+        query = select(tables.messages).where(
+            messages.channel_id == channel.id, messages.kind.in_(WAVEFORM_KINDS)
+        )
+        for row in connection.execute(query).mappings().all():
+            with suppress(RejectedError):  # a kind that it did not know was stored unchecked
+                connection.execute(
+                    tables.waveforms.insert(),
+                    listing_row(dict(row), checked_message(json.loads(row["body"]))),
+                )
+        events += _standing_warning(connection, channel)
+    update_cases(connection, sorted(events, key=lambda event: event.message["time"]), time.time())
+    connection.execute(tables.notices.delete())
+    return 4
+
+
+def _standing_warning(connection: Connection, channel: queries.StoredChannel) -> list[HealthEvent]:
+    """Its changes since it was last healthy, and then its present health."""
+    summary = channel.summary
+    if summary.health not in RAISED:
+        return []
+    changes = queries.health_changes(connection, channel, 200)
+    raised = [*takewhile(lambda each: each["health"] in RAISED, reversed(changes))][::-1]
+    present = summary.latest["health"] | {"kind": "health", "reason": summary.reason, **channel.key._asdict()}
+    return [HealthEvent("ok", message) for message in (*raised, present)]
+
+
 # Each takes a database of that version, and returns the version that it has brought it to.
-_MIGRATIONS: dict[int, Callable[[Connection], int]] = {1: _from_whole_messages, 2: _add_further_values}
+_MIGRATIONS: dict[int, Callable[[Connection], int]] = {
+    1: _from_whole_messages,
+    2: _add_further_values,
+    3: _add_cases,
+}
 
 
 def open_database(location: str, *, create: bool) -> Database:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +9,13 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
 from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
+from edgecm.collector.storage.waveforms import ListedWaveform, listed
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import HEALTHS, RAISED
 from edgecm.model.message import Message
 from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Track
-from edgecm.wire.fields import RejectedError
-from edgecm.wire.messages import checked_message
 
-LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
-EVIDENCE_KEPT = 6
-_MOST_HEALTHY = 24
+_LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
 
 
 class StoredChannel(NamedTuple):
@@ -64,7 +60,7 @@ def health_changes(connection: Connection, channel: StoredChannel, limit: int) -
     query = select(messages.c.received, messages.c.body).where(
         messages.c.channel_id == channel.id, messages.c.kind == "health"
     )
-    rows = connection.execute(query.order_by(*LATEST_FIRST).limit(limit))
+    rows = connection.execute(query.order_by(*_LATEST_FIRST).limit(limit))
     found = [(received, json.loads(body)) for received, body in rows]
     found.sort(
         key=lambda each: (1, each[0], each[1]["order"]) if each[1].get("order") else (0, each[1]["time"], [])
@@ -88,30 +84,17 @@ def baseline(connection: Connection, channel: StoredChannel, digest: str | None)
     return found[0] if found else None
 
 
-def evidence_ids(connection: Connection, channel: StoredChannel) -> list[str]:
-    """The last to arrive comes first, whatever the turbine's clock did."""
-    query = select(messages.c.digest).where(
-        messages.c.channel_id == channel.id, messages.c.kind == "evidence"
-    )
-    found = connection.execute(query.order_by(*LATEST_FIRST).limit(EVIDENCE_KEPT)).scalars()
-    return list(dict.fromkeys(found))
-
-
-def evidence(connection: Connection, channel: StoredChannel, digest: str | None) -> Message | None:
-    """The one with that id in `evidence_ids`, or else the latest."""
-    digest = next(iter(evidence_ids(connection, channel)), "") if digest is None else digest
-    found = digest.isalnum() and bodies(connection, channel, "evidence", messages.c.digest == digest, limit=1)
-    return found[0] if found else None
-
-
-def healthy_waveforms(connection: Connection, channel: StoredChannel) -> list[Message]:
-    """Those since the last commissioning. One that an earlier collector stored unchecked may be anything."""
-    start = channel.summary.track_start if channel.summary.reading else -1e12
-    found = []
-    for message in bodies(connection, channel, "waveform", messages.c.time >= start, limit=_MOST_HEALTHY):
-        with suppress(RejectedError):
-            found.append(checked_message(message))
-    return [message for message in found if message["health"] == "ok"]
+def references_for(
+    connection: Connection, channel: StoredChannel, waveform: ListedWaveform
+) -> list[ListedWaveform]:
+    """The other healthy references from under the same baseline, or else from under any. Oldest first."""
+    starts = [each["time"] for each in baselines(connection, channel)]
+    start = max((at for at in starts if at <= waveform.time), default=-1e12)
+    end = min((at for at in starts if at > waveform.time), default=1e12)
+    references = [
+        each for each in listed(connection, channel.id) if each.purpose == "reference" and each != waveform
+    ]
+    return [each for each in references if start <= each.time < end] or references
 
 
 def track(connection: Connection, channel: StoredChannel) -> Track | None:

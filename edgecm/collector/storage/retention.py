@@ -2,13 +2,16 @@
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
+from edgecm.collector.cases.case import Case
+from edgecm.collector.cases.store import load_cases
+from edgecm.collector.storage import waveforms
 from edgecm.collector.storage.database import Database
-from edgecm.collector.storage.queries import EVIDENCE_KEPT, LATEST_FIRST
 from edgecm.collector.storage.summary import ChannelSummary
-from edgecm.collector.storage.tables import channels, hours, messages, readings
+from edgecm.collector.storage.tables import cases, channels, hours, messages, readings
 from edgecm.collector.storage.writing import id_hash
 from edgecm.ranking.track import HOUR_S
 
@@ -42,9 +45,7 @@ def thin_out(database: Database, raw_before: float, all_before: float | None) ->
                 channel = connection.execute(locked).one()
                 n_folded = _fold(connection, channel_id, channel.folded_until, raw_before)
                 if not n_folded:
-                    _delete(
-                        connection, channel_id, ChannelSummary.loads(channel.standing), raw_before, all_before
-                    )
+                    _delete(connection, channel, raw_before, all_before)
             yield n_folded
 
 
@@ -74,14 +75,21 @@ def _fold(connection: Connection, channel_id: int, folded_until: float, before: 
     return n_folded
 
 
+def _period(case: Case) -> tuple[float, float]:
+    start, end = case.opened, max(each.until for each in case.channels)
+    return (
+        (min(start, case.closure["start"]), max(end, case.closure["end"])) if case.closure else (start, end)
+    )
+
+
 def _delete(
     connection: Connection,
-    channel_id: int,
-    summary: ChannelSummary,
+    channel: Row[*tuple[Any, ...]],
     raw_before: float,
     all_before: float | None,
 ) -> None:
     """Baselines, limits and changes of health are few, and stay for ever."""
+    channel_id, summary = channel.id, ChannelSummary.loads(channel.standing)
     connection.execute(
         messages.delete().where(
             messages.c.channel_id == channel_id,
@@ -90,12 +98,16 @@ def _delete(
             messages.c.id != summary.latest.get("atoms", {}).get("id", ""),
         )
     )
-    is_evidence = messages.c.channel_id == channel_id, messages.c.kind == "evidence"
-    latest = select(messages.c.id).where(*is_evidence).order_by(*LATEST_FIRST).limit(EVIDENCE_KEPT)
-    kept = connection.execute(latest).scalars().all()
-    if len(kept) == EVIDENCE_KEPT:
-        is_old = messages.c.received < raw_before
-        connection.execute(messages.delete().where(*is_evidence, is_old, messages.c.id.not_in(kept)))
+    if all_listed := waveforms.listed(connection, channel.id):
+        its = (
+            case
+            for case in load_cases(connection, cases.c.asset == channel.asset)
+            if case.member(channel.channel)
+        )
+        periods = [_period(case) for case in its]
+        waveforms.delete_waveforms(
+            connection, list(waveforms.surplus(all_listed, periods, raw_before, all_before))
+        )
     if all_before is not None:
         connection.execute(
             hours.delete().where(

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic_core import from_json, to_json
 
+from edgecm.model.health import Health
 from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.message import Message
 from edgecm.model.reading import FINDINGS, MOST_FURTHER, further_values
@@ -61,6 +62,8 @@ class ChannelSummary:
     """Every further indicator and condition that it has had, with its value in the latest reading."""
     zone: str | None = None
     """When it last ran."""
+    replay_end: float | None = None
+    """The time at which a replay has said that its archive ends."""
 
     @classmethod
     def loads(cls, text: str) -> Self:
@@ -75,8 +78,9 @@ class ChannelSummary:
         return self.latest.get("reading", {})
 
     @property
-    def health(self) -> str:
-        return str(self.latest.get("health", {}).get("health", "unknown"))
+    def health(self) -> Health:
+        health: Health = self.latest.get("health", {}).get("health", "unknown")
+        return health
 
     @property
     def reason(self) -> str:
@@ -99,6 +103,15 @@ class ChannelSummary:
         return _origin(self.latest.get("health")) is not None
 
     @property
+    def is_finished(self) -> bool:
+        """Whether it is a replay that has come to its end, so that no further message is due."""
+        return (
+            not self.is_live
+            and self.replay_end is not None
+            and self.replay_end >= self.reading.get("time", -1e12)
+        )
+
+    @property
     def track_start(self) -> float:
         """A start after the latest reading is from before the clock was set back."""
         starts = (at for at in (self.commissioned_at, self.baseline_at) if at is not None)
@@ -110,6 +123,8 @@ class ChannelSummary:
         if kind in ("reading", "health"):
             self._notice_restoring(message)
             self._take_health(message, now)
+        if kind == "end":
+            self.replay_end = max(message["time"], self.replay_end or -1e12)
         if kind == "reading":
             # A reading has a null for what does not apply. Components' indicators are in only some readings.
             given = message["indicators"] if isinstance(message.get("indicators"), dict) else None

@@ -95,6 +95,91 @@ messages = Table(
     Column("body", Text, nullable=False),
 )
 
+# PostgreSQL's tables may stand beside other people's, so those that a migration adds have a prefix.
+
+# What is listed of each message that holds samples, so that a list need not read them.
+waveforms = Table(
+    "edgecm_waveforms",
+    metadata,
+    Column("channel_id", Integer, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("time", Double, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("received", Double, nullable=False),
+    Column("digest", Text, nullable=False),
+    Column("purpose", Text, nullable=False),
+    Column("health", Text, nullable=False),
+    Column("rpm", Double),
+    Column("n_samples", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+cases = Table(
+    "edgecm_cases",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("asset", Text, nullable=False, index=True),
+    Column("state", Text, nullable=False, index=True),
+    Column("body", Text, nullable=False),
+)
+
+# Who did what, and when. `who` is null for what the collector itself did to a case.
+audit_log = Table(
+    "edgecm_audit_log",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("time", Double, nullable=False),
+    Column("who", Text),
+    Column("action", Text, nullable=False),
+    Column("asset", Text, nullable=False),
+    Column("channel", Text, nullable=False),
+    Column("case_id", Integer, index=True),
+    Column("text", Text, nullable=False),
+)
+
+requests = Table(
+    "edgecm_requests",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("asset", Text, nullable=False, index=True),
+    *(Column(name, Text, nullable=False) for name in ("channel", "action", "note", "who", "health")),
+    Column("created", Double, nullable=False),
+    Column("expires", Double, nullable=False),
+    Column("outcome", Text),
+    Column("text", Text),
+    Column("answered", Double),
+)
+
+# What is to be notified. `key` is the same at every collector, so two of them make one notice.
+notices = Table(
+    "edgecm_notices",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("created", Double, nullable=False, index=True),
+    *(Column(name, Text, nullable=False) for name in ("kind", "asset", "channel", "title", "text")),
+    Column("case_id", Integer),
+    Column("is_replay", Boolean, nullable=False),
+)
+
+# An address is known here only by a hash, since it holds secrets.
+addresses = Table(
+    "edgecm_addresses",
+    metadata,
+    Column("hash", Text, primary_key=True),
+    Column("since", Double, nullable=False),
+    Column("next_try", Double, nullable=False),
+    Column("failures", Integer, nullable=False),
+)
+
+notified = Table(
+    "edgecm_notified",
+    metadata,
+    Column("address", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+)
+
+SINCE_VERSION_4 = (waveforms, cases, audit_log, requests, notices, addresses, notified)
+
 hour_means = {
     name: (hours.c[f"{name}_sum"] / func.nullif(hours.c[f"{name}_blocks"], 0)).label(name)
     for name in AVERAGED

@@ -8,12 +8,17 @@ from typing import Any
 from pydantic_core import to_json
 from sqlalchemy import Connection, Row, Table, bindparam, case, select
 
+from edgecm.collector.cases.case import HealthEvent
+from edgecm.collector.cases.store import update_cases
 from edgecm.collector.storage import further
 from edgecm.collector.storage.database import execute_many, upsert
+from edgecm.collector.storage.requests import store_results
 from edgecm.collector.storage.summary import ChannelSummary
-from edgecm.collector.storage.tables import channels, hours, messages, readings
-from edgecm.model.health import HEALTHS
+from edgecm.collector.storage.tables import channels, hours, messages, readings, waveforms
+from edgecm.collector.storage.waveforms import listing_row
+from edgecm.model.health import HEALTHS, RAISED
 from edgecm.model.message import Message
+from edgecm.model.waveform import WAVEFORM_KINDS
 from edgecm.wire.messages import AVERAGED
 
 ENVELOPE = ("v", "id", "kind", "asset", "channel", "time", "order")
@@ -56,14 +61,24 @@ def write_messages(connection: Connection, batch: Sequence[Message], now: float)
     new_places = {place for place, is_new in folded.items() if is_new}
     for channel_id, time, message_id in _insert_new(connection, readings, map(_reading_row, raw)):
         new_places.add((channel_id, "reading", time, message_id))
-    new_places.update(_insert_new(connection, messages, (_message_row(each, now) for each in others)))
+    new_places |= _insert_others(connection, others, now)
     new = [each for place, each in unique.items() if place in new_places]
 
     new_readings = [each for each in new if each[1]["kind"] == "reading"]
     _add_to_hours(connection, new_readings, now)
     further.add_to_hours(connection, new_readings)
-    _update_channels(connection, rows.values(), unique.values(), new, now)
+    store_results(connection, (message for _, message in new if message["kind"] == "result"), now)
+    update_cases(connection, _update_channels(connection, rows.values(), unique.values(), new, now), now)
     return len(new)
+
+
+def _insert_others(connection: Connection, others: list[_Placed], now: float) -> set[tuple[Any, ...]]:
+    """Returns the places of those that are new."""
+    rows = [_message_row(each, now) for each in others]
+    pairs = zip(rows, others, strict=True)
+    with_samples = (listing_row(row, message) for row, (_, message) in pairs if row["kind"] in WAVEFORM_KINDS)
+    _insert_new(connection, waveforms, with_samples)
+    return set(_insert_new(connection, messages, rows))
 
 
 def _update_channels(
@@ -72,17 +87,28 @@ def _update_channels(
     came: Iterable[_Placed],
     new: list[_Placed],
     now: float,
-) -> None:
+) -> list[HealthEvent]:
+    """Returns what concerns the cases."""
     summaries = {row.id: (row.received, ChannelSummary.loads(row.standing)) for row in rows}
+    events = []
     for channel_id, message in new:
-        summaries[channel_id][1].take(message, now)
-    # A replay under a turbine's name is no sign that its daemon lives.
-    heard = {which for which, message in came if message.get("order") or not summaries[which][1].is_live}
+        summary = summaries[channel_id][1]
+        before, last_word = summary.health, summary.latest.get("health")
+        summary.take(message, now)
+        if summary.latest.get("health") is not last_word and (before in RAISED or summary.health in RAISED):
+            events.append(HealthEvent(before, message))
+    # A replay under a turbine's name is no sign that its daemon lives, nor a result that a channel does.
+    heard = {
+        which
+        for which, message in came
+        if message["kind"] != "result" and (message.get("order") or not summaries[which][1].is_live)
+    }
     changes = [
         {"which": which, "received": now if which in heard else received, "standing": summary.dumps()}
         for which, (received, summary) in summaries.items()
     ]
     execute_many(connection, channels.update().where(channels.c.id == bindparam("which")), changes)
+    return events
 
 
 def _locked_channels(

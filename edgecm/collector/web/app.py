@@ -1,7 +1,7 @@
-"""The routes. None of them changes anything."""
+"""The pages, and the routes that read what they show."""
 
-import math
-import re
+import io
+import time
 from typing import Any
 
 from prometheus_client import CollectorRegistry
@@ -16,21 +16,34 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from edgecm.collector.cases.case import Case
+from edgecm.collector.cases.store import UNCLOSED, count_cases, load_cases
+from edgecm.collector.cases.views import FAULT_COLUMNS, CaseDescriber, by_urgency, fault_periods
 from edgecm.collector.evidence import EvidenceDiagnoser
 from edgecm.collector.fleet import fleet_view
+from edgecm.collector.notifications.notifier import Notifier
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.queries import StoredChannel
-from edgecm.collector.web.access import OPEN_PATH, Guard
+from edgecm.collector.storage.requests import requests_of
+from edgecm.collector.storage.tables import cases
+from edgecm.collector.web.access import OPEN_PATH, Guard, changes_by
+from edgecm.collector.web.arguments import attachment, case_id, choice, named_channel, named_channels, number
+from edgecm.collector.web.changes import ChangeRoutes
 from edgecm.collector.web.details import baseline_file, details
+from edgecm.collector.web.filters import FleetFilter
 from edgecm.collector.web.pages import render
 from edgecm.collector.web.trend import trend
+from edgecm.collector.web.viewer import ViewerRoutes
+from edgecm.common.files import csv_writer
 from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import Throttle
-from edgecm.wire.evidence import as_file, samples_of
+from edgecm.model.channel import ChannelKey
 from edgecm.wire.keys import AllowedKeys
+
+_MOST_CLOSED, _MOST_SHOWN = 1000, 50
 
 
 class WebApp:
@@ -39,6 +52,7 @@ class WebApp:
         database: Database,
         ranker: Ranker,
         diagnoser: EvidenceDiagnoser,
+        notifier: Notifier,
         settings: CollectorSettings,
         registry: CollectorRegistry,
         allowed: AllowedKeys | None,
@@ -46,54 +60,115 @@ class WebApp:
     ) -> None:
         self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
         self._diagnoser, self._allowed, self._throttle = diagnoser, allowed, Throttle()
+        self._notifier, self._describer = notifier, CaseDescriber()
         routes = [
-            Route("/", lambda _: self._page("fleet.html", self.fleet())),
+            Route("/", self._fleet_page),
             Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
+            Route("/outliers", lambda _: self._page("outliers.html", {"scatters": ranker.scatters})),
             Route("/api/fleet", lambda _: JSONResponse(self.fleet())),
             Route("/api/channel", lambda request: JSONResponse(self._channel(request))),
+            Route("/api/cases", self._cases),
+            Route("/api/faults", self._faults),
             Route("/api/trend", self._trend),
             Route("/api/baseline", self._baseline),
-            Route("/api/evidence", self._evidence),
+            *ViewerRoutes(database, diagnoser, settings).routes,
+            *ChangeRoutes(database, settings).routes,
             Route("/metrics", self._metrics),
             Route(OPEN_PATH, lambda _: _verdict(heartbeat.trouble)),
             Mount("/static", StaticFiles(packages=[(__package__ or "", "static")])),
         ]
         handlers: dict[Any, Any] = {HTTPException: self._failure, SQLAlchemyError: self._failure}
         app = GZipMiddleware(Starlette(routes=routes, exception_handlers=handlers), compresslevel=4)
-        self.app = Guard(app, settings.token, settings.insecure_http)
+        self.app = Guard(app, settings)
 
     def fleet(self) -> dict[str, Any]:
         with self._database.reading() as connection:
-            channels = queries.all_channels(connection)
+            return self._fleet(connection, queries.all_channels(connection)) | {
+                "cases": count_cases(connection)
+            }
+
+    def _fleet(self, connection: Connection, channels: list[StoredChannel]) -> dict[str, Any]:
         expected = self._allowed.assets if self._allowed else frozenset[str]()
         never_heard = sorted(expected - {channel.key.asset for channel in channels})
-        return fleet_view(channels, self._ranker, self._settings) | {"never_heard": never_heard}
+        return fleet_view(channels, load_cases(connection, UNCLOSED), self._ranker, self._settings) | {
+            "never_heard": never_heard
+        }
 
     def _page(self, template: str, values: dict[str, Any], status: int = 200) -> Response:
-        return HTMLResponse(render(template, title=self._settings.title, **values), status)
+        common = {"title": self._settings.title, "changes_by": changes_by(self._settings)}
+        return HTMLResponse(render(template, **common, **values), status)
+
+    def _fleet_page(self, request: Request) -> Response:
+        wanted = FleetFilter.of(request)
+        with self._database.reading() as connection:
+            channels = queries.all_channels(connection)
+            fleet, listed = self._fleet(connection, channels), self._listed_cases(connection)
+            shown = [case for case in listed if wanted.has_case(case)]
+            values = {
+                "filter": wanted,
+                "shown": [asset for asset in fleet["assets"] if wanted.has_asset(asset, shown)],
+                "cases": self._describer.describe(connection, shown[:_MOST_SHOWN], channels),
+                "n_cases": len(shown),
+                "n_closed": sum(case.state == "closed" for case in listed),
+                "undecided": [case.asset for case in listed if case.state == "open"],
+            }
+        return self._page("fleet.html", fleet | values | {"failing": self._notifier.failing()})
+
+    def _listed_cases(self, connection: Connection) -> list[Case]:
+        unclosed = (
+            case
+            for case in load_cases(connection, UNCLOSED)
+            if not all(
+                self._settings.is_retired(ChannelKey(case.asset, each.channel)) for each in case.channels
+            )
+        )
+        return by_urgency([*unclosed, *load_cases(connection, cases.c.state == "closed", limit=_MOST_CLOSED)])
+
+    def _cases(self, request: Request) -> Response:
+        state = choice(request, "state", ("", "open", "acknowledged", "closed"))
+        with self._database.reading() as connection:
+            listed = [case for case in self._listed_cases(connection) if state in ("", case.state)]
+            return JSONResponse(
+                {"cases": self._describer.describe(connection, listed, queries.all_channels(connection))}
+            )
+
+    def _faults(self, _: Request) -> Response:
+        with self._database.reading() as connection:
+            closed = load_cases(connection, cases.c.state == "closed")
+        write = csv_writer(text := io.StringIO(), FAULT_COLUMNS)
+        for row in fault_periods(closed):
+            write(row)
+        return Response(text.getvalue(), 200, attachment(["faults"], "csv"), "text/csv")
 
     def _channel(self, request: Request) -> dict[str, Any]:
-        fleet = self.fleet()
         with self._database.reading() as connection:
-            (channel,) = _named(connection, request, "asset", "channel")
-            for asset in fleet["assets"]:
-                for row in asset["channels"]:
-                    if (row["asset"], row["channel"]) == channel.key:
-                        around = {"n_assets": len(fleet["assets"]), "siblings": asset["channels"]}
-                        return {
-                            "time": fleet["time"],
-                            "channel": row,
-                            **around,
-                            **details(connection, channel),
-                            "evidence": self._diagnoser.evidence(connection, channel),
-                        }
-        raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
+            channel, channels = named_channel(connection, request), queries.all_channels(connection)
+            if self._settings.is_retired(channel.key):
+                raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
+            fleet = self._fleet(connection, channels)
+            (asset,) = (each for each in fleet["assets"] if each["asset"] == channel.key.asset)
+            (row,) = (each for each in asset["channels"] if each["channel"] == channel.key.channel)
+            of_asset = load_cases(connection, cases.c.asset == channel.key.asset)
+            its_cases = by_urgency([case for case in of_asset if case.member(channel.key.channel)])
+            if asked := request.query_params.get("case"):
+                its_cases.sort(key=lambda case: case.id != case_id(asked))
+            return {
+                "time": fleet["time"],
+                "channel": row,
+                "n_assets": len(fleet["assets"]),
+                "siblings": asset["channels"],
+                **details(connection, channel),
+                "evidence": self._diagnoser.evidence(connection, channel),
+                "cases": self._describer.describe(connection, its_cases[:_MOST_SHOWN], channels),
+                "has_daemon": channel.summary.is_live,
+                "requests": requests_of(connection, channel.key, time.time()),
+            }
 
     def _trend(self, request: Request) -> Response:
-        start, end = _time(request, "start", -1e11), _time(request, "end", 1e11)
+        start, end = (number(request, name, "Unix seconds") for name in ("start", "end"))
+        span = -1e11 if start is None else start, 1e11 if end is None else end
         with self._database.reading() as connection:
-            (channel,) = _named(connection, request, "asset", "channel")
-            return JSONResponse(trend(connection, channel, start, end))
+            return JSONResponse(trend(connection, named_channel(connection, request), *span))
 
     def _baseline(self, request: Request) -> Response:
         asked = request.query_params
@@ -101,21 +176,12 @@ class WebApp:
         with self._database.reading() as connection:
             found = {
                 channel.key.channel: queries.baseline(connection, channel, asked.get("id"))
-                for channel in _named(connection, request, *names)
+                for channel in named_channels(connection, request, *names)
             }
         if not (baselines := {name: each for name, each in found.items() if each}):
             raise HTTPException(404, "No such baseline has been stored.")
-        headers = _attachment(["baseline", *(asked[name] for name in names)], "json")
+        headers = attachment(["baseline", *(asked[name] for name in names)], "json")
         return JSONResponse(baseline_file(baselines), headers=headers)
-
-    def _evidence(self, request: Request) -> Response:
-        with self._database.reading() as connection:
-            (channel,) = _named(connection, request, "asset", "channel")
-            message = queries.evidence(connection, channel, request.query_params.get("id"))
-        if not message:
-            raise HTTPException(404, "No such evidence has been stored.")
-        headers = _attachment(["evidence", message["health"], *channel.key], "npz")
-        return Response(as_file(message, samples_of(message["samples"])), 200, headers, "application/zip")
 
     def _metrics(self, request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
@@ -130,29 +196,5 @@ class WebApp:
         return self._page("error.html", {"text": error.detail}, error.status_code)
 
 
-def _attachment(words: list[str], suffix: str) -> dict[str, str]:
-    stem = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(words))[:100].rstrip("-")
-    return {"Content-Disposition": f'attachment; filename="{stem}.{suffix}"'}
-
-
 def _verdict(trouble: str | None) -> Response:
     return PlainTextResponse(f"{trouble or 'ok'}\n", 503 if trouble else 200)
-
-
-def _named(connection: Connection, request: Request, *names: str) -> list[StoredChannel]:
-    for name in names:
-        if name not in request.query_params:
-            raise HTTPException(400, f"The query needs `{name}`.")
-    wanted = tuple(request.query_params[name] for name in names)
-    if not (found := queries.all_channels(connection, *wanted)):
-        raise HTTPException(404, f"No message has come from {' '.join(wanted)[:300]}.")
-    return found
-
-
-def _time(request: Request, name: str, default: float) -> float:
-    try:
-        if math.isfinite(time := float(request.query_params.get(name, default))):
-            return time
-    except ValueError:
-        pass
-    raise HTTPException(400, f"`{name}` should be in Unix seconds.")

@@ -6,18 +6,25 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from edgecm.collector.cases.case import FINDING_WORDS
+from edgecm.collector.cases.decisions import LONGEST_NOTE
+from edgecm.collector.web.changes import LONGEST_REQUEST_NOTE
+from edgecm.collector.web.filters import SHOWN
 from edgecm.common.templating import templates_of
-from edgecm.common.terminal import span_text, time_text
+from edgecm.common.terminal import is_undated, span_text, time_text
 from edgecm.common.units import Doubles
 from edgecm.model.atoms import gain_of_change, on_one_axis
 from edgecm.model.machine import PLACES
 from edgecm.model.message import Message
 from edgecm.model.status import status_words
+from edgecm.ranking.forests import Scatter
+from edgecm.ranking.scatter import ScatterLayout
 
 _WIDTH, _HEIGHT = 300, 100
+_SCATTER_SIZE = 480, 300
 
 
-def _link(path: str, row: Message, **more: str) -> str:
+def _link(path: str, row: Message, **more: object) -> str:
     """Names go in the query, where a slash or a dot means nothing."""
     return f"{path}?{urlencode({'asset': row['asset'], 'channel': row['channel'], **more})}"
 
@@ -56,13 +63,42 @@ def _spectrum(spectrum: Message) -> dict[str, Any]:
     }
 
 
+def _scatter_drawing(scatter: Scatter) -> dict[str, Any]:
+    layout = ScatterLayout(scatter)
+
+    def place(x: float, y: float) -> tuple[float, float]:
+        return round(_SCATTER_SIZE[0] * float(x), 1), round(_SCATTER_SIZE[1] * (1 - float(y)), 1)
+
+    def dots(points: Doubles) -> str:
+        return "".join("M{} {}h0".format(*place(*each)) for each in points)
+
+    return {
+        "usual": dots(layout.usual),
+        "outliers": dots(layout.outliers),
+        "ticks": [
+            [(value, place(*[float(axis.share(value))] * 2)[number]) for value in axis.ticks()]
+            for number, axis in enumerate(layout.axes)
+        ],
+        "present": [
+            key._asdict() | dict(zip("xy", place(*at), strict=True), is_named=key in layout.named)
+            for key, at in layout.present.items()
+        ],
+    }
+
+
 _templates = templates_of("edgecm.collector.web", words=status_words)
 _templates.filters.update(time=time_text, span=lambda seconds: span_text(max(seconds, 0)))
+_templates.tests.update(undated=is_undated)
 _templates.globals.update(
     link=_link,
     place=lambda row: PLACES.get(row["fault"], "") + row["part"],
     drawings=_drawings,
     spectrum=_spectrum,
+    scatter_drawing=_scatter_drawing,
+    finding_words=FINDING_WORDS,
+    shown_choices=SHOWN,
+    longest_note=LONGEST_NOTE,
+    longest_request_note=LONGEST_REQUEST_NOTE,
 )
 
 

@@ -17,8 +17,7 @@ from edgecm.daemon.state.registry import SAVE_ERRORS, ChannelRegistry
 from edgecm.model.channel import UNPRINTABLE
 from edgecm.model.message import Message
 from edgecm.monitor.baseline import baseline_for, parse_baselines, parse_with_limits
-
-_LONGEST_NOTE = 500
+from edgecm.wire.requests import LONGEST_NOTE
 
 
 class _File(BaseModel):
@@ -56,14 +55,16 @@ class ControlHandler:
         request, registry = _ControlRequest.model_validate(message), self._registry
         if request.command == "status":
             return {"channels": [asdict(status) for status in registry.current()], "saved": registry.is_saved}
-        if request.command == "accept":
-            async with self._at_work:
-                reply = self._accept(request)
-        else:
-            reply = self._rebaseline(request)
+        async with self._at_work:
+            reply = self.change(message)
         if not await self._save():
             raise OperationError("the change is in force, but could not be saved yet; the log says why.")
         return reply
+
+    def change(self, message: Message) -> Message:
+        """Accept or rebaseline, with nothing saved yet. Hold `at_work`."""
+        request = _ControlRequest.model_validate(message)
+        return self._accept(request) if request.command == "accept" else self._rebaseline(request)
 
     def _rebaseline(self, request: _ControlRequest) -> Message:
         names, instead = self._plan(request)
@@ -78,8 +79,8 @@ class ControlHandler:
     def _accept(self, request: _ControlRequest) -> Message:
         """If a channel that was named cannot, nothing changes. Others that cannot are passed over."""
         registry, names, refusals = self._registry, self._names(request), {}
-        if len(request.note) > _LONGEST_NOTE or UNPRINTABLE.search(request.note):
-            raise InputError(f"--note must be one line of at most {_LONGEST_NOTE} characters.")
+        if len(request.note) > LONGEST_NOTE or UNPRINTABLE.search(request.note):
+            raise InputError(f"--note must be one line of at most {LONGEST_NOTE} characters.")
         for name in names:
             try:
                 registry.monitors[name].check_accept(undo=request.undo)

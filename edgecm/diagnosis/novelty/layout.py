@@ -11,7 +11,7 @@ from edgecm.diagnosis.features.gearbox import bearing_features, gear_features
 from edgecm.diagnosis.features.tower import tower_features
 from edgecm.diagnosis.stored import Fitted
 from edgecm.dsp.order_tracking import estimate_speed_hz
-from edgecm.model.machine import Machine, Shaft
+from edgecm.model.machine import Machine, Shaft, titled
 
 TOWER = "all sensors"
 
@@ -58,5 +58,7 @@ class FeatureLayout(Fitted):
             for kind, parts in (("gears", shaft.teeth), ("bearings", shaft.bearing)):
                 if shaft.has(channel) and (parts or not self.machine):
                     yield _Set(
-                        f"{kind} on shaft {shaft.name}" if shaft.name else kind, kind == "gears", shaft
+                        f"{kind} on {titled('shaft', shaft.name)}" if shaft.name else kind,
+                        kind == "gears",
+                        shaft,
                     )

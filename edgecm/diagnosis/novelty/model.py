@@ -1,10 +1,11 @@
 """All the novelty indicators of one machine, fitted on its healthy windows."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationInfo, field_validator
 from scipy import stats
 
 from edgecm.common.errors import InputError
@@ -13,6 +14,7 @@ from edgecm.diagnosis.novelty.layout import TOWER, FeatureLayout
 from edgecm.diagnosis.novelty.mahalanobis import MahalanobisModel, can_be_cleaned, outliers
 from edgecm.diagnosis.novelty.som_gmm import SomGmmModel
 from edgecm.diagnosis.stored import ModelFile, StoredArray, varies
+from edgecm.model.machine import titled
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 30, 5000
 
@@ -71,6 +73,19 @@ class NoveltyModel(ModelFile):
     """Of the healthy windows, scored as others are. Real features have longer tails than a Gaussian."""
     healthy: StoredArray
     """The windows that the Mahalanobis model was fitted on, for the ANOVA and the picture."""
+
+    @field_validator("columns", "pairs")
+    @classmethod
+    def _with_present_names(cls, sets: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """The first release wrote `on shaft` before every name, also before `main shaft`."""
+        machine = getattr(info.data.get("layout"), "machine", None)
+        titles = (
+            {f"shaft {each.name}": titled("shaft", each.name) for each in machine.shaft} if machine else {}
+        )
+        parts = (name.partition(" on ") for name in sets)
+        return dict(
+            zip((kind + on + titles.get(old, old) for kind, on, old in parts), sets.values(), strict=True)
+        )
 
     @classmethod
     def fit(cls, layout: FeatureLayout, healthy: FeatureTables, false_alarms: float) -> Self:

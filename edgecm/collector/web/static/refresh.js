@@ -1,5 +1,5 @@
 // Keeps the parts marked data-live up to date, and says so when it cannot.
-"use strict";
+import { address } from "./common.js";
 
 const REFRESH_MS = 5000;
 
@@ -13,27 +13,31 @@ function patch(old, fresh) {
   [...old.childNodes].forEach((child, at) => patch(child, parts[at]));
 }
 
-async function refresh() {
-  const started = Date.now();
-  if (!document.hidden) {
-    try {
-      // An address that was typed with a password in it may not be fetched as it is.
-      const address = location.origin + location.pathname + location.search;
-      const response = await fetch(address, { signal: AbortSignal.timeout(30000) });
-      if (!response.ok) throw new Error(response.statusText);
-      const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
-      for (const part of document.querySelectorAll("[data-live]")) {
-        const next = fresh.getElementById(part.id);
-        if (next) patch(part, next);
-      }
-      document.getElementById("stale").hidden = true;
-      document.dispatchEvent(new Event("refreshed"));
-    } catch {
-      document.getElementById("stale").hidden = false;
+let rounds = 0;
+
+export async function refresh() {
+  const round = ++rounds;
+  try {
+    const response = await fetch(address(location.search), { signal: AbortSignal.timeout(30000) });
+    if (!response.ok) throw new Error(response.statusText);
+    const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+    if (round !== rounds) return; // a change has been made since
+    for (const part of document.querySelectorAll("[data-live]")) {
+      const next = fresh.getElementById(part.id);
+      if (next) patch(part, next);
     }
+    document.getElementById("stale").hidden = true;
+    document.dispatchEvent(new Event("refreshed"));
+  } catch {
+    document.getElementById("stale").hidden = false;
   }
-  // A large fleet, or a slow link, is asked less often.
-  setTimeout(refresh, Math.max(REFRESH_MS, 50 * Math.min(Date.now() - started, 600)));
 }
 
-if (document.querySelector("[data-live]")) setTimeout(refresh, REFRESH_MS);
+async function keepFresh() {
+  const started = Date.now();
+  if (!document.hidden) await refresh();
+  // A large fleet, or a slow link, is asked less often.
+  setTimeout(keepFresh, Math.max(REFRESH_MS, 50 * Math.min(Date.now() - started, 600)));
+}
+
+if (document.querySelector("[data-live]")) setTimeout(keepFresh, REFRESH_MS);

@@ -1,25 +1,34 @@
 // A channel's trend charts. They share one span of time, and each zoom fetches that span in more detail.
-"use strict";
+import { ask, axisStyle, colour, fitTo, isUndated, onPointer, short, timeText } from "./common.js";
 
 const FROM_HEALTHY_DB = { unit: "dB from commissioning", of: (value, healthy) => value - healthy };
 const FROM_HEALTHY_PERCENT = { unit: "% from commissioning", of: (value, healthy) => 100 * (value / healthy - 1) };
 const SHADES = { warning: "#f0a50030", alarm: "#d9302530" };
 const SHORTEST_SPAN_S = 10;
 const GAP_IN_STEPS = 10;
+const DOUBLE_CLICK_MS = 300;
+// For each step of the axis: a tick's text, and what is added where the year, the month or the day is new.
+const DATES = [
+  [31536000, "{YYYY}"],
+  [2419200, "{MMM}", "\n{YYYY}"],
+  [86400, "{D} {MMM}", "\n{YYYY}"],
+  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", "\n{D} {MMM}", "\n{D} {MMM}"],
+  [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", "\n{D} {MMM}", "\n{D} {MMM}"],
+].map((row) => [...row, ...Array(8 - row.length).fill(null), 1]);
+const UNDATED_STEPS_S = [1, 2, 5, 15, 30, 60, 300, 900, 1800, 3600, 10800, 21600, 43200,
+  ...[1, 2, 5, 10, 20, 50, 100, 200, 500, 1000].map((days) => days * 86400)];
 
 const section = document.getElementById("trends");
 const holder = document.getElementById("charts");
 const levelling = document.getElementById("levelling");
 const components = document.getElementById("components");
-const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
-const utc = (time) => new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ");
-const short = (value) => String(Number(value.toPrecision(4)));
 
 let span = null; // [start, end], or null for all
 let shown = [0, 1];
 let latest = null;
 let trend = null;
 let requests = 0;
+let opening;
 const plots = new Map();
 
 // The page lists the charts, and is refreshed when the channel gains an indicator.
@@ -90,36 +99,34 @@ function makePlot(chart) {
   function read(plot) {
     const at = plot.cursor.idx;
     const [time, upper, lower, value, , reference] = plot.data.map((line) => line[at]);
-    const limits = [lower, upper].filter((limit) => limit != null).map(short).join(" to ");
+    const limits = [lower, upper].filter((limit) => limit != null).map((limit) => short(limit)).join(" to ");
     const healthy = reference == null ? "" : `, reference ${short(reference)}`;
-    readout.textContent = value == null ? "" : `${utc(time)}: ${short(value)}${healthy}${limits && `, limit ${limits}`}`;
+    readout.textContent = value == null ? "" : `${timeText(time)}: ${short(value)}${healthy}${limits && `, limit ${limits}`}`;
   }
-  function zoom(plot) {
-    const { left, width } = plot.select;
-    plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
-    if (width > 4) show([plot.posToVal(left, "x"), plot.posToVal(left + width, "x")]);
-  }
-  const lines = { stroke: colour("--line"), width: 1 };
-  const axis = { stroke: colour("--quiet"), grid: lines, ticks: lines };
+  const axis = axisStyle();
   const limit = { stroke: "#dc3b3690", width: 1, points: { show: false } };
-  const dates = [[31536000, "{YYYY}"], [2419200, "{MMM} {YYYY}"], [86400, "{D} {MMM}"], [60, "{HH}:{mm}"], [0.001, "{HH}:{mm}:{ss}"]];
+  const elapsed = (_, ticks, __, ___, step) => ticks.map((time) => (step < 86400 ? timeText(time).replace(" d ", " d\n") : `day ${time / 86400}`));
+  const times = isUndated(shown[1]) ? { incrs: UNDATED_STEPS_S, values: elapsed } : { values: DATES };
   const plot = new uPlot({
     width: 300,
-    height: 170,
+    height: 180,
     legend: { show: false },
     tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
-    scales: { x: { range: () => shown }, y: { range: heights } },
+    scales: { x: { time: !isUndated(shown[1]), range: () => shown }, y: { range: heights } },
     axes: [
-      { ...axis, size: 30, space: 75, values: dates.map(([step, form]) => [step, form, ...Array(6).fill(null), 1]) },
-      { ...axis, size: 55, values: (_, ticks) => ticks.map(short) },
+      { ...axis, size: 42, space: 75, ...times },
+      { ...axis, size: 55, values: (_, ticks) => ticks.map((tick) => short(tick)) },
     ],
     series: [{}, limit, { ...limit }, { stroke: colour("--accent"), width: 1.5, spanGaps: chart.isPart, points: { size: 4, fill: colour("--accent") } },
       { ...limit, stroke: colour("--quiet"), dash: [5, 4] }, { ...limit, stroke: "#1e9e55", width: 1.5 }],
     cursor: { y: false, drag: { setScale: false }, bind: { dblclick: () => () => show(null) },
       sync: { key: "trends", filters: { pub: (type) => type === "mousemove" } } },
-    hooks: { drawClear: [shade], setCursor: [read], setSelect: [zoom] },
+    hooks: { drawClear: [shade], setCursor: [read] },
   }, linesOf(chart), figure);
-  new ResizeObserver(() => plot.setSize({ width: figure.clientWidth, height: 170 })).observe(figure);
+  // The first click of a double-click must not scroll the page away.
+  const open = (time) => (opening = setTimeout(() => document.dispatchEvent(new CustomEvent("open-waveform", { detail: time })), DOUBLE_CLICK_MS));
+  plot.over.addEventListener("mousedown", () => clearTimeout(opening));
+  onPointer(fitTo(figure, plot), { drag: show, click: open });
   return { plot, figure, title };
 }
 
@@ -127,14 +134,10 @@ async function show(wanted) {
   if (wanted && wanted[1] - wanted[0] < SHORTEST_SPAN_S) return;
   span = wanted;
   const request = ++requests;
-  const address = new URL(section.dataset.source, location.origin + location.pathname);
-  if (span) ["start", "end"].forEach((name, at) => address.searchParams.set(name, span[at]));
   const label = document.getElementById("span");
   let data;
   try {
-    const response = await fetch(address);
-    data = await response.json();
-    if (!response.ok) throw new Error(data.error);
+    data = await ask(section.dataset.source, { start: span?.[0], end: span?.[1] });
   } catch (error) {
     label.textContent = `The trends could not be fetched: ${error.message}`;
     return;
@@ -147,7 +150,7 @@ async function show(wanted) {
   }
   shown = span ?? [data.time[0], Math.max(data.time.at(-1), data.time[0] + SHORTEST_SPAN_S)];
   if (!span) latest = shown[1];
-  label.textContent = `${utc(shown[0])} to ${utc(shown[1])}${data.time.length ? "" : ": no readings"}`;
+  label.textContent = `${timeText(shown[0])} to ${timeText(shown[1])}${data.time.length ? "" : ": no readings"}`;
   const operation = Object.keys(data).filter((name) => name === "rpm" || name.startsWith("condition:"));
   const isKnown = (value, at) => value != null && data.rms_g_healthy[at] != null;
   if (!span) levelling.hidden = !operation.some((name) => data[name].some(isKnown));
