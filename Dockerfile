@@ -15,8 +15,9 @@ COPY --from=build /opt/edgecm /opt/edgecm
 COPY deploy/healthcheck.py /opt/edgecm/healthcheck.py
 ENV PATH=/opt/edgecm/bin:$PATH \
     NUMBA_CACHE_DIR=/var/lib/edgecm/cache \
-    EDGECM_STATE_DIR=/var/lib/edgecm \
-    EDGECM_DB=/var/lib/edgecm/fleet.db
+    EDGECM_DEFAULT_STATE_DIR=/var/lib/edgecm \
+    EDGECM_DEFAULT_DB=/var/lib/edgecm/fleet.db \
+    EDGECM_URL_FILE=/dev/shm/edgecm-url
 USER 10001:10001
 WORKDIR /var/lib/edgecm
 VOLUME /var/lib/edgecm

@@ -1,26 +1,28 @@
-"""The image's health check: succeeds if the daemon or the collector in this container is making progress."""
+"""The image's health check: succeeds if the daemon or the collector in this container is making progress.
+
+It asks where that service says that it serves, so no other on a shared network can answer for it.
+"""
 
 import http.client
 import os
 import sys
+from pathlib import Path
+from urllib.parse import urlsplit
 
 
-def trouble(address: str) -> str | None:
-    host, _, port = address.rpartition(":")
-    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "::1"}.get(host, host.strip("[]"))
+def trouble() -> str | None:
     try:
-        connection = http.client.HTTPConnection(host, int(port), timeout=4)
+        url = urlsplit(Path(os.environ["EDGECM_URL_FILE"]).read_text())
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(url.hostname, url.hostname)
+        connection = http.client.HTTPConnection(host, url.port, timeout=4)
         connection.request("GET", "/healthz")
         answer = connection.getresponse()
-        return None if answer.status == 200 else f"{address}: {answer.read().decode().strip()}"
+        return None if answer.status == 200 else answer.read().decode().strip()
+    except FileNotFoundError:
+        return "starting"
     except (OSError, ValueError, http.client.HTTPException) as error:
-        return f"{address}: {error}"
+        return str(error)
 
 
 if __name__ == "__main__":
-    troubles = []
-    for variable, default in (("EDGECM_METRICS", ":9480"), ("EDGECM_HTTP", ":9481")):
-        if not (found := trouble(os.environ.get(variable) or default)):
-            sys.exit()
-        troubles.append(found)
-    sys.exit("; ".join(troubles))
+    sys.exit(trouble())

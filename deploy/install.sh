@@ -29,7 +29,8 @@ make_release() {
     [ ! -f "$release/whole" ] || return 0
     rm -rf "$release"
     trap 'rm -rf "$release"' EXIT
-    "$python" -m venv --without-pip "$release"
+    # By its real path, since a link to it may lie where the service cannot see.
+    "$("$python" -c 'import os, sys; print(os.path.realpath(sys.executable))')" -m venv --without-pip "$release"
     # Only the listed wheels: copying over an earlier wheelhouse leaves its own among them.
     wheels=$(awk '$2 ~ /^wheels/ { print $2 }' SHA256SUMS)
     # shellcheck disable=SC2086
@@ -75,11 +76,26 @@ $found"
 
 link() { ln -sfn "$1" "$2.new" && mv -T "$2.new" "$2"; }
 
+# ProtectHome would hide a Python that lies under a home folder, as pyenv's and uv's do.
+show_python() {
+    base=$("$1/bin/python" -c 'import os, sys; print(os.path.realpath(sys.base_prefix))')
+    drop_in=/etc/systemd/system/$2.service.d/python.conf
+    case $base in
+        /home/* | /root/*)
+            mkdir -p "$(dirname "$drop_in")"
+            printf '[Service]\nProtectHome=tmpfs\nBindReadOnlyPaths="%s"\n' "$base" >"$drop_in"
+            ;;
+        *) rm -f "$drop_in" ;;
+    esac
+}
+
 # `current` moves last, so that a run which is cut short can be made again.
 switch_to() {
     install -m 644 "$1/systemd/edgecm.service" /etc/systemd/system/
+    show_python "$1" edgecm
     if [ -x "$1/bin/uvicorn" ]; then
         install -m 644 "$1/systemd/edgecm-collector.service" /etc/systemd/system/
+        show_python "$1" edgecm-collector
     fi
     link "$home/current/bin/edgecm" /usr/local/bin/edgecm
     rm -rf /var/cache/edgecm/*

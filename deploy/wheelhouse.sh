@@ -2,7 +2,7 @@
 # Gather all that a machine with no internet needs into one folder.
 set -eu
 
-usage="Usage: $0 [--arch x86_64|aarch64] [--python 3.11] [--extras collector] FOLDER
+usage="Usage: $0 [--arch x86_64|aarch64] [--python 3.11] [--extras formats,modbus] FOLDER
 The processor and the Python version are those of the target, and by default this machine's."
 fail() { printf '%s\n' "$*" >&2; exit 2; }
 
@@ -30,10 +30,12 @@ case $arch in
     x86_64 | aarch64) ;;
     *) fail "Error: --arch $arch: numba has wheels only for x86_64 and aarch64." ;;
 esac
-case $extras in
-    '' | collector | postgres | all) ;;
-    *) fail "Error: --extras $extras: should be collector, postgres or all." ;;
-esac
+for extra in $(echo "$extras" | tr , ' '); do
+    case $extra in
+        formats | modbus | opcua | collector | postgres | all) ;;
+        *) fail "Error: --extras $extra: should be formats, modbus, opcua, collector, postgres or all, or a list of them." ;;
+    esac
+done
 
 mkdir -p "$(dirname "$out")"
 draft=$(mktemp -d "$out.XXXXXX")

@@ -1,16 +1,11 @@
-import hashlib
 import os
 import shutil
 from contextlib import closing
 
 from tests.support import ROOT
 
-# numba's cache misses an edit to a function that a kernel calls from another file, so tests get a cache
-# for each version of the kernels' sources. Child processes inherit it.
-SOURCES = b"".join(path.read_bytes() for path in sorted(ROOT.glob("edgecm/sparse/*.py")))
-os.environ["NUMBA_CACHE_DIR"] = str(
-    ROOT / ".pytest_cache" / "numba" / hashlib.sha256(SOURCES).hexdigest()[:12]
-)
+# Child processes inherit it.
+os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / "numba")
 
 # The collector's ranking lowers its own priority, and would starve beside other tests unless all are as low.
 os.nice(19)

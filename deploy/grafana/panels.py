@@ -17,6 +17,8 @@ from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 SOURCE = look.DataSourceRef("prometheus", "${source}")
+# Or Grafana would take the first Prometheus by name, which may be another team's.
+PROVISIONED = model.VariableOption(text="edgecm Prometheus", value="edgecm-prometheus")
 
 Words = Mapping[str, str]
 """The values of a label, each with its colour."""
@@ -155,6 +157,7 @@ def interval(name: str, title: str, spans: Sequence[str]) -> Any:
 def board(name: str, since: str, variables: Sequence[Any], panels: Sequence[Any]) -> model.Dashboard:
     others = dashboard.DashboardLink("edgecm").type(model.DashboardLinkType.DASHBOARDS).tags(["edgecm"])
     others.build().placement = None  # the default hides the links in a menu
+    source = dashboard.DatasourceVariable("source").label("Source").type("prometheus")
     built = (
         dashboard.Dashboard(f"edgecm {name}")
         .uid(f"edgecm-{name}")
@@ -164,7 +167,7 @@ def board(name: str, since: str, variables: Sequence[Any], panels: Sequence[Any]
         .refresh("1m")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
         .link(others.keep_time(True).include_vars(True))
-        .variables([dashboard.DatasourceVariable("source").label("Source").type("prometheus"), *variables])
+        .variables([source.current(PROVISIONED), *variables])
     )
     for number, panel in enumerate(panels, 1):
         built.with_panel(panel.id(number))

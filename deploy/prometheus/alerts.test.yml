@@ -301,3 +301,22 @@ tests:
         eval_time: 50m
         exp_samples:
           - {labels: '{alertname="EdgecmNotificationsFail"}', value: 1}
+
+  - name: a controller that is gone and files that keep failing, but not one bad file
+    interval: 1m
+    input_series:
+      - series: 'edgecm_controller_stale{asset="T01", name="power_kw"}'
+        values: 0x5 1x30
+      - series: 'edgecm_watched_files_total{asset="T02", outcome="bad"}'
+        values: 0+1x35
+      - series: 'edgecm_watched_files_total{asset="T03", outcome="bad"}'
+        values: 0x5 1x30
+      - series: 'edgecm_snapshots_incomplete_total{asset="T04", channel="hss"}'
+        values: 0+1x35
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="EdgecmControllerStale", asset="T01"}', value: 1}
+          - {labels: '{alertname="EdgecmInputLost", asset="T02"}', value: 1}
+          - {labels: '{alertname="EdgecmInputLost", asset="T04"}', value: 1}

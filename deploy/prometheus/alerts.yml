@@ -133,6 +133,26 @@ groups:
           summary: "{{ or $labels.asset $labels.instance }} keeps rejecting frames: {{ $labels.reason }}."
           action: "`journalctl -u edgecm -p warning` gives the cause. Correct the DAQ, or the setting that it names."
 
+      - alert: EdgecmControllerStale
+        expr: last_over_time(edgecm_controller_stale[15m]) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ or $labels.asset $labels.instance }} gets no {{ $labels.name }} from the turbine's controller."
+          action: >-
+            The vibration is still monitored, under wider limits. `edgecm run --check` with the daemon's
+            `--config` reads each value, and says what is wrong.
+
+      - alert: EdgecmInputLost
+        expr: |
+          sum by (asset, instance) (increase(edgecm_watched_files_total{outcome="bad"}[6h])) > 2
+          or sum by (asset, instance) (increase(edgecm_snapshots_incomplete_total[6h])) > 2
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ or $labels.asset $labels.instance }} gets bad files or incomplete snapshots."
+          action: "`journalctl -u edgecm -p warning` names the file or the channel, and the cause. Correct the DAQ."
+
       - alert: EdgecmOutboxBacklog
         expr: last_over_time(edgecm_outbox_messages[15m]) > 0 and rate(edgecm_messages_delivered_total[30m]) == 0
         for: 30m

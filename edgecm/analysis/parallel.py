@@ -10,7 +10,6 @@ import os
 import pickle
 import queue
 import signal
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +25,7 @@ from typing import Any, Protocol
 from edgecm.analysis.replay import Job, ReplayStep
 from edgecm.analysis.windows import Progress
 from edgecm.common.errors import InputError, OperationError
+from edgecm.common.scratch import scratch_folder
 
 StepBatch = tuple[int, int, float, bytes]
 """The job's number, the batch's, the files done since the last, and the pickled steps. The last has none."""
@@ -85,8 +85,8 @@ def replay_in_parallel(
 ) -> Iterator[tuple[str, ReplayStep]]:
     """Each asset's steps in turn."""
     jobs = shared_out(jobs, workers.n_cores)
-    with tempfile.TemporaryDirectory(prefix="edgecm-") as scratch:
-        paths = [Path(scratch, str(number)) for number in range(len(jobs))]
+    with scratch_folder() as scratch:
+        paths = [scratch / str(number) for number in range(len(jobs))]
         _gather([workers.submit(number, job) for number, job in enumerate(jobs)], workers, paths, on_progress)
         for asset, parts in groupby(zip(jobs, paths, strict=True), lambda part: part[0].asset):
             merged = heapq.merge(*(_steps_in(path) for _, path in parts), key=lambda step: step.order)

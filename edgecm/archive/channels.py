@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from typing import cast
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from edgecm.archive.problems import FileError, NoRecordingError, NoSuchChannelEr
 from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
-from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.archive.settings import MAX_CHANNELS, ArchiveSettings
+from edgecm.archive.source import Opened
 from edgecm.dsp.tacho import is_pulse_signal
 
 # Some words may as well say where an accelerometer sits, and count only at the end of a name.
@@ -119,6 +121,17 @@ def choose(columns: list[Column], request: Request, is_loose: bool) -> list[Chan
     if all(map(_looks_like_spectrum, channels)):
         request.check_spectrum("no value is negative, and a few stand far above the rest", names[0])
     return channels
+
+
+def raw_channels(settings: ArchiveSettings, note: Callable[[str], object]) -> dict[str, tuple[int, float]]:
+    """For interleaved samples that are in no file: each chosen channel's column, and its factor to g."""
+    request = Request(
+        cast(Opened, None), settings.model_copy(update={"channel": settings.channel or ("*",)}), note
+    )
+    columns = named([Column("", np.ones(1, settings.dtype)) for _ in range(settings.columns)], request)
+    places = {id(column): place for place, column in enumerate(columns)}
+    chosen = choose(columns, request, is_loose=False)
+    return {each.column.name: (places[id(each.column)], float(each.in_g[:1][0])) for each in chosen}
 
 
 def _matches(column: Column, pattern: str) -> bool:

@@ -117,11 +117,11 @@ class Listing:
 
     def _in_folder(self, folder: Path) -> list[Source]:
         with reading(folder):
-            entries = sorted((each for each in folder.iterdir() if not _HIDDEN.match(each.name)), key=natural)
+            entries = sorted((each for each in folder.iterdir() if not is_hidden(each.name)), key=natural)
         sources = []
         for each in entries:
             # A broken link must be told.
-            if each.is_dir() or (_is_recording(each.name, ".zip") and (each.is_file() or not each.exists())):
+            if each.is_dir() or (is_recording(each.name, ".zip") and (each.is_file() or not each.exists())):
                 sources += self._at(each, False)
             elif each.resolve() not in self._outputs and each.suffix != LEARNED:
                 self._passed_over.append(each.name)
@@ -152,16 +152,20 @@ class Listing:
         sources = []
         for member in sorted(members, key=lambda member: natural(member.filename)):
             source = Source(path, member.filename)
-            if not (member.is_dir() or any(map(_HIDDEN.match, source.label.relative_to(path).parts))):
-                if _is_recording(source.label.name):
+            if not (member.is_dir() or any(map(is_hidden, source.label.relative_to(path).parts))):
+                if is_recording(source.label.name):
                     sources.append(source)
                 else:
                     self._passed_over.append(source.label.name)
         return sources
 
 
-def _is_recording(name: str, *further: str) -> bool:
-    suffix = Path(plain_name(name)).suffix.lower()
+def is_hidden(name: str) -> bool:
+    return bool(_HIDDEN.match(name))
+
+
+def is_recording(name: str, *further: str) -> bool:
+    suffix = os.path.splitext(plain_name(name))[1].lower()  # noqa: PTH122 (a Path for each of 100,000 is slow)
     return not _PAPERS.match(name) and (suffix in (*SUFFIXES, *further, "") or suffix[1:].isdigit())
 
 

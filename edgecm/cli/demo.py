@@ -1,7 +1,5 @@
 import sys
-import tempfile
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated
 
 import click
@@ -9,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from edgecm.cli.options import settings_options
 from edgecm.common.extras import require
+from edgecm.common.scratch import scratch_folder
 from edgecm.demo.story import tell
 
 
@@ -34,5 +33,5 @@ def demo(settings: _DemoSettings) -> None:
     """
     require("collector")
     linger = sys.stdout.isatty() and "seconds" not in settings.model_fields_set
-    with suppress(KeyboardInterrupt), tempfile.TemporaryDirectory(prefix="edgecm-demo-") as folder:
-        tell(Path(folder), settings.seconds, click.echo, linger)
+    with suppress(KeyboardInterrupt), scratch_folder() as folder:
+        tell(folder, settings.seconds, click.echo, linger)

@@ -23,14 +23,15 @@ _COMMANDS = {
     "diagnose": "Find a bearing or gear fault by envelope analysis.",
     "novelty": "Score recordings against healthy ones, for a second opinion.",
     "classify": "Learn faults from labelled recordings, and name them in others.",
-    "run": "Monitor a live stream.",
+    "run": "Monitor a live stream, or files as they arrive.",
     "status": "Say how each channel of a daemon is doing.",
     "accept": "Say that a daemon's channels are healthy as they are now.",
     "rebaseline": "Commission a daemon's channels again after a repair.",
-    "send": "Play an archive or the simulator as a DAQ.",
+    "send": "Play an archive, standard input or the simulator as a DAQ.",
     "keygen": "Make the keys that encrypt a link.",
     "collect": "Store a fleet's messages, rank it, and serve its page.",
     "export": "Write a collector's messages to a file.",
+    "backup": "Copy a collector's database while it runs.",
     "rank": "Rank a fleet from its replayed or exported readings.",
 }
 

@@ -18,6 +18,9 @@ from edgecm.common.terminal import table
 _Command = Callable[..., None]
 _Model = TypeVar("_Model", bound=BaseModel)
 
+# Such a variable gives way to the file. An image sets its paths so, and a mounted file still decides.
+_DEFAULTS = "EDGECM_DEFAULT_"
+
 paths_argument = click.argument("paths", nargs=-1, required=True, type=Path, metavar="PATH...")
 
 
@@ -36,20 +39,22 @@ def settings_options(
         def checked(**arguments: Any) -> None:
             given: dict[str, tuple[Any, str]] = {}
             if configurable:
+                given |= _from_environment(model, _DEFAULTS)
                 if config := arguments.pop("config"):
                     given |= _from_file(model, config)
                 given |= _from_environment(model)
             elif variables:
-                given |= {name: each for name, each in _from_environment(model).items() if name in variables}
-            for name in model.model_fields:
+                found = _from_environment(model, _DEFAULTS) | _from_environment(model)
+                given |= {name: each for name, each in found.items() if name in variables}
+            for name in _flagged(model):
                 if (value := arguments.pop(name)) not in (None, ()):
-                    given[name] = value, _flag(name)
+                    given[name] = value, flag_of(name)
             settings = _validated(model, given)
             if configurable and arguments["check"]:
                 click.echo(_listed(settings, given) + "\n")
             command(settings=settings, **arguments)
 
-        fields = sorted(model.model_fields.items(), key=lambda item: not item[1].is_required())
+        fields = sorted(_flagged(model).items(), key=lambda item: not item[1].is_required())
         options = [_option(name, field) for name, field in fields]
         if configurable:
             text = "A TOML file of these settings. Each is also a variable, like EDGECM_LOG_LEVEL."
@@ -69,9 +74,13 @@ def settings_options(
 
 def borrowed_setting(model: type[BaseModel], name: str, given: str | None, config: Path | None) -> str:
     """One of another command's settings, found where that command would find it."""
-    places = (_from_file(model, config) if config else {}) | _from_environment(model)
+    places = (
+        _from_environment(model, _DEFAULTS)
+        | (_from_file(model, config) if config else {})
+        | _from_environment(model)
+    )
     if not (value := places.get(name, [None])[0] if given is None else given):
-        raise InputError(f"{_flag(name)} is missing. Give it, or the daemon's --config.")
+        raise InputError(f"{flag_of(name)} is missing. Give it, or the daemon's --config.")
     return str(value)
 
 
@@ -85,14 +94,25 @@ def _listed(settings: BaseModel, given: dict[str, tuple[Any, str]]) -> str:
     """What is set and where, with no secret."""
     rows = [("Setting", "Value", "From")]
     for name, (value, place) in given.items():
+        if _is_tables(type(settings).model_fields[name]):
+            value = [each.name for each in getattr(settings, name)]
         text = ", ".join(value) if isinstance(value, list | tuple) else str(value)
         is_secret = not type(settings).model_fields[name].repr or ("://" in text and name == "db")
         rows.append((name, "(hidden)" if is_secret else text, place.partition(": `")[0]))
     return table(rows)
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def _is_tables(field: FieldInfo) -> bool:
+    """A list of TOML tables, which no flag or variable can give."""
+    return get_origin(field.annotation) is list
+
+
+def _flagged(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    return {name: field for name, field in model.model_fields.items() if not _is_tables(field)}
 
 
 def _is_list(field: FieldInfo) -> bool:
@@ -113,7 +133,7 @@ def _hints(annotation: Any) -> Iterator[str]:
 
 
 def _option(name: str, field: FieldInfo) -> Callable[[_Command], _Command]:
-    flag, text = _flag(name), field.description or ""
+    flag, text = flag_of(name), field.description or ""
     if field.annotation is bool:
         return click.option(f"{flag}/--no-{flag[2:]}", name, default=None, help=text)
     if field.is_required():
@@ -138,7 +158,9 @@ def _from_file(model: type[BaseModel], path: Path) -> dict[str, tuple[Any, str]]
         if name in given:
             raise InputError(f"{place} is set twice.")
         # As text, every source is read alike, and `true` cannot pass for the number 1.
-        if _is_list(model.model_fields[name]):
+        if _is_tables(model.model_fields[name]):
+            value = [value] if isinstance(value, dict) else value
+        elif _is_list(model.model_fields[name]):
             value = [str(item).strip() for item in (value if isinstance(value, list) else [value])]
         elif not isinstance(value, list | dict):
             value = str(value).strip()
@@ -146,19 +168,32 @@ def _from_file(model: type[BaseModel], path: Path) -> dict[str, tuple[Any, str]]
     return given
 
 
-def _from_environment(model: type[BaseModel]) -> dict[str, tuple[Any, str]]:
-    variables = {f"EDGECM_{name.upper()}": name for name in model.model_fields}
+def _from_environment(model: type[BaseModel], prefix: str = "EDGECM_") -> dict[str, tuple[Any, str]]:
+    variables = {prefix + name.upper(): name for name in _flagged(model)}
     given: dict[str, tuple[Any, str]] = {}
     for variable, text in os.environ.items():
         if name := variables.get(variable):
             if text := text.strip():
                 is_list = _is_list(model.model_fields[name])
                 given[name] = [item.strip() for item in text.split(",")] if is_list else text, variable
-        elif variable.startswith("EDGECM_"):
+        elif variable.startswith(prefix):
             # Only a warning: the variable may be meant for another command.
             for close in difflib.get_close_matches(variable, variables, 1, cutoff=0.9):
                 click.echo(f"Warning: {variable} is not a setting. Did you mean {close}?", err=True)
     return given
+
+
+def _within_tables(error: ValidationError) -> str:
+    """A mistyped key is named before the one that is missing for it. A value may be secret."""
+    unknown = next((each["loc"] for each in error.errors() if each["type"] == "extra_forbidden"), None)
+    location, cause = (
+        (unknown, "is not a setting") if unknown else (error.errors()[0]["loc"], first_problem(error)[1])
+    )
+    _, *inside = location
+    if not inside:
+        return f" {cause}"
+    key = ".".join(map(str, inside[1:]))
+    return f" number {int(inside[0]) + 1}{f': `{key:.120}`' if key else ''} {cause}"
 
 
 def _validated(model: type[BaseModel], given: dict[str, tuple[Any, str]]) -> BaseModel:
@@ -172,10 +207,12 @@ def _validated(model: type[BaseModel], given: dict[str, tuple[Any, str]]) -> Bas
         name = location.split(".")[0]
         if name in given:
             value, place = given[name]
+            if _is_tables(model.model_fields[name]):
+                raise InputError(f"{place}{_within_tables(error)}.") from None
             if isinstance(value, list | tuple) and _is_list(model.model_fields[name]):
                 if location == name:  # the cause names the item, or is about them all
                     raise InputError(f"{place}: {cause}.") from None
                 value = value[int(location.split(".")[1])]
             shown = f" is {value!r:.80}, but" if model.model_fields[name].repr else ""
             raise InputError(f"{place}{shown} {cause}.") from None
-        raise InputError(f"{_flag(name)} {cause}." if name else f"{cause}.") from None
+        raise InputError(f"{flag_of(name)} {cause}." if name else f"{cause}.") from None

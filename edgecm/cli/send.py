@@ -1,4 +1,5 @@
 import math
+import sys
 import time
 from collections.abc import Iterator
 from itertools import chain, takewhile
@@ -8,10 +9,11 @@ from typing import Literal
 import click
 from pydantic import BaseModel, Field
 
+from edgecm.analysis import stream
 from edgecm.analysis.windows import frame_groups
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.cli.options import settings_options
+from edgecm.cli.options import flag_of, part_of, settings_options
 from edgecm.cli.progress import going_through
 from edgecm.common.errors import InputError
 from edgecm.common.units import Seconds
@@ -61,10 +63,12 @@ def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
     """Play recordings over ZeroMQ as a DAQ would. With no PATH, play a simulated turbine.
 
     It waits for a receiver, keeps the recordings' times, and skips the pauses between them.
+    A PATH of - reads interleaved raw samples from standard input, and times them as they come.
 
     \b
     Examples:
       edgecm send archive/ --rate 12800 --to tcp://127.0.0.1:5555 --speed 20
+      arecord -t raw -f S16_LE -r 48000 -c 2 | edgecm send - --rate 48000 --dtype int16 --columns 2 --to ...
       edgecm send --to tcp://127.0.0.1:5555 --simulator field --fault outer --speed 20
     """
     if settings.key and not settings.to_key:
@@ -72,7 +76,12 @@ def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
     curve = curve_for(settings.key, settings.to_key, "--to-key", bind=settings.bind)
     if settings.bind and not (curve or settings.insecure_listen):
         require_keys_beyond_loopback(settings.to, "--to", "--key and --to-key")
-    frames = _recorded(paths, settings) if paths else _simulated(settings)
+    if is_piped := Path("-") in paths:
+        frames = _piped(paths, settings)
+    else:
+        frames = _recorded(paths, settings) if paths else _simulated(settings)
+    # A converter has its own pace, and would overrun if it were held to this computer's.
+    speed = 0 if is_piped and "speed" not in settings.model_fields_set else settings.speed
     n_frames = 0
     try:
         with FrameSender(settings.to, settings.socket, settings.bind, curve) as sender:
@@ -82,7 +91,7 @@ def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
                     click.echo(f"Waiting for a receiver at {settings.to}.", err=True)
                     sender.wait_for_receiver(None)
                     pacer = None  # or the wait would be made up for with a flood
-                pacer = pacer or Pacer(settings.speed)
+                pacer = pacer or Pacer(speed)
                 time.sleep(pacer.delay_s(frame))
                 sender.send(frame)
                 n_frames += 1
@@ -91,9 +100,19 @@ def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:
     click.echo(f"Sent {n_frames} frames{'' if paths else ' of simulated data'}.")
 
 
+def _piped(paths: tuple[Path, ...], settings: _SendSettings) -> Iterator[Frame]:
+    if paths[1:] or sys.stdin.isatty():
+        raise InputError("- reads raw samples from a pipe on standard input, and goes with no other PATH.")
+    for name in sorted(settings.model_fields_set - _Destination.model_fields.keys() - stream.SETTINGS):
+        raise InputError(f"{flag_of(name)} is not for standard input.")
+    return stream.streamed_frames(
+        sys.stdin.buffer, part_of(ArchiveSettings, settings), lambda note: click.echo(note, err=True)
+    )
+
+
 def _recorded(paths: tuple[Path, ...], settings: _SendSettings) -> Iterator[Frame]:
     for name in settings.model_fields_set & _Simulation.model_fields.keys():
-        raise InputError(f"--{name.replace('_', '-')} is for the simulator. Leave it out, or give no PATH.")
+        raise InputError(f"{flag_of(name)} is for the simulator. Leave it out, or give no PATH.")
     archive = Listing(paths).one_asset(settings)
     with going_through(archive, "Sending") as advance:
         yield from chain.from_iterable(frame_groups(archive, on_progress=advance))
@@ -101,9 +120,7 @@ def _recorded(paths: tuple[Path, ...], settings: _SendSettings) -> Iterator[Fram
 
 def _simulated(settings: _SendSettings) -> Iterator[Frame]:
     for name in settings.model_fields_set & ArchiveSettings.model_fields.keys() - {"every"}:
-        raise InputError(
-            f"--{name.replace('_', '-')} is for files. Give a PATH, or leave it out to play the simulator."
-        )
+        raise InputError(f"{flag_of(name)} is for files. Give a PATH, or leave it out to play the simulator.")
     if settings.every and settings.every < FRAME_SAMPLES / RATE_HZ:
         raise InputError(
             f"--every must be at least {FRAME_SAMPLES / RATE_HZ} s, a simulated recording's length."

@@ -22,7 +22,7 @@ from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage.database import Database, cause_of
 from edgecm.collector.storage.migrations import open_database
-from edgecm.collector.storage.retention import cautious_clock, thin_out
+from edgecm.collector.storage.retention import CautiousClock, thin_out
 from edgecm.collector.web.app import WebApp
 from edgecm.collector.web.server import serving
 from edgecm.common.heartbeat import Heartbeat
@@ -51,6 +51,7 @@ def collect(settings: CollectorSettings) -> None:
         registry.register(FleetMetrics(site.fleet))
         url, is_serving = stack.enter_context(serving(site.app, settings.http))
         notifier.start(settings.public_url or _reachable(url))
+        heartbeat.serves_at(url)
         heartbeat.describe(f"Serving {url}")
         heartbeat.ready()
         keys = "none" if allowed is None else len(allowed)
@@ -76,12 +77,13 @@ def _reachable(url: str) -> str:
 def _chores(database: Database, settings: CollectorSettings) -> Iterator[float]:
     """Do a step of retention where one is due, and yield how long intake may then wait for messages."""
     raw_s = settings.keep_raw_days * _DAY_S
-    clock = cautious_clock()
+    clock = CautiousClock(database)
     while True:
-        now, n_folded = next(clock), 0
+        n_folded = 0
         due_at = time.monotonic() + min(max(raw_s / 2, 1), 3600)
-        all_before = now - settings.keep_days * _DAY_S if settings.keep_days else None
         try:
+            now = clock.now()
+            all_before = now - settings.keep_days * _DAY_S if settings.keep_days else None
             with database.writing() as connection:
                 forget_old(connection, now)
             for n_readings in thin_out(database, now - raw_s, all_before):

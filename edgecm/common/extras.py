@@ -15,6 +15,8 @@ _MODULES = {
     "plots": ("matplotlib",),
     "report": ("matplotlib", "jinja2", "sklearn"),
     "formats": ("h5py", "nptdms", "pyarrow", "pyuff", "scipy", "soundfile"),
+    "modbus": ("pymodbus",),
+    "opcua": ("asyncua",),
     "dask": ("distributed",),
 }
 

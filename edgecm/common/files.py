@@ -8,11 +8,12 @@ import sys
 import tomllib
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
 from edgecm.common.errors import InputError
+from edgecm.common.scratch import scratch_folder
 
 LEARNED = ".learned"
 """What `replay --out` adds to the name of the file that it writes beside the readings."""
@@ -86,20 +87,33 @@ def replacing(path: Path) -> Iterator[TextIO]:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is a folder or a device. Give the name of a file.")
     path = path.resolve()
-    draft = path.with_name(f".edgecm-{uuid.uuid4().hex[:12]}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = draft.open("x", encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
-    try:
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
+    with ExitStack() as cleanup:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file, draft = _draft_in(path.parent, cleanup)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        if not draft:
+            draft = path.with_name(f".edgecm-{uuid.uuid4().hex[:12]}.part")
+            cleanup.callback(draft.unlink, missing_ok=True)
+            # Any descriptor makes this linkat, which follows the link to the file where link does not.
+            os.link(f"/proc/self/fd/{file.fileno()}", draft, src_dir_fd=file.fileno())
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+def _draft_in(folder: Path, cleanup: ExitStack) -> tuple[TextIO, Path | None]:
+    """Where the file system can, it has no name until it is whole, so a kill leaves nothing."""
+    draft = None
+    try:
+        Path("/proc/self/fd").stat()
+        descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    except (OSError, AttributeError):
+        draft = cleanup.enter_context(scratch_folder(folder)) / "draft"
+        descriptor = os.open(draft, os.O_CREAT | os.O_WRONLY, 0o666)
+    return cleanup.enter_context(os.fdopen(descriptor, "w", encoding="utf-8", newline="")), draft
 
 
 @contextmanager

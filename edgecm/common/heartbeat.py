@@ -4,6 +4,7 @@ import os
 import socket
 import time
 from contextlib import suppress
+from pathlib import Path
 
 _PATIENCE_S = 120
 
@@ -31,6 +32,12 @@ class Heartbeat:
             return "starting"
         age_s = time.monotonic() - self._beat_at
         return f"stuck for {age_s:.0f} s" if age_s > self.patience_s else None
+
+    def serves_at(self, url: str) -> None:
+        """Tell a container's health check where to ask."""
+        if path := os.environ.get("EDGECM_URL_FILE"):
+            with suppress(OSError):
+                Path(path).write_text(url)
 
     def ready(self) -> None:
         self._beat_at = time.monotonic()

@@ -1,6 +1,7 @@
 """Columns, sentences and times as people read and type them."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
@@ -41,7 +42,10 @@ def time_text(time: float) -> str:
 
 
 def parse_time(text: str) -> float:
-    """Unix seconds, from those or from an ISO 8601 date. With no zone it is in UTC. Raises `ValueError`."""
+    """Unix seconds, from those, ISO 8601 or `time_text`. With no zone it is in UTC. Raises `ValueError`."""
+    if elapsed := re.fullmatch(r"\+(?:(\d{1,4}) d(?:ays?,)? )?(\d\d?):(\d\d):(\d\d)", str(text).strip()):
+        days, hours, minutes, seconds = (int(part or 0) for part in elapsed.groups())
+        return timedelta(days, seconds, minutes=minutes, hours=hours).total_seconds()
     try:
         time = float(text)
     except (TypeError, OverflowError):

@@ -47,6 +47,14 @@ class Backlog:
             self._taken.clear()
             await self._taken.wait()
 
+    async def emptied(self) -> None:
+        while self._n_blocks:
+            self._taken.clear()
+            await self._taken.wait()
+
+    def n_waiting(self, channel: str) -> int:
+        return len(self._queues.get(channel, ()))
+
     def shed(self) -> list[str]:
         """Make room by dropping the oldest blocks of the fullest channels, and name each one's channel.
 

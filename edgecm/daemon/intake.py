@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from edgecm.common.log import Throttle, logger
 from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
 from edgecm.daemon.channels import LiveChannels
+from edgecm.daemon.controller.poller import Controller, with_values
 from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.status.metrics import Metrics
 from edgecm.daemon.tacho import LiveTacho
@@ -42,8 +43,18 @@ _IGNORED = {
 
 class FrameIntake:
     def __init__(
-        self, settings: DaemonSettings, channels: LiveChannels, backlog: Backlog, metrics: Metrics
+        self,
+        settings: DaemonSettings,
+        channels: LiveChannels,
+        backlog: Backlog,
+        metrics: Metrics,
+        controller: Controller | None,
     ) -> None:
+        self.wants_block: Callable[[str], bool] = lambda _: True
+        """Is asked for each block that is cut, with its channel."""
+        self._controller = controller
+        self._awaiting_end: dict[str, float] = {}
+        """When each channel last sent a frame that promised more."""
         self._settings, self._channels, self._backlog, self._metrics = settings, channels, backlog, metrics
         self._throttle = Throttle()
         self._ignored: set[str] = set()
@@ -60,6 +71,26 @@ class FrameIntake:
             if self._tacho:
                 self._tacho.release(everything=True)
 
+    async def notice_incomplete(self) -> None:
+        """Runs until cancelled. With no later frame, `seq` cannot show that a snapshot's end was lost."""
+        patience_s = self._settings.silent_after / 2
+        while True:
+            await asyncio.sleep(min(patience_s / 2, 1))
+            if self._backlog.full:  # its end may be waiting in the socket
+                self._awaiting_end = dict.fromkeys(self._awaiting_end, time.monotonic())
+            for name in [
+                name for name, at in self._awaiting_end.items() if time.monotonic() > at + patience_s
+            ]:
+                del self._awaiting_end[name]
+                if (sequence := self._channels.open[name].sequence).awaits_end:
+                    sequence.give_up()
+                    self._count_incomplete(name)
+
+    def _count_incomplete(self, name: str) -> None:
+        self._metrics.count_incomplete(name)
+        cause = "the samples that `remaining` promised have not come; a PUB socket drops what it cannot queue"
+        self._throttle.warn("snapshot incomplete", name, channel=name, cause=cause)
+
     async def from_socket(self, receiver: Receiver) -> None:
         """Runs until cancelled."""
         settings, bare = self._settings, None
@@ -72,7 +103,7 @@ class FrameIntake:
                 until = time.monotonic() + TIME_SLICE_S
                 for parts in receiver.waiting():
                     try:
-                        self._accept(parse_frame(parts, settings.max_frame_bytes, bare, time.time()))
+                        self.accept(parse_frame(parts, settings.max_frame_bytes, bare, time.time()))
                     except RejectedError as error:
                         self.reject(error)
                     if time.monotonic() > until or (self._backlog.full and self._is_patient):
@@ -84,7 +115,7 @@ class FrameIntake:
         while frame := await asyncio.to_thread(next, frames, None):
             await asyncio.sleep(pacer.delay_s(frame))
             try:
-                self._accept(frame)
+                self.accept(frame)
             except RejectedError as error:
                 self.reject(error)
             await self._make_room()
@@ -94,7 +125,8 @@ class FrameIntake:
         self._metrics.rejected.labels(error.reason).inc()
         self._throttle.warn("frame rejected", error.reason, reason=error.reason, cause=str(error))
 
-    def _accept(self, frame: Frame) -> None:
+    def accept(self, frame: Frame) -> None:
+        """Raises `RejectedError`."""
         name = frame.channel
         if self._tacho and name == self._settings.tacho:
             self._tacho.take(frame)
@@ -106,6 +138,10 @@ class FrameIntake:
             return
         if not self._backlog and time.monotonic() > self._full_at + _CALM_S:
             self._patience_s = _PATIENCE_S
+        if controller := self._controller:
+            frame = with_values(
+                frame, controller.during(frame) if self._settings.watch else controller.present()
+            )
         self._cut(frame)
         if self._backlog.full:
             self._full_at = time.monotonic()
@@ -138,7 +174,7 @@ class FrameIntake:
     def _cut(self, frame: Frame) -> None:
         name, channel = frame.channel, self._channels.get(frame)
         sequence, blocker = channel.sequence, channel.blocker
-        n_missing, n_dropped = sequence.n_missing, blocker.n_dropped
+        n_missing, n_dropped, n_incomplete = sequence.n_missing, blocker.n_dropped, sequence.n_incomplete
 
         blocks = []
         if cause := sequence.advance(frame):
@@ -148,6 +184,10 @@ class FrameIntake:
                 blocks = blocker.pause(brief=sequence.pause_s < _BRIEF_PAUSE_S)
             elif cause != "clock":
                 blocker.interrupt()
+        if sequence.n_incomplete > n_incomplete:
+            self._count_incomplete(name)
+        if frame.remaining:
+            self._awaiting_end[name] = time.monotonic() + frame.duration_s
         if not np.isfinite(frame.samples).all():
             # The frame keeps its place in the stream, so that blocks fall where a replay would put them.
             self.reject(RejectedError("non_finite", f"channel {name}: the samples hold NaN or infinity"))
@@ -156,7 +196,7 @@ class FrameIntake:
         ):
             if self._tacho:
                 self._tacho.hold(name, block, channel.monitor.rate_hz)
-            else:
+            elif self.wants_block(name):
                 self._backlog.put(name, block)
         while blocker.condition_filter.ignored:
             why, count = blocker.condition_filter.ignored.popitem()

@@ -10,6 +10,7 @@ from edgecm.daemon.settings import DaemonSettings
 from edgecm.daemon.state.registry import SAVE_ERRORS, ChannelRegistry
 from edgecm.daemon.state.waveforms import WaveformStore
 from edgecm.daemon.status.metrics import Metrics
+from edgecm.daemon.watch import FolderIntake
 
 _RETRY_S = 10
 # Of the processor. With hundreds of channels, one of them always has a change that asks for a save.
@@ -21,11 +22,16 @@ class Saver:
     """Copies what has changed between the worker's turns, and writes it on a thread while they go on."""
 
     def __init__(
-        self, settings: DaemonSettings, registry: ChannelRegistry, delivery: Delivery | None, metrics: Metrics
+        self,
+        settings: DaemonSettings,
+        registry: ChannelRegistry,
+        delivery: Delivery | None,
+        metrics: Metrics,
+        watch: FolderIntake | None,
     ) -> None:
         self.evidence = WaveformStore(settings.state_dir, int(settings.evidence_mb * 2**20))
         self._settings, self._registry, self._delivery = settings, registry, delivery
-        self._metrics, self._throttle = metrics, Throttle()
+        self._metrics, self._throttle, self._watch = metrics, Throttle(), watch
         self._due_at = self._started_at = self._rest_until = 0.0
         self._saving: asyncio.Task[None] | None = None
         self._awaiting: list[asyncio.Event] = []
@@ -68,8 +74,9 @@ class Saver:
             self._saving.result()  # a defect in saving must not go unseen
         self._started_at, cpu_s = time.monotonic(), time.thread_time()
         self._due_at = self._started_at + self._settings.save_interval_s
+        shared = self._delivery.prepare_commit() if self._delivery else None
         write = self._registry.prepare_save(
-            self._delivery.prepare_commit() if self._delivery else None, last=last
+            shared, self._watch.prepare_save() if self._watch else None, last=last
         )
         awaiting, self._awaiting = self._awaiting, []
         work = self._write(write, self.evidence.prepare_save(), awaiting, time.thread_time() - cpu_s)
@@ -90,6 +97,8 @@ class Saver:
             if not self._registry.is_saved:
                 logger.info("the state is saved again")
             self._registry.is_saved = True
+            if self._watch:
+                self._watch.saved()
         except SAVE_ERRORS as error:
             self._registry.save_failed()
             self._due_at = min(self._due_at, time.monotonic() + _RETRY_S)

@@ -17,6 +17,7 @@ from edgecm.common.log import logger
 from edgecm.daemon.backlog import Backlog
 from edgecm.daemon.budget import Budget
 from edgecm.daemon.channels import LiveChannels
+from edgecm.daemon.controller.poller import Controller
 from edgecm.daemon.delivery import Delivery
 from edgecm.daemon.intake import FrameIntake
 from edgecm.daemon.requests import RequestHandler
@@ -30,6 +31,7 @@ from edgecm.daemon.status.endpoint import serving
 from edgecm.daemon.status.handler import ControlHandler
 from edgecm.daemon.status.metrics import Metrics
 from edgecm.daemon.status.supervisor import supervise
+from edgecm.daemon.watch import FileFeed, FolderIntake
 from edgecm.daemon.worker import Worker
 from edgecm.monitor.baseline import Baseline
 from edgecm.wire.curve import admitting
@@ -44,8 +46,9 @@ async def serve(
     baselines: Mapping[str, Baseline],
     frames: Iterator[Frame] | None = None,
     speed: float = 1,
+    feed: FileFeed | None = None,
 ) -> None:
-    """Monitor `settings.source`, or else `frames` at `speed` times real time, until SIGTERM or SIGINT."""
+    """Monitor `settings.source`, `frames` at `speed` times real time, or `feed`, until SIGTERM or SIGINT."""
     stopped = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
@@ -66,13 +69,16 @@ async def serve(
                 metrics.count_block(channel, "shed")
 
         channels = LiveChannels(settings, baselines, registry, on_open)
-        intake = FrameIntake(settings, channels, backlog, metrics)
+        controller = stack.enter_context(Controller(settings.controllers)) if settings.controllers else None
+        intake = FrameIntake(settings, channels, backlog, metrics, controller)
+        watch = FolderIntake(feed, folder, registry, intake, backlog, metrics) if feed else None
+        _watch_sources(metrics, controller, feed)
 
         delivery = Delivery(settings, collector_curve, folder, metrics) if settings.collector else None
         if delivery:
             stack.enter_context(delivery.sender)
         receiver = None
-        if frames is None:
+        if settings.source and frames is None:
             context = zmq.asyncio.Context()
             stack.callback(context.destroy, linger=0)
             if curve and settings.bind:
@@ -85,8 +91,13 @@ async def serve(
                 "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
             )
         url = stack.enter_context(serving(metrics.registry, heartbeat, budget, settings.metrics))
+        heartbeat.serves_at(url)
         logger.info(
-            "started", version=version("edgecm"), asset=settings.asset, source=settings.source, metrics=url
+            "started",
+            version=version("edgecm"),
+            asset=settings.asset,
+            source=settings.source or str(settings.watch),
+            metrics=url,
         )
 
         jobs = [
@@ -95,9 +106,11 @@ async def serve(
         ]
         if receiver:
             jobs += [intake.from_socket(receiver), receiver.watch(intake.reject), intake.release_blocks()]
+            jobs += [intake.notice_incomplete()]
         elif frames is not None:
             jobs += [intake.from_files(frames, speed)]
-        saver = Saver(settings, registry, delivery, metrics)
+        jobs += [watch.run()] if watch else []
+        saver = Saver(settings, registry, delivery, metrics, watch)
         requests = RequestHandler(settings, registry, delivery, saver.hurry) if delivery else None
         worker = Worker(settings, registry, backlog, metrics, delivery, heartbeat, budget, saver, requests)
 
@@ -129,6 +142,19 @@ async def serve(
     if not registry.is_saved:
         raise OperationError(f"{settings.state_dir}: the state could not be saved; the log says why.")
     logger.info("stopped")
+
+
+def _watch_sources(metrics: Metrics, controller: Controller | None, feed: FileFeed | None) -> None:
+    present, staleness = (controller.present, controller.staleness) if controller else (dict, dict)
+    metrics.watch(
+        "edgecm_controller_value", "A value from the controller, unless it is stale.", present, "name"
+    )
+    metrics.watch("edgecm_controller_stale", "1 if a value from the controller is stale.", staleness, "name")
+    metrics.watch(
+        "edgecm_watched_files_waiting",
+        "Files that wait their turn, or to be whole.",
+        lambda: feed.n_waiting if feed else None,
+    )
 
 
 async def _run_jobs(

@@ -1,14 +1,16 @@
 """The daemon's settings. Each field is also a flag, a TOML key and an `EDGECM_*` variable."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from edgecm.common.errors import InputError
 from edgecm.common.log import LogSettings
 from edgecm.common.units import NumberType, RateHz, Seconds
+from edgecm.daemon.controller.settings import SPEED, ModbusServer, OpcUaServer
 from edgecm.model.channel import matches
+from edgecm.model.conditions import MOST_CONDITIONS
 from edgecm.model.machine import Machine
 from edgecm.model.machine_file import load_machine
 from edgecm.monitor.settings import MonitorSettings
@@ -68,9 +70,20 @@ class MonitoringSettings(MonitorSettings):
 
 
 class _SourceSettings(BaseModel):
-    source: Annotated[str, "ENDPOINT|PATH"] = Field(
-        min_length=1, description="A ZeroMQ endpoint, or a file or folder to play in real time."
+    source: Annotated[str, "ENDPOINT|PATH"] | None = Field(
+        None, min_length=1, description="A ZeroMQ endpoint, or a file or folder to play in real time."
     )
+    watch: Annotated[Path, "FOLDER"] | None = Field(
+        None, description="In place of --source: monitor each file in this folder once, as it arrives."
+    )
+    watch_only: tuple[Annotated[str, "PATTERN"], ...] = Field(
+        (), description="Watch only the files that match, such as 'gearbox_*.csv'; repeatable."
+    )
+    settle: Seconds = Field(
+        5, ge=0.01, le=86400, description="A watched file is whole once it has not changed for this long."
+    )
+    modbus: list[ModbusServer] = Field([], max_length=MOST_CONDITIONS)
+    opcua: list[OpcUaServer] = Field([], max_length=MOST_CONDITIONS)
     state_dir: Annotated[Path, "DIR"] = Field(description="Where the state and the outbox are kept.")
     asset: Name = Field(description="The turbine's name.")
     socket: Literal["sub", "pull"] = Field("sub", description="The kind of socket that receives samples.")
@@ -132,6 +145,23 @@ class DaemonSettings(LogSettings, MonitoringSettings, _SourceSettings):
         description="Usable blocks that give each channel its baseline and limits; a week at 12.8 kHz.",
     )
 
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.source and self.watch:
+            raise ValueError("--source and --watch each say where the samples come from. Give only one")
+        if not (self.source or self.watch):
+            raise ValueError("--source is missing. Give it, or --watch FOLDER")
+        names = [name for server in self.controllers for name in server.values]
+        for name in (name for name in names if names.count(name) > 1):
+            raise ValueError(f"two of the tables `modbus` and `opcua` have a value named {name}")
+        if len(set(names) - {SPEED}) > MOST_CONDITIONS:
+            raise ValueError(f"`modbus` and `opcua` may name {MOST_CONDITIONS} conditions at most")
+        return self
+
+    @property
+    def controllers(self) -> list[ModbusServer | OpcUaServer]:
+        return [*self.modbus, *self.opcua]
+
     @property
     def _key_has_another_use(self) -> bool:
         return bool(self.source_key)
@@ -154,7 +184,7 @@ class DaemonSettings(LogSettings, MonitoringSettings, _SourceSettings):
         if self.key and not (self.source_key or self.collector or self.collector_key):
             raise InputError("--key encrypts nothing without --source-key or --collector-key.")
         curve = curve_for(self.key, self.source_key, "--source-key", bind=self.bind)
-        if self.bind and not (curve or self.insecure_listen):
+        if self.source and self.bind and not (curve or self.insecure_listen):
             require_keys_beyond_loopback(self.source, "--source", "--key and --source-key")
         return curve
 

@@ -1,18 +1,22 @@
 """A collector and a daemon for each turbine, as child processes."""
 
+import ctypes
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 from edgecm.common.errors import OperationError
 
 _START_S, _STOP_S = 180, 20
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
 def free_endpoint() -> str:
@@ -26,6 +30,7 @@ class Farm:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._end_with_us = partial(ctypes.CDLL(None).prctl, _SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
         self._children: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, name: str, arguments: Sequence[object]) -> None:
@@ -33,7 +38,9 @@ class Farm:
         environment = {key: value for key, value in os.environ.items() if not key.startswith("EDGECM_")}
         command = [sys.executable, "-m", "edgecm", *map(str, arguments), "--log-format", "json"]
         with self._log(name).open("wb") as log:
-            self._children[name] = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+            self._children[name] = subprocess.Popen(
+                command, stdout=log, stderr=log, env=environment, preexec_fn=self._end_with_us
+            )
 
     def wait_until_ready(self, name: str) -> dict[str, Any]:
         """Return the line of the child's log that says so."""

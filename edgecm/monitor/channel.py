@@ -188,6 +188,10 @@ class Monitor:
             self._judged.add(measured.seconds, is_judged=reading.score is not None)
         return evaluator.with_health(reading)
 
+    def resume_after(self, time: float) -> None:
+        """After `restore`: no block was missed since the one of this time, as when they are files."""
+        self._previous_time = time
+
     def accept(self, note: str = "") -> None:
         """Take the latest blocks as healthy, as after an oil change, and clear any warning.
 

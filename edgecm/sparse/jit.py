@@ -1,12 +1,16 @@
 """How every kernel is compiled."""
 
+import functools
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import resources
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numpy.typing import ArrayLike, NDArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -16,8 +20,33 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
 
 
+@functools.cache
+def _sources_digest(module: str) -> str:
+    """Of this package, a kernel's own module, and the libraries that shape the machine code."""
+    package, _, name = module.rpartition(".")
+    own = resources.files(package) / f"{name}.py"
+    sources = [each for each in resources.files(__package__).iterdir() if each.name.endswith(".py")]
+    digest = hashlib.sha256(f"{np.__version__} {numba.__version__} {llvmlite.__version__}".encode())
+    for source in (*sorted(sources, key=lambda each: each.name), own):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """numba's own fails the call on a full disk, and for ever on a file that a power cut left empty."""
+    """numba's own fails the call on a full disk, and for ever on a file that a power cut left empty.
+
+    It also stamps only the kernel's own file, though callees and constants from others are compiled in.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        constants = {
+            name: each
+            for name, each in function.__globals__.items()
+            if name in function.__code__.co_names and isinstance(each, int | float)
+        }
+        stamp = _sources_digest(function.__module__), sorted(constants.items())
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -35,7 +64,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, with the GIL released, and cache it on disk where possible."""
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # numba found no writable cache folder
+    with suppress(RuntimeError, OSError):  # there is no writable cache folder, or no source
         compiled._cache = _Cache(function)
     return cast(_Function, compiled)
 

@@ -23,8 +23,8 @@ from edgecm.wire.fields import (
 
 _MAX_HEADER_BYTES = 4096  # not counting its conditions
 _MOST_KEYS_READ = 4096
-# A bare stream's sample clock is set again when it is this far behind or ahead of the wall clock.
-_BARE_BEHIND_S, _BARE_AHEAD_S = 2, 3600
+# A sample clock is set again when it is this far behind or ahead of the wall clock.
+_MOST_BEHIND_S, _MOST_AHEAD_S = 2, 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,22 +88,32 @@ def pack_frame(frame: Frame) -> list[bytes]:
     return [frame.channel.encode(), msgpack.packb(header), frame.samples.astype("<f4").tobytes()]
 
 
+class SampleClock:
+    """Times samples that come with no time by their count, for as long as that agrees with their arrival."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz, self._next_time = rate_hz, -np.inf
+
+    def time_of(self, n_samples: int, now: float) -> float:
+        """Of the first of the next samples, which have just come."""
+        duration_s, time = n_samples / self._rate_hz, self._next_time
+        if not -_MOST_BEHIND_S < time - (now - duration_s) < _MOST_AHEAD_S:
+            time = now - duration_s
+        self._next_time = time + duration_s
+        return time
+
+
 class BareStream:
     """Describes the frames of a gateway that sends only samples, and numbers and times them on arrival."""
 
     def __init__(self, channel: str, rate_hz: float, dtype: str, scale: float) -> None:
         self._channel, self._rate_hz, self._dtype, self._scale = channel, rate_hz, dtype, scale
-        self._seq, self._next_time = -1, -np.inf
+        self._seq, self._clock = -1, SampleClock(rate_hz)
 
     def frame(self, payload: bytes | memoryview, now: float) -> Frame:
         self._seq += 1  # before decoding, so that a frame which fails leaves a gap
         samples = _samples(payload, self._dtype, self._scale)
-        duration_s = len(samples) / self._rate_hz
-        time = self._next_time
-        if not -_BARE_BEHIND_S < time - (now - duration_s) < _BARE_AHEAD_S:
-            time = now - duration_s
-        self._next_time = time + duration_s
-        return Frame(self._channel, self._seq, time, self._rate_hz, samples)
+        return Frame(self._channel, self._seq, self._clock.time_of(len(samples), now), self._rate_hz, samples)
 
 
 def parse_frame(

@@ -13,7 +13,7 @@ from zmq.utils.monitor import parse_monitor_message
 from edgecm.common.log import Throttle
 from edgecm.wire.curve import CurveKeys
 from edgecm.wire.fields import RejectedError
-from edgecm.wire.sockets import attach
+from edgecm.wire.sockets import attach, ipc_trouble
 
 # A frame up to this many times the limit is received, so that it can be counted and its sender kept.
 # Beyond that ZeroMQ drops the connection without reading the frame.
@@ -21,7 +21,8 @@ _HARD_LIMIT_FACTOR = 8
 # ZeroMQ counts its queue in messages of any size, so keep it short and let TCP hold the rest. A change of
 # length on a live connection can stall it for good. Over ipc, what is unread when the sender closes is lost.
 _FEWEST_QUEUED, _MOST_QUEUED, _QUEUED_BYTES = {"tcp": 2, "ipc": 8}, 64, 2**25
-_REFILL_MS = 1
+_REFILL_MS, _CONNECT_TIMEOUT_MS = 1, 10_000
+_UNREACHABLE_EVERY_S = 600
 _NO_WAIT = int(zmq.DONTWAIT)
 
 
@@ -40,11 +41,12 @@ class Receiver:
         self.n_disconnects = 0
         self._endpoint, self._bind = endpoint, bind
         self._hard_limit = _HARD_LIMIT_FACTOR * max_bytes
-        self._throttle = Throttle()
+        self._throttle, self._unreachable = Throttle(), Throttle(_UNREACHABLE_EVERY_S)
         self._socket = context.socket(zmq.SUB if kind == "sub" else zmq.PULL)
         fewest = _FEWEST_QUEUED[endpoint.partition(":")[0]]
         self._socket.rcvhwm = self._n_queued = max(min(_QUEUED_BYTES // max_bytes, _MOST_QUEUED), fewest)
         self._socket.maxmsgsize = self._hard_limit
+        self._socket.connect_timeout = _CONNECT_TIMEOUT_MS
         if kind == "sub":
             self._socket.subscribe(b"")
         # The asyncio wrapper costs 0.1 ms for each message.
@@ -83,6 +85,8 @@ class Receiver:
         unreadable = f"a frame of over {self._hard_limit} bytes, or a peer of the wrong socket type or key"
         while True:
             if parse_monitor_message(await self._events.recv_multipart())["event"] != zmq.EVENT_DISCONNECTED:
+                cause = ipc_trouble(self._endpoint) or "nothing listens there, or there is no way to it"
+                self._unreachable.warn("cannot reach the source", source=self._endpoint, cause=cause)
                 continue
             self.n_disconnects += 1
             if self._bind or await self._events.poll(1000):

@@ -23,6 +23,19 @@ class FrameSequence:
         self._time = self._next_time = 0.0
         self._ended = False
         self._recent: dict[int, int] = {}
+        self.n_incomplete = 0
+        """Recordings whose `remaining` samples never came."""
+        self._promised_end: float | None = None
+        self._is_counted = False
+
+    @property
+    def awaits_end(self) -> bool:
+        return self._promised_end is not None and not self._is_counted
+
+    def give_up(self) -> None:
+        """Count the recording as incomplete. If its end does come, it is still used."""
+        self.n_incomplete += self.awaits_end
+        self._is_counted = True
 
     def advance(self, frame: Frame) -> Break | None:
         """Accept a frame, and name the break before it if there is one.
@@ -54,6 +67,16 @@ class FrameSequence:
             found, self.pause_s = "pause", frame.time - self._next_time
         elif frame.time < self._time - _JITTER_S:
             found = "clock"
+
+        if (end := self._promised_end) is not None and found in ("gap", "restart", "pause"):
+            own_end = frame.time + frame.duration_s + (frame.remaining or 0) / frame.rate_hz
+            if found == "restart" or own_end > end + _JITTER_S:
+                self.give_up()
+                self._promised_end = None
+        self._is_counted &= self._promised_end is not None
+        self._promised_end = (
+            frame.time + frame.duration_s + frame.remaining / frame.rate_hz if frame.remaining else None
+        )
 
         self._seq, self._time, self._next_time = frame.seq, frame.time, frame.time + frame.duration_s
         self._ended = frame.remaining == 0

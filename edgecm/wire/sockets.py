@@ -1,7 +1,13 @@
 """Opening sockets with safe options, and errors that name the setting."""
 
+import errno
 import ipaddress
+import os
 import re
+import stat
+from contextlib import closing
+from pathlib import Path
+from socket import AF_UNIX, SOCK_STREAM, SocketType, getaddrinfo
 from typing import Annotated, Any
 
 import zmq
@@ -51,6 +57,58 @@ def require_keys_beyond_loopback(endpoint: str, flag: str, key_flags: str) -> No
         )
 
 
+def is_named(endpoint: str) -> bool:
+    """Whether it has a host's name, and not an address."""
+    return bool(re.fullmatch(r"tcp://(?![\d.]+:)[A-Za-z0-9][A-Za-z0-9_.-]*:\d+", endpoint))
+
+
+def resolved(endpoint: str) -> list[str]:
+    """An endpoint for each of its host's addresses, IPv4 first; or itself, if none can be found."""
+    host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
+    try:
+        found = getaddrinfo(host, port, type=SOCK_STREAM) if is_named(endpoint) else []
+    except (OSError, UnicodeError):
+        found = []
+    hosts = dict.fromkeys(str(address[0]) for *_, address in sorted(found, key=lambda each: each[0]))
+    return [f"tcp://[{each}]:{port}" if ":" in each else f"tcp://{each}:{port}" for each in hosts] or [
+        endpoint
+    ]
+
+
+def ipc_trouble(endpoint: str) -> str | None:
+    """Why a connection to an `ipc://` endpoint would fail for good. ZeroMQ only keeps trying."""
+    if not (path := _ipc_path(endpoint)):
+        return None
+    try:
+        if not stat.S_ISSOCK(path.stat().st_mode):
+            return f"{path} is not a socket"
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        return f"{path} cannot be reached ({error.strerror})"
+    return None if os.access(path, os.W_OK) else f"this user may not write to the socket {path}"
+
+
+def check_ipc_path(endpoint: str, flag: str, *, bind: bool) -> None:
+    """Raises `InputError`. To bind, ZeroMQ deletes whatever is at the path, so only a dead socket may be."""
+    if trouble := ipc_trouble(endpoint):
+        raise InputError(f"{flag} {endpoint}: {trouble}.")
+    if bind and (path := _ipc_path(endpoint)):
+        with closing(SocketType(AF_UNIX)) as probe:
+            probe.setblocking(False)
+            try:
+                is_live = probe.connect_ex(str(path)) in (0, errno.EAGAIN, errno.EPROTOTYPE)
+            except OSError:  # the path is too long, as ZeroMQ will say
+                is_live = False
+        if is_live:
+            raise InputError(f"{flag} {endpoint}: another program listens there. Only one side may bind.")
+
+
+def _ipc_path(endpoint: str) -> Path | None:
+    is_file = endpoint.startswith("ipc://") and endpoint[6:7] not in ("@", "*")
+    return Path(endpoint.removeprefix("ipc://")) if is_file else None
+
+
 def attach(
     socket: zmq.Socket[Any],
     endpoint: str,
@@ -64,16 +122,20 @@ def attach(
     if curve:
         curve.apply(socket, bind=bind)
     socket.linger = 0
-    socket.ipv6 = "[" in endpoint
+    socket.ipv6 = "[" in (endpoint if bind else resolved(endpoint)[0])  # ZeroMQ looks in one family only
     # Without keep-alives, a peer that loses power leaves a connection that looks open for ever.
     socket.tcp_keepalive = 1
     idle_s = 240 if is_metered else 60  # the collector's messages come once a minute
     socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = idle_s, 15, 4
     try:
         if bind:
+            check_ipc_path(endpoint, flag, bind=True)
             socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))
         else:
             socket.connect(endpoint)
+    except InputError:
+        socket.close()
+        raise
     except zmq.ZMQError as error:
         socket.close()
         verb = "listen" if bind else "connect"

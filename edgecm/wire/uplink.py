@@ -10,7 +10,7 @@ from zmq.utils.monitor import parse_monitor_message
 from edgecm.wire.batches import MAX_RECEIPT_BYTES, Receipt, pack_batch, parse_receipt
 from edgecm.wire.curve import CurveKeys
 from edgecm.wire.fields import RejectedError
-from edgecm.wire.sockets import attach
+from edgecm.wire.sockets import attach, is_named, resolved
 
 _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 20.0, 640.0
 _KEYS_DIFFER = "the handshake failed: --collector-key is wrong, only one side has keys, or it is no collector"
@@ -47,16 +47,22 @@ class Uplink:
         self._patience_s = _LEAST_PATIENCE_S
         self._context = zmq.Context()
         self._is_connected = False
-        self._open()  # only to refuse a bad endpoint at once
-        self._close()
+        self._n_failures = 0
+        if not is_named(endpoint):  # a look-up could hold up the start
+            self._open()  # only to refuse a bad endpoint at once
+            self._close()
 
     def connect(self) -> None:
         """Make sure of a connection. Raises `LinkError`."""
         if self._is_connected and self._events.poll(0):  # it ended while nothing was under way
             self._close()
         if not self._is_connected:
-            self._open()
-            self._wait()
+            try:
+                self._open()
+                self._wait()
+            except LinkError:
+                self._n_failures += 1  # so the next try goes to the name's next address
+                raise
             self._is_connected = True
 
     def exchange(self, messages: Sequence[bytes]) -> Receipt:
@@ -102,9 +108,9 @@ class Uplink:
         self._socket.maxmsgsize = MAX_RECEIPT_BYTES
         self._socket.reconnect_ivl = 10**9  # the caller decides when to try again
         self._events = self._socket.get_monitor_socket(sum(_FAILURES) | zmq.EVENT_HANDSHAKE_SUCCEEDED)
-        attach(
-            self._socket, self._endpoint, bind=False, flag="--collector", curve=self._curve, is_metered=True
-        )
+        endpoints = resolved(self._endpoint)
+        endpoint = endpoints[self._n_failures % len(endpoints)]
+        attach(self._socket, endpoint, bind=False, flag="--collector", curve=self._curve, is_metered=True)
 
     def _close(self) -> None:
         self._socket.disable_monitor()

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from edgecm.collector.cases.decisions import Decision, decide
 from edgecm.collector.cases.growth import growth
 from edgecm.collector.cases.store import load_cases
+from edgecm.collector.cases.views import fault_periods
 from edgecm.collector.storage import tables, waveforms
 from edgecm.collector.storage.migrations import open_database
 from edgecm.collector.storage.retention import thin_out
@@ -94,6 +95,59 @@ def test_a_warning_that_comes_and_goes_is_one_notice_until_it_has_long_been_gone
     )
 
 
+def test_a_neighbour_whose_first_evidence_is_of_another_fault_gets_its_own_case(fleet):
+    store(fleet, [live(1, "alarm", impacts_hz=236.0), *(live(2, "warning", channel=name) for name in "ab")])
+    store(
+        fleet,
+        [live(3, "alarm", channel="a", impacts_hz=31.0), live(3, "alarm", channel="b", impacts_hz=236.0)],
+    )
+    assert (members(fleet), titles(fleet)[1:]) == (
+        [["ch1", "b"], ["a"]],
+        ["Alarm on T01 a: case 2 has opened"],
+    )
+
+
+def test_a_fault_that_flickers_between_channels_is_one_case(fleet):
+    story = [("warning", "a"), ("ok", "a"), ("warning", "b"), ("warning", "a")]
+    store(fleet, [live(n, health, channel=name, impacts_hz=236.0) for n, (health, name) in enumerate(story)])
+    assert (members(fleet), len(titles(fleet))) == ([["a", "b"]], 1)
+
+
+@pytest.mark.parametrize(
+    ("story", "told"),
+    [
+        ([(1, "ok"), (2, "warning"), (3, "alarm")], []),
+        ([(1, "ok"), (2000, "warning"), (2001, "alarm")], ["Alarm"]),
+        ([(1, "unknown"), (2, "ok"), (3, "warning"), (2000, "alarm")], ["Warning", "Alarm"]),
+        ([(1, "ok"), (99_000, "warning"), (99_001, "alarm")], ["Warning", "Alarm"]),
+    ],
+    ids=["within a day", "a day later", "after a rebaseline", "months later"],
+)
+def test_an_alarm_that_comes_again_is_news(fleet, story, told):
+    store(fleet, [live(0, "alarm"), *(live(*each) for each in story)])
+    assert [title.split()[0] for title in titles(fleet)] == ["Alarm", *told]
+
+
+def test_a_replays_case_hides_no_warning_of_the_daemon_that_follows(fleet):
+    store(fleet, [message(0, "health", health="alarm"), live(1, "ok"), live(2, "warning")])
+    assert (titles(fleet)[1:], cases(fleet)[0].is_replay) == (
+        ["Warning on T01 ch1: case 1 has worsened"],
+        False,
+    )
+
+
+@pytest.mark.parametrize(
+    ("time", "good", "bad", "exported"),
+    [(START, "2025-12-01", "20260101", "2025-12-01T00:00:00Z"), (90.0, "+0:01:20", "2025-12-01", "80")],
+)
+def test_a_fault_period_is_dated_as_its_readings_are(fleet, time, good, bad, exported):
+    store(fleet, [live(0, "alarm", time=time)])
+    with pytest.raises(InputError, match="times like"):
+        act(fleet, "close", finding="damage", start=bad)
+    (period,) = fault_periods([act(fleet, "close", finding="damage", start=good)])
+    assert period["start"] == exported
+
+
 def scores(start, values, health="alarm"):
     return [
         judged(start + n, health=health, score=each, order=[1, start + n]) for n, each in enumerate(values)
@@ -107,9 +161,10 @@ def scores(start, values, health="alarm"):
         ([live(10, "ok"), live(11, "warning")], False),
         (scores(10, [7] * 5, "warning"), True),
         ([live(10, "alarm")], True),
+        ([live(10, "unknown"), live(11, "ok"), live(12, "warning")], True),
         ([live(10, "warning", channel="b")], True),
     ],
-    ids=["shocks", "flapping", "twice the score", "alarm", "it spreads"],
+    ids=["shocks", "flapping", "twice the score", "alarm", "after a rebaseline", "it spreads"],
 )
 def test_an_acknowledged_case_comes_back_only_if_it_worsens(fleet, then, comes_back):
     store(fleet, scores(1, [3] * 5, "warning"))

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from edgecm.collector.notifications.addresses import NotificationAddress
 from edgecm.collector.notifications.notices import Notice
 from edgecm.collector.notifications.notifier import composed
 from tests.support.inbox import SECRET
@@ -47,7 +48,9 @@ def test_two_collectors_on_one_database_make_one_case_and_one_notification(proce
     ] * 2
 
 
-def test_a_backlog_outlasts_a_kill_and_makes_one_summary_with_no_secret_shown(processes, inbox):
+def test_a_backlog_outlasts_a_kill_and_a_corrected_address_and_makes_one_summary_with_no_secret_shown(
+    processes, inbox
+):
     inbox.is_up = False
     collector = processes.collector(*notifying(inbox), "--log-level", "debug")
     deliver(collector.endpoint, [live(1, "warning", asset=f"T{number:02}") for number in range(25)])
@@ -57,6 +60,7 @@ def test_a_backlog_outlasts_a_kill_and_makes_one_summary_with_no_secret_shown(pr
     shown = collector.page("") + collector.page() + collector.page("api/fleet")
     collector.stop(signal.SIGKILL)
     inbox.is_up = True
+    inbox.url += "/corrected"
     restarted = processes.collector(*notifying(inbox))
     until(lambda: inbox.received, "the retry")
     settled(restarted)
@@ -78,6 +82,22 @@ def test_an_outage_of_the_fleet_is_one_notification_and_a_finished_replay_none(p
     assert "No message comes from T0, T1, T2." in inbox.received[0]["message"]
     statuses = {each["asset"]: each["status"] for each in collector.json("fleet")["assets"]}
     assert statuses == {"T0": "silent", "T1": "silent", "T2": "silent", "replayed": "ok"}
+
+
+def test_a_short_dropout_is_not_told_and_holds_up_no_real_outage(processes, inbox):
+    collector = processes.collector(*notifying(inbox, "--silent-after", 3))
+    deliver(collector.endpoint, [judged(0, order=[1, 1], every_s=0.1)])
+    until(lambda: collector.metric("edgecm_collector_notices_waiting"), "the silence")
+    deliver(collector.endpoint, [judged(1, order=[1, 2], every_s=0.1)])
+    until(lambda: inbox.received, "the second silence", 45)
+    assert inbox.titles == ["[fleet] T01 is silent"]
+
+
+def test_names_make_no_markup_in_a_chat(inbox):
+    address = NotificationAddress(f"{inbox.url}?format=markdown", 1)
+    assert address.send(text := "<b>x</b> @channel [x](y)", text, is_alarm=False)
+    (sent,) = inbox.received
+    assert not any(mark in sent["title"] + sent["message"] for mark in ("<b>", "@channel", "](y"))
 
 
 def test_one_silent_turbine_has_a_link_of_its_own():

@@ -129,6 +129,8 @@ def test_the_viewers_controls(farm, page):
     expect(viewer).to_have_attribute("data-rows", "41")
     click_at(page, "#curve .u-over", 4000 / 6400)
     expect(readout).to_contain_text("4000 Hz (160 orders): 0.707 g RMS")
+    page.locator("#curve .u-over").dblclick()
+    page.wait_for_timeout(500)
     page.get_by_label("Orders").check()
     expect(readout).to_contain_text("160 orders (4000 Hz): 0.707 g RMS, 4 times the overlay's")
     page.get_by_label("Sidebands").check()

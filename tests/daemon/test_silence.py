@@ -1,15 +1,18 @@
 """When a channel counts as silent, and how the collector's retention treats a clock that jumps."""
 
 import time
+from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 from edgecm.collector.fleet import _last_known
-from edgecm.collector.storage.retention import cautious_clock
+from edgecm.collector.storage.migrations import open_database
+from edgecm.collector.storage.retention import CautiousClock
 from edgecm.collector.storage.summary import ChannelSummary
 from edgecm.daemon.state.channel_status import ChannelStatus, SilenceTimer
+from tests.support.databases import store
 from tests.support.messages import judged
 
 OK = ChannelStatus(
@@ -72,16 +75,21 @@ def test_a_week_of_standstill_is_not_judged():
     assert [replace(OK, judged_at=1, seen_at=days * DAY_S).label for days in (6, 8)] == ["ok", "unjudged"]
 
 
-def test_retention_believes_a_jump_ahead_only_after_a_day(clocks):
-    clock, true_offset = cautious_clock(), clocks.offset
-    next(clock)
-    clocks.offset += 1000 * DAY_S
-    clocks.steady += DAY_S - 1
-    assert next(clock) == clocks.steady + true_offset
-    clocks.steady += 2
-    assert next(clock) == time.time()
-    clocks.offset = 0
-    assert next(clock) == time.time()
+@pytest.mark.parametrize("restarts", [False, True])
+def test_retention_believes_a_jump_ahead_only_after_a_day(clocks, tmp_path, restarts):
+    with closing(open_database(str(tmp_path / "fleet.db"), create=True)) as database:
+        clock, true_offset = CautiousClock(database), clocks.offset
+        clock.now()
+        clocks.offset += 1000 * DAY_S
+        for _ in range(2 * restarts):  # the first start has stored messages under the wrong date
+            (clock := CautiousClock(database)).now()
+            store(database, [judged(0)], time.time())
+        clocks.steady += DAY_S - 1
+        assert clock.now() == clocks.steady + true_offset
+        clocks.steady += 2
+        assert clock.now() == time.time()
+        clocks.offset = 0
+        assert clock.now() == time.time()
 
 
 def test_the_collector_waits_for_snapshots_even_after_a_backlog():

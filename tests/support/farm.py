@@ -79,7 +79,10 @@ def running(processes, speed):
     folder, network, started = processes.folder, _Network(), {}
     for name, service in SERVICES.items():
         if service.get("command") in (["run"], ["collect"]):
-            image = {"EDGECM_STATE_DIR": str(folder / name), "EDGECM_DB": str(folder / name / "fleet.db")}
+            image = {
+                "EDGECM_DEFAULT_STATE_DIR": str(folder / name),
+                "EDGECM_DEFAULT_DB": str(folder / name / "fleet.db"),
+            }
             own = {key: network.local(value, name) for key, value in service["environment"].items()}
             processes.environment = image | own | {"EDGECM_RANK_EVERY": "1", "EDGECM_SILENT_AFTER": "5"}
             started[name] = processes.start(service["command"], None, wait=False)

@@ -91,12 +91,12 @@ class Service:
     def json(self, path, **query):
         return json.loads(self.page(f"api/{path}", **query))
 
-    def samples(self, name, **labels):
+    def samples(self, name, /, **labels):
         families = text_string_to_metric_families(self.page())
         found = (sample for family in families for sample in family.samples if sample.name == name)
         return [sample for sample in found if labels.items() <= sample.labels.items()]
 
-    def metric(self, name, **labels):
+    def metric(self, name, /, **labels):
         return sum(sample.value for sample in self.samples(name, **labels))
 
     def word(self, name, **labels):
@@ -104,7 +104,7 @@ class Service:
         (found,) = (sample for sample in self.samples(name, **labels) if sample.value)
         return found.labels[name.rpartition("_")[2]]
 
-    def wait_for(self, name, value, **labels):
+    def wait_for(self, name, value, /, **labels):
         until(
             lambda: self.metric(name, **labels) >= value,
             lambda: f"{name} {labels}: {self._log_path.read_text()}",
@@ -175,6 +175,10 @@ class Processes:
         source = source or free_endpoint()
         common = ["--state-dir", self.folder / "state", "--asset", asset, "--metrics", "127.0.0.1:0"]
         return self.start(["run", "--source", source, *socket, *common, *arguments], source, wait)
+
+    def watcher(self, folder, *arguments, wait=True):
+        common = ["--state-dir", self.folder / "state", "--asset", "T01", "--metrics", "127.0.0.1:0"]
+        return self.start(["run", "--watch", folder, *common, *arguments], None, wait)
 
     def collector(self, *arguments, endpoint=None, database=None, wait=True):
         endpoint, database = endpoint or free_endpoint(), database or self.folder / "fleet.db"

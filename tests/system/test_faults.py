@@ -71,6 +71,34 @@ def test_a_long_silence_is_not_health_and_clears_no_warning(site, processes):
     until(lambda: stream(1, well=1) or daemon.word("edgecm_status", channel="well") == "ok", "its return")
 
 
+@pytest.mark.parametrize("disk_is", ["full", "read-only"])
+def test_a_damaged_state_on_a_disk_that_takes_nothing_needs_nobody(site, processes, disk_is):
+    collector = processes.collector()
+    with small_disk(site.state, 8) as disk:
+        processes.launcher = [*disk.enter, *processes.launcher]
+        settings = ("--collector", collector.endpoint, "--publish-every", 0, "--save-every", 0.1)
+        site.start(*settings).feed(81)
+        assert site.daemon.stop() == 0
+        with disk.seen(site.state / "state.db").open("r+b") as file:
+            file.write(b"damaged")
+        if disk_is == "full":
+            with pytest.raises(OSError, match="No space"):
+                disk.seen(site.state / "filler").write_bytes(bytes(2**23))
+        else:
+            disk.run("mount", "-o", "remount,ro", site.state)
+        assert site.start(*settings).health() == "ok"
+        site.feed(3, gain=3)
+        collector.wait_for("edgecm_fleet_health", 1, health="warning")
+        if disk_is == "full":
+            disk.seen(site.state / "filler").unlink()
+            until(lambda: site.daemon.log("the state is saved again"), lambda: site.daemon.log_text)
+            site.daemon.stop(signal.SIGKILL)
+            assert (site.start(*settings).health(), site.daemon.metric("edgecm_damaged_files")) == (
+                "warning",
+                1,
+            )
+
+
 def test_a_full_disk_costs_nothing_once_there_is_room_and_does_not_stop_a_start(site, processes):
     collector = processes.collector()
     with small_disk(site.state, 8) as disk:

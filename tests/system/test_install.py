@@ -59,6 +59,9 @@ def test_an_install_with_no_network_runs_unprivileged_and_read_only_and_an_upgra
 
         wheelhouses.make(shared / "first")
         assert "sudoedit /etc/edgecm/edgecm.toml" in install("first")
+        drop_in = machine.seen("/etc/systemd/system/edgecm.service.d/python.conf")
+        assert drop_in.exists() == (PYTHON.parts[1] in ("home", "root"))
+        assert not drop_in.exists() or f'BindReadOnlyPaths="{PYTHON.parents[1]}"' in drop_in.read_text()
         config, source = machine.seen("/etc/edgecm/edgecm.toml"), free_endpoint()
         text = config.read_text().replace("tcp://127.0.0.1:5555", source)
         text += f'socket = "pull"\nbind = true\nmetrics = ":0"\nblock = {BLOCK}\ncommission = 4\n'
@@ -101,15 +104,24 @@ def test_a_wheelhouse_that_cannot_be_made_is_refused(tmp_path, flags, cause):
     assert (result.returncode, cause in result.stderr, list(tmp_path.iterdir())) == (2, True, [])
 
 
-def test_the_image_s_health_check_follows_the_service(processes):
-    unused = free_endpoint().removeprefix("tcp://")
+def test_the_image_s_health_check_asks_its_own_service_alone(processes, tmp_path):
+    def check(name):
+        variables = {"EDGECM_URL_FILE": tmp_path / name}
+        return subprocess.run([sys.executable, ROOT / "deploy/healthcheck.py"], env=variables).returncode
 
-    def check(variable, service):
-        address = service.url.split("/")[2].replace("127.0.0.1", "0.0.0.0")
-        addresses = {"EDGECM_METRICS": unused, "EDGECM_HTTP": unused, variable: address}
-        return subprocess.run([sys.executable, ROOT / "deploy/healthcheck.py"], env=addresses).returncode
-
+    assert check("daemon") == 1
+    processes.environment = {"EDGECM_URL_FILE": str(tmp_path / "collector")}
+    processes.collector()
+    processes.environment = {"EDGECM_URL_FILE": str(tmp_path / "daemon")}
     daemon = processes.daemon()
-    assert check("EDGECM_METRICS", daemon) == check("EDGECM_HTTP", processes.collector()) == 0
+    assert check("daemon") == check("collector") == 0
     daemon.stop()
-    assert check("EDGECM_METRICS", daemon) == 1
+    assert (check("daemon"), check("collector")) == (1, 0)
+
+
+def test_the_image_s_paths_give_way_to_a_mounted_configuration(processes, tmp_path):
+    variables = dict(re.findall(r"(EDGECM_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()))
+    (tmp_path / "c.toml").write_text(f'db = "{tmp_path}/own.db"')
+    said = processes.run("collect", "--check", "--config", tmp_path / "c.toml", env=variables).stdout
+    assert "own.db is new" in said
+    assert "/var/lib/edgecm/fleet.db" in processes.run("export", "--out", "-", env=variables, status=2).stderr

@@ -104,6 +104,7 @@ def test_a_unit_is_sound_and_tight(unit):
         "always",
         "0",
     )
+    assert "RuntimeDirectory" not in service or service["RuntimeDirectoryPreserve"] == "yes"
     example = tomllib.loads((ROOT / "systemd" / service["ExecStart"].rpartition("/")[2]).read_text())
     assert example.get("state_dir", example.get("db")).split("/")[:4] == [
         *("", "var", "lib"),

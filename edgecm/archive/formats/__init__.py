@@ -46,6 +46,8 @@ _BY_SUFFIX = {
     suffix: form for form in (_TEXT, _RAW, _NPZ, _UFF, _LVM, *_MARKED) for suffix in form.suffixes.split()
 }
 SUFFIXES = tuple(_BY_SUFFIX)
+SELF_DELIMITING = (".npy", ".npz", ".h5", ".hdf5", ".parquet", ".zip", ".gz", ".bz2", ".xz")
+"""Such a file cannot be read until it is whole."""
 
 
 def format_of(file: Opened, settings: ArchiveSettings) -> Format:

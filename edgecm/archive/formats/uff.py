@@ -1,9 +1,7 @@
 """Universal files: data sets 58 and 58b, by pyuff."""
 
 import re
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Spool
 from edgecm.archive.scales import IN_SECONDS, name_and_unit, stated_unit
 from edgecm.common.files import encoding_of
+from edgecm.common.scratch import scratch_folder
 
 _LARGEST_SET = 2**27
 _HEADER_LINES = 12
@@ -97,7 +96,7 @@ def _columns(function: dict[str, Any], per_metre: float, request: Request) -> li
 
 def _functions(request: Request) -> Iterator[tuple[int, dict[str, Any], float]]:
     """pyuff reads a file whole, and trips over padding and code pages. So it gets one tidy set at a time."""
-    scratch = Path(request.file.cleanup.enter_context(tempfile.TemporaryDirectory()), "set.uff")
+    scratch = request.file.cleanup.enter_context(scratch_folder()) / "set.uff"
     per_metre = 1.0
     for number, (kind, content) in enumerate(_sets(request), 1):
         if kind not in (58, 164):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from edgecm.model.conditions import is_number
-from edgecm.model.health import HEALTHS, RAISED, Health
+from edgecm.model.health import HEALTHS, RAISED, Health, has_worsened
 from edgecm.model.message import Message
 
 CaseState = Literal["open", "acknowledged", "closed"]
@@ -21,7 +21,7 @@ FINDING_WORDS: dict[Finding, str] = {
 
 _SAME_FREQUENCY, _HARMONICS = 0.03, (1, 2, 3)
 _SCORES_IN_A_LEVEL, _WORSE_BY = 5, 2
-_RELAPSE_AFTER_S = 7 * 86400
+_RELAPSE_AFTER_S, _ALARMS_APART_S = 7 * 86400, 86400
 
 
 class HealthEvent(NamedTuple):
@@ -87,6 +87,10 @@ class CaseChannel:
             if len(self.scores) == _SCORES_IN_A_LEVEL:
                 self.peak_score = max(self.peak_score or 0, statistics.median(self.scores))
 
+    @property
+    def has_evidence(self) -> bool:
+        return bool(self.impacts_hz or self.part)
+
     def has_same_fault(self, other: Self) -> bool | None:
         """`None` if the evidence cannot tell."""
         if self.impacts_hz and other.impacts_hz:
@@ -110,6 +114,9 @@ class Case:
     is_replay: bool
     id: int = 0
     state: CaseState = "open"
+    announced: Health = "ok"
+    """The health that has been told of. Only a worse one is news."""
+    alarm_announced_at: float = -1e12
     acknowledged_score: float | None = None
     closure: dict[str, Any] | None = None
     """The `finding`, the `note`, `who`, the `time`, and the fault period's `start` and `end`."""
@@ -139,23 +146,53 @@ class Case:
 
     def take(self, event: HealthEvent) -> str | None:
         """Add or update a channel. If that makes the case worse, open it again, and return how."""
-        name, health, worst = event.message["channel"], event.message["health"], self.leading.worst
-        is_clear, last_raised = self.health not in RAISED, max(each.until for each in self.channels)
+        name, health, time = (event.message[key] for key in ("channel", "health", "time"))
+        was_clear, is_live = self.health not in RAISED, bool(event.message.get("order"))
+        if (was_clear and self._is_long_over(time)) or (self.is_replay and is_live):
+            self.announced = "ok"
+        self.is_replay = self.is_replay and not is_live
         if member := self.member(name):
             member.take(event)
         else:
             self.channels.append(CaseChannel.starting(event))
-        self.is_replay = self.is_replay and not event.message.get("order")
-        how = None
-        if self.leading.worst != worst:
-            how = f"{name} has reached an alarm"
-        elif is_clear and health in RAISED and event.message["time"] - last_raised > _RELAPSE_AFTER_S:
-            how = f"{name} warns again"
+        if self.health not in RAISED:
+            self._clear(was_rebaselined=health == "unknown")
+            return None
+        how, has_risen = None, has_worsened(event.before, health)
+        is_repeat = self.state == "open" and abs(time - self.alarm_announced_at) < _ALARMS_APART_S
+        if has_worsened(self.announced, health) and not (is_repeat and self.announced == "warning"):
+            how = f"{name} has reached an alarm" if health == "alarm" else f"{name} warns again"
+        elif self.state == "acknowledged" and not member:
+            how = f"{name} now warns too"
         elif self.state == "acknowledged":
-            how = self._since_acknowledged() if member else f"{name} now warns too"
+            how = (
+                f"{name} has reached an alarm"
+                if has_risen and health == "alarm"
+                else self._since_acknowledged()
+            )
         if how:
             self.state, self.acknowledged_score = "open", None
+            self.note_announcement(time)
         return how
+
+    def note_announcement(self, time: float) -> None:
+        self.announced = self.health
+        self.alarm_announced_at = time if self.health == "alarm" else self.alarm_announced_at
+
+    def is_another_fault(self, member: CaseChannel) -> bool:
+        answers = {member.has_same_fault(each) for each in self.channels}
+        return False in answers and True not in answers
+
+    def _is_long_over(self, time: float) -> bool:
+        return time - max(each.until for each in self.channels) > _RELAPSE_AFTER_S
+
+    def _clear(self, *, was_rebaselined: bool) -> None:
+        """A warning that comes back soon is no news, but an alarm is."""
+        self.announced = "ok" if was_rebaselined else min(self.announced, "warning", key=HEALTHS.index)
+        if was_rebaselined or self.leading.worst == "alarm":
+            self.acknowledged_score = None
+            for each in self.channels:
+                each.peak_score = None
 
     def _since_acknowledged(self) -> str | None:
         """An alarm has no worse health to reach, so its score decides."""
@@ -165,17 +202,20 @@ class Case:
             return f"the score has risen from {before:.1f} to {peak:.1f} since it was acknowledged"
         return None
 
+    def may_take(self, time: float) -> bool:
+        return self.health in RAISED or not self._is_long_over(time)
 
-def case_for(event: HealthEvent, unclosed: Sequence[Case]) -> Case | None:
+
+def case_for(newcomer: CaseChannel, unclosed: Sequence[Case]) -> Case | None:
     """The case that a channel which has begun to warn belongs to.
 
-    It is taken to hear a fault that its turbine has already, unless its impacts or its part say otherwise.
+    It is taken to hear a fault that its turbine has now, unless its impacts or its part say otherwise.
     """
-    newcomer = CaseChannel.starting(event)
     answers = [
         (case, {newcomer.has_same_fault(each) for each in case.channels})
         for case in unclosed
-        if case.health in RAISED
+        if case.may_take(newcomer.until)
     ]
     sure = (case for case, same in answers if True in same)
-    return next(sure, None) or next((case for case, same in answers if False not in same), None)
+    likely = (case for case, same in answers if False not in same and case.health in RAISED)
+    return next(sure, None) or next(likely, None)

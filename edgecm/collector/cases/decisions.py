@@ -11,7 +11,7 @@ from edgecm.collector.cases.store import UNCLOSED, load_cases, log_case, save_ca
 from edgecm.collector.storage.database import lock_asset
 from edgecm.collector.storage.tables import audit_log, cases
 from edgecm.common.errors import InputError
-from edgecm.common.terminal import Moment
+from edgecm.common.terminal import Moment, is_undated
 
 LONGEST_NOTE, MOST_NOTES = 4000, 1000
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -78,6 +78,9 @@ def _n_notes(connection: Connection, case: Case) -> int:
 def _close(case: Case, decision: Decision, who: str, now: float) -> None:
     start = case.leading.since if decision.start is None else decision.start
     end = case.leading.until if decision.end is None else decision.end
+    if {is_undated(start), is_undated(end)} != {is_undated(case.opened)}:
+        example = "+1:30:00, from the archive's start" if is_undated(case.opened) else "2026-03-01"
+        raise InputError(f"give the fault period's times like {example}.")
     if end < start:
         raise InputError("the fault period ends before it starts.")
     case.state, period = "closed", {"start": start, "end": end}

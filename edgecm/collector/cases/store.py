@@ -1,6 +1,7 @@
 """Cases in the database. They change in the transaction that stores the messages, so none is missed."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -81,20 +82,38 @@ def _take(connection: Connection, event: HealthEvent, unclosed: list[Case], now:
     """Only a change for the worse makes a case, so one that is closed stays so while its warning stands."""
     message, name = event.message, event.message["channel"]
     case = next((case for case in unclosed if case.member(name)), None)
-    if not (case or has_worsened(event.before, message["health"])):
+    if case and (member := _split_off(case, event)):
+        log_case(connection, case, now, None, "split", f"{name} shows another fault")
+        case = None
+    elif case or has_worsened(event.before, message["health"]):
+        member = CaseChannel.starting(event)
+    else:
         return
-    if case := case or case_for(event, unclosed):
+    if case := case or case_for(member, unclosed):
         is_new = not case.member(name)
         if how := case.take(event):
             _announce(connection, case, now, "worsened", how)
         elif is_new:
             log_case(connection, case, now, None, "joined", f"{name} now warns too")
     else:
-        case = Case(message["asset"], [CaseChannel.starting(event)], now, is_replay=not message.get("order"))
+        case = Case(message["asset"], [member], now, is_replay=not message.get("order"))
+        case.note_announcement(message["time"])
         save_case(connection, case)
         unclosed.insert(0, case)
         health = "an alarm" if case.health == "alarm" else "a warning"
         _announce(connection, case, now, "opened", f"{name} has {health}")
+
+
+def _split_off(case: Case, event: HealthEvent) -> CaseChannel | None:
+    """A channel that joined with no evidence leaves if its first evidence is of another fault."""
+    member = case.member(event.message["channel"])
+    if not member or member.has_evidence:
+        return None
+    (updated := replace(member)).take(event)
+    if not case.is_another_fault(updated):
+        return None
+    case.channels.remove(member)
+    return updated
 
 
 def _announce(connection: Connection, case: Case, now: float, action: str, how: str) -> None:

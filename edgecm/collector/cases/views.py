@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import Connection
@@ -11,6 +11,7 @@ from edgecm.collector.cases.case import CASE_STATES, Case
 from edgecm.collector.cases.growth import stored_growth
 from edgecm.collector.cases.store import log_of
 from edgecm.collector.storage.queries import StoredChannel
+from edgecm.common.terminal import UNDATED_S
 from edgecm.model.health import HEALTHS
 
 FAULT_COLUMNS = ("asset", "channel", "start", "end", "case", "part", "fault", "note", "who")
@@ -84,8 +85,5 @@ def fault_periods(cases: Sequence[Case]) -> Iterator[dict[str, Any]]:
 
 
 def _iso(time: int) -> str:
-    """A time before the year 1 stays a number."""
-    try:
-        return (datetime.fromtimestamp(0, UTC) + timedelta(seconds=time)).isoformat().replace("+00:00", "Z")
-    except OverflowError:
-        return str(time)
+    """An undated archive's time stays a number of seconds."""
+    return str(time) if time < UNDATED_S else datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

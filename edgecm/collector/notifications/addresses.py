@@ -7,6 +7,12 @@ from contextlib import suppress
 
 from edgecm.common.errors import InputError
 
+_WEB_HOOKS = ("json", "xml", "form")
+# Neither a tag nor a mention can be made of these.
+_LOOK_ALIKES = str.maketrans(
+    "<>@", "\N{FULLWIDTH LESS-THAN SIGN}\N{FULLWIDTH GREATER-THAN SIGN}\N{FULLWIDTH COMMERCIAL AT}"
+)
+
 
 class NotificationAddress:
     """Raises `InputError` if Apprise cannot use the `url`."""
@@ -28,13 +34,17 @@ class NotificationAddress:
                 "mailtos://USER:PASSWORD@example.com, ntfys://HOST/TOPIC or json://HOST/PATH."
             )
         self._apprise = apprise.Apprise(service)
+        scheme = url.partition(":")[0].lower().removesuffix("s")
+        self._is_literal = scheme == "mailto" or (scheme in _WEB_HOOKS and "format=" not in url)
         self.name = f"--notify number {number} ({service.service_name})"
         self.hash = hashlib.scrypt(
             url.encode(errors="replace"), salt=b"edgecm", n=2**12, r=8, p=1, dklen=16
         ).hex()
 
     def send(self, title: str, text: str, *, is_alarm: bool) -> bool:
-        """Apprise escapes the text for a service that takes HTML or Markdown."""
+        """Apprise escapes no title, and takes some chat services for plain text that render Markdown."""
+        if not self._is_literal:
+            title, text = (each.translate(_LOOK_ALIKES).replace("](", "] (") for each in (title, text))
         with suppress(Exception):
             kind = "failure" if is_alarm else "warning"
             return bool(self._apprise.notify(text, title, kind, body_format="text", interpret_escapes=False))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, exists, or_, select
+from sqlalchemy import Connection, exists, func, or_, select
 
 from edgecm.collector.storage.database import upsert
 from edgecm.collector.storage.tables import addresses, notices, notified
@@ -11,6 +11,7 @@ from edgecm.collector.storage.tables import addresses, notices, notified
 KEPT_S = 30 * 86400
 LONGEST_WAIT_S = 600
 _LEASE_S, _FIRST_WAIT_S = 120, 2
+_HAS_GONE_OUT = exists().where(notified.c.key == notices.c.key)
 
 
 class Notice(NamedTuple):
@@ -30,7 +31,7 @@ def add_notice(connection: Connection, notice: Notice) -> None:
 
 
 def add_address(connection: Connection, address: str, now: float) -> None:
-    """A new address hears nothing of what happened before."""
+    """It is not told what others have been told already."""
     row = {"hash": address, "since": now, "next_try": 0, "failures": 0}
     connection.execute(upsert(connection, addresses).on_conflict_do_nothing(), row)
     # The clock may have been ahead then.
@@ -38,10 +39,15 @@ def add_address(connection: Connection, address: str, now: float) -> None:
 
 
 def waiting_for(connection: Connection, address: str) -> list[Notice]:
-    """Oldest first."""
+    """Oldest first. An address that has been corrected is a new one, so it also gets what reached nobody."""
     since = select(addresses.c.since).where(addresses.c.hash == address).scalar_subquery()
+    is_stranded = (
+        notices.c.created >= select(func.min(addresses.c.since)).scalar_subquery()
+    ) & ~_HAS_GONE_OUT
     is_done = exists().where(notified.c.address == address, notified.c.key == notices.c.key)
-    query = select(*(notices.c[name] for name in Notice._fields)).where(notices.c.created >= since, ~is_done)
+    query = select(*(notices.c[name] for name in Notice._fields)).where(
+        or_(notices.c.created >= since, is_stranded), ~is_done
+    )
     return [Notice(*row) for row in connection.execute(query.order_by(notices.c.created, notices.c.key))]
 
 
@@ -74,6 +80,11 @@ def mark_done(connection: Connection, address: str, done: Sequence[Notice]) -> N
     if done:
         rows = [{"address": address, "key": notice.key} for notice in done]
         connection.execute(upsert(connection, notified).on_conflict_do_nothing(), rows)
+
+
+def withdraw(connection: Connection, keys: Collection[str]) -> None:
+    """Those that no address has had."""
+    connection.execute(notices.delete().where(notices.c.key.in_(keys), ~_HAS_GONE_OUT))
 
 
 def failing(connection: Connection, among: Collection[str]) -> set[str]:

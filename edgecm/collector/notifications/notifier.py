@@ -151,7 +151,10 @@ class Notifier:
                 return
             due = self._due(notices.waiting_for(connection, address.hash))  # another may have been first
         wanted, has_failed = self._wanted(due), False
-        self._mark_done(address, [notice for notice in due if notice not in wanted])
+        if dropped := list(set(due) - set(wanted)):
+            with self._database.writing() as connection:  # a silence that has ended must hold up no other
+                notices.withdraw(connection, [each.key for each in dropped if each.kind == "silence"])
+            self._mark_done(address, dropped)
         for title, text, told in composed(wanted, self._url):
             is_alarm = any(notice.title.startswith("Alarm") for notice in told)
             if has_failed := not address.send(f"[{self._settings.title}] {title}", text, is_alarm=is_alarm):

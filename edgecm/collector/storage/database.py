@@ -24,6 +24,16 @@ _POSTGRESQL_WRITE = text(
     " set_config('idle_in_transaction_session_timeout', '60s', true),"
     " set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)"
 )
+# A server that vanishes sends no reset. Keep-alives find that out while an answer is awaited, and the user
+# timeout while something sent is unacknowledged, which would else take a quarter of an hour.
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": "10",
+    "keepalives_idle": "10",
+    "keepalives_interval": "3",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "15000",
+    "client_encoding": "utf8",
+}
 
 
 def cause_of(error: Exception) -> str:
@@ -43,8 +53,9 @@ class Database:
             url = _postgresql_url(location)
             require("postgres")
             self.name = url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
-            options = {"connect_timeout": "10", "keepalives_idle": "30", "client_encoding": "utf8"}
-            self._engine = create_engine(url.set(query=options | dict(url.query)), pool_pre_ping=True)
+            self._engine = create_engine(
+                url.set(query=_POSTGRESQL_OPTIONS | dict(url.query)), pool_pre_ping=True
+            )
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import takewhile
 
-from sqlalchemy import Connection, inspect, select
+from sqlalchemy import Connection, func, inspect, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from edgecm.collector.cases.case import HealthEvent
@@ -138,8 +138,35 @@ def preview(location: str) -> str:
         if not database.path or database.path.exists():
             with database.reading() as connection:
                 version = _version(connection, database, may_be_empty=True)
+                if not database.path:
+                    _check_privileges(connection, database, version)
     fates = {0: "is new, and gets its tables at the start", VERSION: "is up to date"}
     return f"{database.name} {fates.get(version, 'is migrated at the start. Back it up first')}."
+
+
+def _check_privileges(connection: Connection, database: Database, version: int) -> None:
+    """Since PostgreSQL 15, a new user may not create tables in the schema `public`."""
+    may_create = func.has_schema_privilege(func.current_schema(), "CREATE")
+    user, schema, is_allowed = connection.execute(
+        select(func.current_user(), func.current_schema(), may_create)
+    ).one()
+    if version != VERSION and not is_allowed:
+        raise InputError(
+            f"--db {database.name}: the user {user} may not create tables. As the database's owner, run: "
+            f"GRANT USAGE, CREATE ON SCHEMA {schema or 'public'} TO {user};"
+        )
+    for name in sorted(tables.metadata.tables.keys() & inspect(connection).get_table_names()):
+        rights = (func.has_table_privilege(name, right) for right in ("SELECT", "INSERT", "UPDATE", "DELETE"))
+        if not all(connection.execute(select(*rights)).one()):
+            raise InputError(f"--db {database.name}: the user {user} may not change the table {name}.")
+
+
+def stored_version(database: Database) -> int:
+    """With nothing changed. Raises as `open_database` does."""
+    if database.path and not database.path.is_file():
+        raise InputError(f"--db {database.name}: there is no such file.")
+    with _explained(database), database.reading() as connection:
+        return _version(connection, database, may_be_empty=False)
 
 
 @contextmanager

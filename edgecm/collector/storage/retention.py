@@ -4,29 +4,45 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, func, select
 
 from edgecm.collector.cases.case import Case
 from edgecm.collector.cases.store import load_cases
 from edgecm.collector.storage import waveforms
 from edgecm.collector.storage.database import Database
 from edgecm.collector.storage.summary import ChannelSummary
-from edgecm.collector.storage.tables import cases, channels, hours, messages, readings
+from edgecm.collector.storage.tables import cases, channels, clock, hours, messages, readings
 from edgecm.collector.storage.writing import id_hash
 from edgecm.ranking.track import HOUR_S
 
 _HOURS_PER_STEP, _READINGS_PER_STEP = 48, 3000
-_DISTRUST_S = 86400
+# The clock is asked once an hour, so a restart alone can look like a jump of that much.
+_LEAST_JUMP_S, _DISTRUST_S = 3 * HOUR_S, 86400
 
 
-def cautious_clock() -> Iterator[float]:
-    """The wall clock, but a jump ahead counts only once it has lasted a day. What is deleted stays so."""
-    offset_s, agreed_at = time.time() - time.monotonic(), time.monotonic()
-    while True:
-        wall, now = time.time(), time.monotonic()
-        if wall - now < offset_s + HOUR_S or now > agreed_at + _DISTRUST_S:
-            offset_s, agreed_at = wall - now, now
-        yield now + offset_s
+class CautiousClock:
+    """The wall clock, but a jump ahead counts only once it has lasted a day. What is deleted stays so.
+
+    What it last believed is in the database, so a collector that starts with its clock ahead doubts that too.
+    """
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._offset_s: float | None = None
+        self._agreed_at = time.monotonic()
+
+    def now(self) -> float:
+        with self._database.writing() as connection:
+            wall, running = time.time(), time.monotonic()
+            if self._offset_s is None:
+                believed = connection.execute(select(func.max(clock.c.time))).scalar()
+                believed = believed or connection.execute(select(func.max(channels.c.received))).scalar()
+                self._offset_s = (believed or wall) - running
+            if wall - running < self._offset_s + _LEAST_JUMP_S or running > self._agreed_at + _DISTRUST_S:
+                self._offset_s, self._agreed_at = wall - running, running
+            connection.execute(clock.delete())
+            connection.execute(clock.insert(), {"time": running + self._offset_s})
+        return running + self._offset_s
 
 
 def thin_out(database: Database, raw_before: float, all_before: float | None) -> Iterator[int]:
@@ -56,13 +72,14 @@ def _fold(connection: Connection, channel_id: int, folded_until: float, before: 
     )
     n_folded = 0
     for hour, state in connection.execute(due.order_by(hours.c.time).limit(_HOURS_PER_STEP)).all():
-        delete = readings.delete().where(
+        in_hour = (
             readings.c.channel_id == channel_id,
             readings.c.time >= hour,
             readings.c.time < hour + HOUR_S,
             readings.c.state == state,
         )
-        ids = connection.execute(delete.returning(readings.c.id)).scalars().all()
+        ids = connection.execute(select(readings.c.id).where(*in_hour)).scalars().all()
+        connection.execute(readings.delete().where(*in_hour))
         this_hour = hours.update().where(its_hours, hours.c.time == hour, hours.c.state == state)
         connection.execute(this_hour.values(ids=b"".join(map(id_hash, ids))))
         n_folded, folded_until = n_folded + len(ids), max(folded_until, hour + HOUR_S)

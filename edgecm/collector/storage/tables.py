@@ -178,7 +178,10 @@ notified = Table(
     Column("key", Text, primary_key=True),
 )
 
-SINCE_VERSION_4 = (waveforms, cases, audit_log, requests, notices, addresses, notified)
+# The time that retention last believed.
+clock = Table("edgecm_clock", metadata, Column("time", Double, nullable=False))
+
+SINCE_VERSION_4 = (clock, waveforms, cases, audit_log, requests, notices, addresses, notified)
 
 hour_means = {
     name: (hours.c[f"{name}_sum"] / func.nullif(hours.c[f"{name}_blocks"], 0)).label(name)

@@ -133,11 +133,16 @@ def _insert_new(connection: Connection, table: Table, rows: Iterable[Message]) -
     if not (values := list(rows)):
         return []
     insert = upsert(connection, table).on_conflict_do_nothing()
+    keys = list(map(itemgetter(*table.primary_key.columns.keys()), values))
     with connection.begin_nested() as attempt:  # all are new but after a broken link, and this is quicker
         if execute_many(connection, insert, values) == len(values):
-            return list(map(itemgetter(*table.primary_key.columns.keys()), values))
+            return keys
         attempt.rollback()
-    return [tuple(row) for row in connection.execute(insert.returning(*table.primary_key), values)]
+    # SQLite before 3.35 has no RETURNING. The channels are locked, so what is read here stays true.
+    among = (table.c[name].in_({row[name] for row in values}) for name in ("channel_id", "time"))
+    known = set(map(tuple, connection.execute(select(*table.primary_key).where(*among))))
+    execute_many(connection, insert, values)
+    return [key for key in keys if key not in known]
 
 
 def _reading_row(placed: _Placed) -> Message:

@@ -62,8 +62,7 @@ class StateFile:
         """Check the whole file, and read the parts. Raises one of `READ_ERRORS`."""
         with self.connect() as database:
             _check_pages(database, "1")
-            with closing(sqlite3.connect(":memory:")) as fresh:
-                fresh.executescript("".join(_MIGRATIONS))
+            with closing(in_memory()) as fresh:
                 if not _schema(fresh) <= _schema(database):
                     raise sqlite3.DatabaseError("its tables are not as they were made")
             outbox.check(database)
@@ -74,7 +73,7 @@ class StateFile:
                     raise
                 if os.access(self.path, os.W_OK):
                     raise sqlite3.DatabaseError("its header forbids writing") from None
-            return _unpacked(database.execute(_ALL_PARTS))
+            return states_in(database)
 
     def _version(self, database: sqlite3.Connection) -> int:
         (version,) = database.execute("PRAGMA user_version").fetchone()
@@ -85,6 +84,17 @@ class StateFile:
         if version > _VERSION:
             raise VersionError(version, _VERSION, self.path)
         return int(version)
+
+
+def in_memory() -> sqlite3.Connection:
+    """An empty state."""
+    database = sqlite3.connect(":memory:", check_same_thread=False)
+    database.executescript(f"{''.join(_MIGRATIONS)} PRAGMA user_version = {_VERSION};")
+    return database
+
+
+def states_in(database: sqlite3.Connection) -> States:
+    return _unpacked(database.execute(_ALL_PARTS))
 
 
 def peek(folder: Path, part: str | None = None) -> States:

@@ -3,8 +3,10 @@
 import fcntl
 import os
 import sqlite3
+import threading
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from edgecm.common.errors import InputError, OperationError, VersionError
@@ -18,7 +20,9 @@ from edgecm.daemon.state.file import (
     States,
     copy_states,
     holds_state,
+    in_memory,
     salvage_states,
+    states_in,
     write_states,
 )
 from edgecm.daemon.state.waveforms import FOLDER
@@ -29,6 +33,7 @@ from edgecm.monitor.baseline import Baseline, format_baselines, parse_with_limit
 Filed = dict[str, tuple[Baseline, Limits | None]]
 
 _OWN_FILES = ("state*.db", "spare*.db", "baseline*.json", "lock", FOLDER, f"{FOLDER}/*", f"{FOLDER}/*/*.npz")
+_DRAFT, _RETRY_S = "state-new.db", 5
 _DAMAGED_FILES_KEPT = 5  # a dying disk must not fill itself with them
 
 
@@ -40,9 +45,10 @@ class StateFolder:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._baseline_file = folder, folder / "baseline.json"
+        self.path, self._baseline_file = folder, folder / "baseline.json"
         self._main, self._spare = StateFile(folder / MAIN), StateFile(folder / SPARE)
-        self.connect, self.transaction = self._main.connect, self._main.transaction
+        self._stand_in: sqlite3.Connection | None = None
+        self._stand_in_lock, self._write_stand_in_at = threading.RLock(), 0.0
         try:
             folder.mkdir(parents=True, exist_ok=True)
             # A worn card turns read-only. The daemon then starts from what is there, and goes on from memory.
@@ -61,10 +67,10 @@ class StateFolder:
     def close(self) -> None:
         """What root has made here goes to the folder's owner, whose daemon must be able to write it."""
         with suppress(OSError):
-            if os.geteuid() == 0 != (owner := self._folder.stat()).st_uid:
-                for path in (path for pattern in _OWN_FILES for path in self._folder.glob(pattern)):
-                    is_inside = path.parent.resolve() == self._folder.resolve() / path.parent.relative_to(
-                        self._folder
+            if os.geteuid() == 0 != (owner := self.path.stat()).st_uid:
+                for path in (path for pattern in _OWN_FILES for path in self.path.glob(pattern)):
+                    is_inside = path.parent.resolve() == self.path.resolve() / path.parent.relative_to(
+                        self.path
                     )
                     if is_inside and (path.is_dir() or path.lstat().st_nlink == 1):
                         os.lchown(path, owner.st_uid, owner.st_gid)
@@ -73,9 +79,7 @@ class StateFolder:
     @property
     def damaged_files(self) -> list[Path]:
         own = self._main.path, self._spare.path, self._baseline_file
-        return [
-            path for each in own for path in self._folder.glob(f"{each.stem}-damaged-[0-9]*{each.suffix}")
-        ]
+        return [path for each in own for path in self.path.glob(f"{each.stem}-damaged-[0-9]*{each.suffix}")]
 
     def load_states(self) -> States:
         """Each channel's last good parts. A damaged file is set aside, and what is whole in it is kept."""
@@ -88,32 +92,86 @@ class StateFolder:
                 if not is_damage(error):
                     raise
                 self.repair(error, spare)
-                states = self._main.load()
+                states = states_in(self._stand_in) if self._stand_in else self._main.load()
         except sqlite3.Error as error:
             raise OperationError(f"{self._main.path}: cannot be opened ({error}).") from None
         self._main.has_been_made = True
         return spare | states
 
     def repair(self, cause: Exception, spare: States) -> None:
-        """Set `state.db` aside, and make another of `spare` and of all that is whole in the old one."""
-        draft = StateFile(self._folder / "state-new.db")
-        draft.path.unlink(missing_ok=True)
-        with closing(sqlite3.connect(self._main.path)) as old, draft.transaction() as new:
+        """Set `state.db` aside, and make another of `spare` and of all that is whole in the old one.
+
+        If the disk takes no new file, that waits in memory, where it can be read but not changed.
+        """
+        try:
+            with self._draft() as draft:
+                n_saved, n_lost = self._salvage(draft, spare)
+            kept_as = str(self._put_draft_in_place())
+        except (OSError, sqlite3.OperationalError) as error:
+            stand_in = in_memory()
+            n_saved, n_lost = self._salvage(stand_in, spare)
+            stand_in.execute("PRAGMA query_only = ON")
+            self._stand_in, kept_as = stand_in, f"itself, until the disk takes a new one ({error})"
+        logger.error(
+            "state is damaged",
+            cause=str(cause),
+            kept_as=kept_as,
+            messages_saved=n_saved,
+            messages_lost="unknown" if n_lost is None else n_lost,
+        )
+
+    @contextmanager
+    def connect(self) -> Iterator[sqlite3.Connection]:
+        """To `state.db`. Any thread may."""
+        with self._stand_in_lock:
+            if stand_in := self._unwritten_stand_in():
+                yield stand_in
+                return
+        with self._main.connect() as database:
+            yield database
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self.connect() as database, database:
+            yield database
+
+    def _unwritten_stand_in(self) -> sqlite3.Connection | None:
+        if self._stand_in and time.monotonic() >= self._write_stand_in_at:
+            self._write_stand_in_at = time.monotonic() + _RETRY_S
+            with suppress(OSError, sqlite3.Error):
+                with self._draft() as draft:
+                    self._stand_in.backup(draft)
+                logger.info("the damaged state is replaced", kept_as=str(self._put_draft_in_place()))
+                self._stand_in = None
+        return self._stand_in
+
+    def _salvage(self, new: sqlite3.Connection, spare: States) -> tuple[int, int | None]:
+        """The messages that were saved and lost."""
+        old_name = self._main.path if self._main.path.exists() else ":memory:"
+        with closing(sqlite3.connect(old_name)) as old, new:
             write_states(new, spare)
             with suppress(*READ_ERRORS):
                 old.execute("PRAGMA writable_schema = ON")  # or SQLite reads nothing of a truncated file
             with suppress(*READ_ERRORS):
                 salvage_states(old, new)
-            n_saved, n_lost = outbox.salvage(old, new)
+            return outbox.salvage(old, new)
+
+    @contextmanager
+    def _draft(self) -> Iterator[sqlite3.Connection]:
+        (path := self.path / _DRAFT).unlink(missing_ok=True)
+        try:
+            with StateFile(path).connect() as database:
+                yield database
+        except BaseException:
+            with suppress(OSError):
+                path.unlink()
+            raise
+
+    def _put_draft_in_place(self) -> Path:
+        self._main.path.touch()
         kept_as = self._set_aside(self._main.path)
-        draft.path.replace(self._main.path)
-        logger.error(
-            "state is damaged",
-            cause=str(cause),
-            kept_as=str(kept_as),
-            messages_saved=n_saved,
-            messages_lost="unknown" if n_lost is None else n_lost,
-        )
+        (self.path / _DRAFT).replace(self._main.path)
+        return kept_as
 
     def save_spare(self) -> None:
         """Bring `spare.db` up to the last commit. An error that `is_damage` is about `state.db`."""
@@ -138,7 +196,7 @@ class StateFolder:
                 self._main.peek("standing")  # raises too, if a later release has been at work here
             elif not is_damage(error):
                 raise OperationError(f"{self._spare.path}: cannot be opened ({error}).") from None
-            kept_as = self._set_aside(self._spare.path)
+            kept_as = self._set_aside_if_possible(self._spare.path)
             logger.error("spare state is damaged", cause=str(error), kept_as=str(kept_as))
             return {}
 
@@ -151,7 +209,7 @@ class StateFolder:
         except VersionError:
             raise
         except (InputError, UnicodeError, OSError) as error:
-            kept_as = self._set_aside(self._baseline_file)
+            kept_as = self._set_aside_if_possible(self._baseline_file)
             logger.error("baseline file is damaged", cause=str(error), kept_as=str(kept_as))
             return {}
 
@@ -166,6 +224,12 @@ class StateFolder:
         path = _unused_name(self._baseline_file, "replaced")
         _write_baselines(path, filed)
         return str(path.absolute())
+
+    def _set_aside_if_possible(self, path: Path) -> Path:
+        """A read-only disk must not stop a start."""
+        with suppress(OSError):
+            return self._set_aside(path)
+        return path
 
     def _set_aside(self, path: Path) -> Path:
         by_age = sorted(self.damaged_files, key=lambda each: each.stem.rpartition("-")[2].zfill(20))

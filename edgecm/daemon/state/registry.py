@@ -13,6 +13,7 @@ from edgecm.common.sqlite import READ_ERRORS, is_damage
 from edgecm.daemon.settings import SILENT_AFTER_S, DaemonSettings
 from edgecm.daemon.state.channel_status import ChannelStatus, SilenceTimer
 from edgecm.daemon.state.file import Transaction, write_states
+from edgecm.daemon.state.file_table import FileRows
 from edgecm.daemon.state.folder import Filed, StateFolder
 from edgecm.model.indicators import CONDITION_PREFIX
 from edgecm.model.limits import Limits
@@ -143,11 +144,13 @@ class ChannelRegistry:
         self._refile(monitor)
         return True
 
-    def prepare_save(self, shared: Transaction | None = None, *, last: bool = False) -> Callable[[], None]:
+    def prepare_save(
+        self, shared: Transaction | None = None, files: FileRows | None = None, *, last: bool = False
+    ) -> Callable[[], None]:
         """Copy what has changed, while no monitor is at work, and return the function that writes it.
 
-        The state goes into the `shared` transaction, if there is one. The function raises one of
-        `SAVE_ERRORS` if it fails; call `save_failed` then.
+        The state and the `files` go into the `shared` transaction, if there is one. The function raises one
+        of `SAVE_ERRORS` if it fails; call `save_failed` then.
         """
         states = {
             name: self.monitors[name].state()
@@ -170,13 +173,15 @@ class ChannelRegistry:
                 raise
 
         def write_all() -> None:
-            if states or shared or superseded:
+            if states or shared or superseded or files:
                 with shared or self._folder.transaction() as database:
                     if superseded:
                         self._folder.keep_replaced(superseded)
                         for name in superseded:
                             del self._superseded[name]
                     write_states(database, states)
+                    if files:
+                        files.write(database)
             if to_spare:
                 self._folder.save_spare()
             if filed is not None:

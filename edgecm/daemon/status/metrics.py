@@ -55,7 +55,7 @@ class Metrics(Collector):
     def __init__(self, asset: str, statuses: Callable[[], Sequence[ChannelStatus]]) -> None:
         self._asset, self._statuses = asset, statuses
         self._latest: dict[str, _Latest] = {}
-        self._watched: list[tuple[str, str, _Reader]] = []
+        self._watched: list[tuple[str, str, _Reader, str]] = []
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
@@ -69,6 +69,12 @@ class Metrics(Collector):
         self._faults = counter("sensor_faults", "Blocks unfit to code, by cause.", *_LABELS, "cause")
         self._breaks = counter("stream_breaks", "Breaks in the stream, by cause.", *_LABELS, "cause")
         self._missing = counter("frames_missing", "Frames that `seq` skipped.", *_LABELS)
+        self._incomplete = counter(
+            "snapshots_incomplete", "Snapshots whose promised end did not come.", *_LABELS
+        )
+        self.files = counter(
+            "watched_files", "Files of the watched folder, by what became of them.", "outcome"
+        )
         self._dropped = counter("samples_dropped", "Samples that fell in no block.", *_LABELS)
         self._ignored = counter("conditions_ignored", "Conditions that were not used.", *_LABELS, "cause")
         self.rejected = counter("frames_rejected", "Frames whose samples were not used.", "reason")
@@ -81,6 +87,8 @@ class Metrics(Collector):
         )
         for reason in _REJECTIONS:
             self.rejected.labels(reason)
+        for outcome in ("monitored", "bad"):
+            self.files.labels(outcome)
 
     def add_channel(self, channel: str) -> None:
         """Start the channel's counters at zero, or Prometheus would miss their first increase."""
@@ -93,13 +101,14 @@ class Metrics(Collector):
             for value in values:
                 counter.labels(self._asset, channel, value)
         self.count_losses(channel, 0, 0)
+        self._incomplete.labels(self._asset, channel)
 
-    def watch(self, name: str, text: str, value: _Reader) -> None:
+    def watch(self, name: str, text: str, value: _Reader, label: str = "kind") -> None:
         """Serve `value()`, unless that is `None`: as a counter if `name` ends in `_total`, else as a gauge.
 
-        A mapping gives one series for each `kind`.
+        A mapping gives one series for each value of `label`.
         """
-        self._watched.append((name, text, value))
+        self._watched.append((name, text, value, label))
 
     def count_block(self, channel: str, outcome: str) -> None:
         self._blocks.labels(self._asset, channel, outcome).inc()
@@ -109,6 +118,9 @@ class Metrics(Collector):
 
     def count_ignored_conditions(self, channel: str, cause: WhyIgnored, count: int) -> None:
         self._ignored.labels(self._asset, channel, cause).inc(count)
+
+    def count_incomplete(self, channel: str) -> None:
+        self._incomplete.labels(self._asset, channel).inc()
 
     def count_losses(self, channel: str, n_frames: int, n_samples: int) -> None:
         self._missing.labels(self._asset, channel).inc(n_frames)
@@ -206,12 +218,12 @@ class Metrics(Collector):
             zones,
         )
         yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(statuses))
-        for name, text, read in self._watched:
+        for name, text, read, label in self._watched:
             kind, found = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily, read()
             if isinstance(found, Mapping):
-                series = kind(name, text, labels=["kind"])
-                for label, number in found.items():
-                    series.add_metric([label], number)
+                series = kind(name, text, labels=[label])
+                for key, number in found.items():
+                    series.add_metric([key], number)
                 yield series
             else:
                 yield kind(name, text, found)

@@ -1,6 +1,7 @@
 // What the page's scripts share: fetching, times as text, and the look of a chart.
 
 const DAY_S = 86400;
+const DOUBLE_CLICK_MS = 300;
 const UNDATED_S = 10 * 365 * DAY_S; // files that carry no time count from zero
 
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
@@ -47,14 +48,17 @@ export function fitTo(figure, plot) {
   return plot;
 }
 
-// A drag chooses a range of x, and a click that is no drag gives its place.
+// A drag chooses a range of x, and a click gives its place once it has not become a double-click.
 export function onPointer(plot, { drag, click }) {
-  let downAt = null;
-  plot.over.addEventListener("mousedown", (event) => (downAt = event.clientX));
+  let downAt, waiting;
+  plot.over.addEventListener("mousedown", (event) => {
+    downAt = event.clientX;
+    clearTimeout(waiting);
+  });
   plot.over.addEventListener("mouseup", (event) => {
     const { left, top } = plot.over.getBoundingClientRect();
     if (event.button === 0 && event.detail < 2 && Math.abs(event.clientX - (downAt ?? Infinity)) <= 4) {
-      click(plot.posToVal(event.clientX - left, "x"), plot.posToVal(event.clientY - top, "y"), event);
+      waiting = setTimeout(click, DOUBLE_CLICK_MS, plot.posToVal(event.clientX - left, "x"), plot.posToVal(event.clientY - top, "y"), event);
     }
   });
   (plot.hooks.setSelect ??= []).push(() => {

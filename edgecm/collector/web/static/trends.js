@@ -6,7 +6,6 @@ const FROM_HEALTHY_PERCENT = { unit: "% from commissioning", of: (value, healthy
 const SHADES = { warning: "#f0a50030", alarm: "#d9302530" };
 const SHORTEST_SPAN_S = 10;
 const GAP_IN_STEPS = 10;
-const DOUBLE_CLICK_MS = 300;
 // For each step of the axis: a tick's text, and what is added where the year, the month or the day is new.
 const DATES = [
   [31536000, "{YYYY}"],
@@ -28,7 +27,6 @@ let shown = [0, 1];
 let latest = null;
 let trend = null;
 let requests = 0;
-let opening;
 const plots = new Map();
 
 // The page lists the charts, and is refreshed when the channel gains an indicator.
@@ -123,9 +121,7 @@ function makePlot(chart) {
       sync: { key: "trends", filters: { pub: (type) => type === "mousemove" } } },
     hooks: { drawClear: [shade], setCursor: [read] },
   }, linesOf(chart), figure);
-  // The first click of a double-click must not scroll the page away.
-  const open = (time) => (opening = setTimeout(() => document.dispatchEvent(new CustomEvent("open-waveform", { detail: time })), DOUBLE_CLICK_MS));
-  plot.over.addEventListener("mousedown", () => clearTimeout(opening));
+  const open = (time) => document.dispatchEvent(new CustomEvent("open-waveform", { detail: time }));
   onPointer(fitTo(figure, plot), { drag: show, click: open });
   return { plot, figure, title };
 }

@@ -206,7 +206,10 @@ async function list() {
   if (!curvePlot) start();
   fields.shown.replaceChildren(...listing.waveforms.toReversed().map((each) => new Option(label(each), each.id)));
   const isKept = about && about.id !== before.at(-1).id && listing.waveforms.some((each) => each.id === about.id);
-  await open(isKept ? about.id : latest.id);
+  // A closed case opens on its own last waveform.
+  const until = about ? undefined : document.querySelector("[data-until]")?.dataset.until;
+  const ofCase = listing.waveforms.findLast((each) => each.time <= until && ["warning", "alarm"].includes(each.health));
+  await open(isKept ? about.id : (ofCase ?? latest).id);
 }
 
 form.addEventListener("submit", (event) => event.preventDefault());
