@@ -46,6 +46,9 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector
 	$(BIN)/python -m benchmarks.viewer
+	$(BIN)/python -m benchmarks.watch
+	$(BIN)/python -m benchmarks.kills
+	$(BIN)/python -m benchmarks.oldest
 	$(BIN)/python -m benchmarks.soak
 
 $(BIN)/pip:

@@ -85,10 +85,11 @@ def main():
             return processes.start(words, source)
 
         processes = stack.enter_context(Processes(folder))
-        source, link, metrics, page, unused = (free_endpoint() for _ in range(5))
-        nowhere = dict.fromkeys(["EDGECM_METRICS", "EDGECM_HTTP"], unused[6:])
-        of_collector = nowhere | {"EDGECM_HTTP": page[6:], "EDGECM_LISTEN": link}
-        of_daemon = nowhere | {"EDGECM_METRICS": metrics[6:], "EDGECM_SOURCE": source, "EDGECM_ASSET": "T01"}
+        source, link, metrics, page = (free_endpoint() for _ in range(4))
+        # Each container has a /dev/shm of its own, and these two share one.
+        url_file = image.variables["EDGECM_URL_FILE"]
+        of_collector = {"EDGECM_URL_FILE": f"{url_file}-2", "EDGECM_HTTP": page[6:], "EDGECM_LISTEN": link}
+        of_daemon = {"EDGECM_METRICS": metrics[6:], "EDGECM_SOURCE": source, "EDGECM_ASSET": "T01"}
         of_daemon |= {"EDGECM_SOCKET": "pull", "EDGECM_BIND": "true", "EDGECM_COLLECTOR": link}
         collector = start(["collect"], **of_collector)
         daemon = start(image.words["CMD"], source, **of_daemon)
@@ -98,7 +99,7 @@ def main():
         confirm("it runs unprivileged", image.user, Path(f"/proc/{daemon.process.pid}").stat().st_uid != 0)
         confirm("both pass the health check", "", is_healthy(of_daemon) and is_healthy(of_collector))
         confirm("SIGTERM ends the daemon cleanly", daemon.log_text, daemon.stop() == 0)
-        confirm("the health check then fails", "", not is_healthy(of_daemon))
+        confirm("its health check then fails, beside a live collector", "", not is_healthy(of_daemon))
         confirm("the collector has its messages", "", collector.metric("edgecm_collector_messages_total") > 0)
         size_mb = image.machine.run("du", "-sm", "/opt/edgecm").split()[0]
         print(f"The install has {size_mb} MiB.")

@@ -44,6 +44,7 @@ def lay_out(work):
     worn = Fault("outer", 400, 10)
     for name, count in {
         "archive": 340,
+        "incoming": 5,
         "T01": 340,
         "T02": 340,
         "healthy": 40,
@@ -89,7 +90,7 @@ class Shell:
         with log.open("w") as file:
             script = f"{self.exports}exec {line.removesuffix('&')}"
             process = subprocess.Popen(["bash", "-c", script], cwd=self.folder, stdout=file, stderr=file)
-        if RUNNABLE.match(line) and not SERVICE.match(line):
+        if RUNNABLE.match(line) and ("--check" in line or not SERVICE.match(line)):
             self._judge(line, process.wait(600), log)
             return
         self.services[kind] = line, process, log

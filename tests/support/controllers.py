@@ -1,10 +1,11 @@
-"""Real Modbus and OPC UA servers on loopback: python -m tests.support.controllers modbus|opcua PORT"""
+"""Real Modbus and OPC UA servers on loopback: python -m tests.support.controllers modbus|opcua PORT [KEYS]"""
 
 import asyncio
 import struct
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 from tests.support import ROOT
 
@@ -12,8 +13,9 @@ PASSWORD = "the controller's password"
 
 
 @contextmanager
-def serving(kind, port):
-    line = [sys.executable, "-m", __name__, kind, str(port)]
+def serving(kind, port, *keys):
+    """With a folder for `keys`, the OPC UA server makes them there, and takes only encrypted sessions."""
+    line = [sys.executable, "-m", __name__, kind, str(port), *keys]
     with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             assert server.stdout.readline() == b"ready\n"
@@ -33,8 +35,9 @@ async def modbus(port):
     )
 
 
-async def opcua(port):
+async def opcua(port, keys=None):
     from asyncua import Server, ua
+    from asyncua.crypto.cert_gen import setup_self_signed_certificate
     from asyncua.crypto.permission_rules import User, UserRole
 
     class Users:
@@ -43,14 +46,21 @@ async def opcua(port):
 
     await (server := Server(user_manager=Users())).init()
     server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")
-    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    policies = ua.SecurityPolicyType
+    server.set_security_policy([policies.Basic256Sha256_SignAndEncrypt if keys else policies.NoSecurity])
+    if keys:
+        for side in ("client", "server"):
+            pair = Path(keys, f"{side}.pem"), Path(keys, f"{side}.der")
+            await setup_self_signed_certificate(*pair, f"urn:{side}", "localhost", [], {})
+        await server.load_private_key(pair[0])
+        await server.load_certificate(pair[1])
     for name, value in {"Speed": 1650, "Power": 1450.0, "Text": "high", "NaN": float("nan")}.items():
         await server.nodes.objects.add_variable(f"ns=1;s={name}", f"1:{name}", value)
     await server.start()
 
 
-async def main(kind, port):
-    await {"modbus": modbus, "opcua": opcua}[kind](int(port))
+async def main(kind, port, *keys):
+    await {"modbus": modbus, "opcua": opcua}[kind](int(port), *keys)
     print("ready", flush=True)  # noqa: T201
     await asyncio.sleep(240)
 

@@ -63,8 +63,8 @@ class Service:
     def log_text(self):
         return self._log_path.read_text()
 
-    def wait_until_ready(self):
-        until(lambda: self.process.poll() is not None or '"ready"' in self._log_path.read_text(), "the start")
+    def wait_until_ready(self, timeout_s=90):
+        until(lambda: self.process.poll() is not None or '"ready"' in self.log_text, "the start", timeout_s)
         assert self.process.poll() is None, self._log_path.read_text()
         self.url = next(record["metrics"] for record in self.log() if "metrics" in record)
 

@@ -85,6 +85,16 @@ def test_a_daemon_goes_on_without_its_server_and_picks_up_again(processes, tmp_p
     assert daemon.log("the controller is read again")
 
 
+def test_an_encrypted_session(processes, tmp_path):
+    port, config = configured(tmp_path, "opcua")
+    keys = ",".join(str(tmp_path / name) for name in ("client.der", "client.pem", "server.der"))
+    more = f'security = "Basic256Sha256,SignAndEncrypt,{keys}"\napplication_uri = "urn:client"\nuser ='
+    with serving("opcua", port, tmp_path):
+        assert "NO VALUE: the server cannot be read" in checked(processes, *config)
+        config[1].write_text(config[1].read_text().replace("user =", more))
+        assert re.search(r"power_kw +1450\n", checked(processes, *config))
+
+
 def test_a_file_gets_the_values_of_its_own_time(processes, tmp_path):
     port, config = configured(tmp_path, "modbus")
     (folder := tmp_path / "in").mkdir()
