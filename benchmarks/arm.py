@@ -26,7 +26,7 @@ N_FILES, FAULT_FROM = 70, 56
 
 def arm_python():
     if not SYSTEM.exists():
-        draft = SYSTEM.with_suffix(".new")
+        (draft := SYSTEM.with_suffix(".new")).parent.mkdir(exist_ok=True)
         packages = "--include=python3,libstdc++6"
         subprocess.run(
             ["mmdebstrap", "--variant=extract", "--arch=arm64", packages, "bookworm", draft], check=True

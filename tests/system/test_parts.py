@@ -65,7 +65,7 @@ def test_a_live_tacho_names_the_part_in_the_metrics_and_on_the_page(processes, p
     page.goto(root(collector))
     expect(page.locator(".fleet .part")).to_have_text(f"A tooth of {part}.")
     expect(page.locator(".zone")).to_have_text("Zone C")
-    page.get_by_role("link", name="T01").click()
+    page.get_by_role("link", name="T01", exact=True).click()
     expect(page.locator("#charts figure", has_text=f"Tooth line of {part} (dB)")).to_be_visible()
     expect(page.locator("#charts figure", has_text="BPFO line")).to_have_count(0)
     page.get_by_label("Show every component").check()

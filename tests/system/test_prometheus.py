@@ -116,7 +116,8 @@ def test_the_compose_farm_fills_every_panel_and_a_quiet_channel_stops_looking_he
         assert (alerts("EdgecmMachineAlarm") | alerts("EdgecmMachineWarning")).keys() == {"T02"}
         for name in ("t02", "collector"):
             promtool("check", "metrics", input=services[name].page())
-        served = {*prometheus.ask("label/__name__/values"), "edgecm_fleet_never_heard"}
+        only_if_set_up = ("edgecm_fleet_never_heard", "edgecm_controller_stale")
+        served = {*prometheus.ask("label/__name__/values"), *only_if_set_up}
         for rule in RULES:
             assert set(re.findall(r"\b(?:edgecm|process)_\w+", rule["expr"])) <= served
 
