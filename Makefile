@@ -43,6 +43,7 @@ benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks.diagnosis
 	$(BIN)/python -m benchmarks.parts
 	$(BIN)/python -m benchmarks.archive
+	$(BIN)/pip install --quiet atheris && $(BIN)/python -m benchmarks.fuzz
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector
 	$(BIN)/python -m benchmarks.viewer

@@ -32,8 +32,8 @@ case $arch in
 esac
 for extra in $(echo "$extras" | tr , ' '); do
     case $extra in
-        formats | modbus | opcua | collector | postgres | all) ;;
-        *) fail "Error: --extras $extra: should be formats, modbus, opcua, collector, postgres or all, or a list of them." ;;
+        formats | mdf | modbus | opcua | collector | postgres | all) ;;
+        *) fail "Error: --extras $extra: should be formats, mdf, modbus, opcua, collector, postgres or all, or a list of them." ;;
     esac
 done
 

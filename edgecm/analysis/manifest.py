@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -48,10 +49,14 @@ def read_manifest(path: Path, flags: ArchiveSettings) -> list[Entry]:
     """A row's cells beat the `flags`. Raises `InputError`, which names the line."""
     entries: list[Entry] = []
     spellings: dict[str, str] = {}
-    for row in read_rows(path, ("path", "label"), _WHAT):
+    for row in read_rows(path, ("path", "label"), _WHAT, code_page=flags.encoding):
         if not entries:
             _check_columns(row)
-        label, group, settings = row.text("label"), row.text("group", ""), _settings(row, flags)
+        label, group, settings = (
+            _one_form(row.text("label")),
+            _one_form(row.optional("group")),
+            _settings(row, flags),
+        )
         if len(label) > _LONGEST_LABEL or UNPRINTABLE.search(label):
             raise row.error(f"`label` must be one line of up to {_LONGEST_LABEL} printable characters")
         if (usual := spellings.setdefault(label.casefold(), label)) != label:
@@ -63,6 +68,11 @@ def read_manifest(path: Path, flags: ArchiveSettings) -> list[Entry]:
         raise InputError(f"{path}: lists no recording.")
     _check_repeats(entries)
     return entries
+
+
+def _one_form(text: str) -> str:
+    """A Mac writes an accent apart from its letter, and a spreadsheet may put in a no-break space."""
+    return unicodedata.normalize("NFKC", text)
 
 
 def _check_columns(row: TableRow) -> None:
@@ -77,7 +87,7 @@ def _check_columns(row: TableRow) -> None:
 
 
 def _settings(row: TableRow, flags: ArchiveSettings) -> ArchiveSettings:
-    rate_hz, rpm, channel = row.number("rate"), row.number("rpm"), row.text("channel", "")
+    rate_hz, rpm, channel = row.number("rate"), row.number("rpm"), row.optional("channel")
     if rate_hz < MIN_RATE_HZ or rate_hz > MAX_RATE_HZ or abs(rpm) > 1e7:
         raise row.error(f"`rate` must be from {MIN_RATE_HZ} to {MAX_RATE_HZ:.0f} Hz, and `rpm` a speed")
     numbers = {name: abs(value) for name, value in (("rate", rate_hz), ("rpm", rpm)) if not math.isnan(value)}

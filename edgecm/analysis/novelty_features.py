@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecm.analysis.windows import NO_SPEED, Gates, WindowSize, windows
-from edgecm.archive.problems import FileError, UnsettledError, some
+from edgecm.archive.problems import some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
+from edgecm.common.errors import FileError, UnsettledError
 from edgecm.diagnosis.novelty.layout import FeatureLayout
 from edgecm.diagnosis.novelty.model import FeatureTables
 

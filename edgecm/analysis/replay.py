@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from edgecm.analysis.windows import BlockSize, Progress, block_groups
-from edgecm.archive.problems import UnsettledError, some
+from edgecm.archive.problems import some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
-from edgecm.common.errors import InputError
+from edgecm.common.errors import InputError, UnsettledError
 from edgecm.common.units import same_rate
 from edgecm.daemon.budget import Budget
 from edgecm.daemon.settings import MonitoringSettings

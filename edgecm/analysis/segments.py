@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from edgecm.analysis.windows import NO_SPEED
 from edgecm.archive.channels import RECORD_NUMBER
-from edgecm.archive.problems import UnsettledError, some
+from edgecm.archive.problems import some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
-from edgecm.common.errors import InputError
+from edgecm.common.errors import InputError, UnsettledError
 from edgecm.common.units import Doubles, same_rate
 from edgecm.diagnosis.verdict import FEWEST_SAMPLES, MOST_SAMPLES, Diagnosis, diagnose
 from edgecm.dsp.resampling import Resampler

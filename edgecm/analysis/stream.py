@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import reduce
 from itertools import count
 from typing import IO
 
 import numpy as np
 
 from edgecm.archive.channels import raw_channels
-from edgecm.archive.problems import FileError
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.common.errors import InputError
-from edgecm.wire.frames import Frame, SampleClock
+from edgecm.common.errors import FileError, InputError
+from edgecm.dsp.fill_values import blanked
+from edgecm.wire.frames import Frame, SampleClock, in_g
 
 SETTINGS = {
     "rate",
@@ -23,6 +24,8 @@ SETTINGS = {
     "unit",
     "sensitivity",
     "rpm",
+    "missing",
+    "layout",
     "start",
 }
 """Those of `ArchiveSettings` that apply."""
@@ -70,6 +73,5 @@ def _frames(
             else settings.start + seq * n_rows / rate_hz
         )
         for name, (column, factor) in channels.items():
-            with np.errstate(over="ignore", invalid="ignore"):  # the daemon reports what is not finite
-                samples = (table[:, column].astype(np.float64) * factor).astype(np.float32)
+            samples = in_g(reduce(blanked, settings.missing, table[:, column]), factor)
             yield Frame(name, seq, at, rate_hz, samples, settings.rpm)

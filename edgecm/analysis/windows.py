@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from edgecm.archive.problems import FileError
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import OpenRecording
-from edgecm.common.errors import InputError
+from edgecm.common.errors import FileError, InputError
 from edgecm.common.units import Doubles, same_rate
 from edgecm.dsp.resampling import Resampler
 from edgecm.dsp.waveform import Waveform

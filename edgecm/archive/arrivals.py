@@ -15,15 +15,15 @@ from typing import NamedTuple
 from edgecm.archive.formats import SELF_DELIMITING
 from edgecm.archive.listing import is_hidden, is_recording
 from edgecm.archive.names import dated_file
-from edgecm.archive.problems import FileError
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.archive.source import Source
+from edgecm.archive.source import JSON_SUFFIXES, Source, plain_name
+from edgecm.common.errors import FileError
 from edgecm.model.channel import matches
 
 # In multiples of the settling time: how long later files wait for one that is still being written, and how
 # long a file waits if there is a sign that its writer has only paused.
 _FOR_AN_EARLIER, _IN_DOUBT = 12, 60
-_SHORT_SHARE = 0.9
+_SHORT_SHARE, _SMALLEST_JSON = 0.9, 2048
 
 
 class FileVersion(NamedTuple):
@@ -64,7 +64,18 @@ class Arrivals:
         return len(self._waiting)
 
     def files(self, on_error: Callable[[OSError], object]) -> Iterator[FileVersion]:
-        """All that may be recordings, in sub-folders too. Links to folders are not followed."""
+        """All that may be recordings. JSON files describe those of any other format, or are too small."""
+        in_json, has_others = [], False
+        for file in self._scanned(on_error):
+            if not plain_name(file.name).lower().endswith(JSON_SUFFIXES):
+                has_others = True
+                yield file
+            elif not has_others and file.size >= _SMALLEST_JSON:
+                in_json.append(file)
+        yield from () if has_others else in_json
+
+    def _scanned(self, on_error: Callable[[OSError], object]) -> Iterator[FileVersion]:
+        """In sub-folders too. Links to folders are not followed."""
         folders = [""]
         while folders:
             prefix = folders.pop()

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
+from edgecm.archive.bundles import bundled
 from edgecm.archive.names import series_of, take_turns, without_dates
 from edgecm.archive.reader import Archive, first_glimpse
 from edgecm.archive.settings import ArchiveSettings
@@ -44,7 +45,7 @@ def _of_folder(
     if by == "name" or take_turns(series, settings.date_order):
         yield from ((folder / stem, Archive(its, settings)) for stem, its in series.items())
     else:
-        yield folder, Archive(files, settings, first)
+        yield folder, Archive(bundled(files), settings, first)
 
 
 def _short_names(paths: list[Path]) -> list[str]:

@@ -8,23 +8,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.archive.dates import DAY_S, Clock, Epoch, epoch_of
-from edgecm.archive.metadata import names_alike, topic
+from edgecm.archive.problems import some
 from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import IN_SECONDS, known_unit
+from edgecm.archive.topics import names_alike, topic
+from edgecm.common.dates import DAY_S, Clock, Epoch, epoch_of
+from edgecm.common.errors import UnsettledError
 from edgecm.common.terminal import UNDATED_S
 
 _TIME = re.compile(
-    r"(?:(?:rel(?:ative)?|elapsed|abs(?:olute)?|unix)[ _]?)?"
-    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|x_value|seconds)(?:[ _](\w+))?(?:\.\d+)?",
+    r"(?:(?:rel(?:ative)?|elapsed|abs(?:olute)?|unix|[\w.]*stamp\.|_)[ _]?)?"
+    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|tiempo|时间|x_value|seconds|secs?)"
+    r"(?:[ _](\w+))?(?:\.\d+)?",
     re.IGNORECASE,
 )
 _INDEX = re.compile(
-    r"index|idx|n|no\.?|nr\.?|#|row|sample([ _]?(no|nr|number|index))?|unnamed: 0|__index.*", re.I
+    r"index|idx|record|n|no\.?|nr\.?|#|row|sample([ _]?(no|nr|number|index))?|unnamed: 0|__index.*", re.I
 )
-_FREQUENCY = re.compile(r"f|freq(uency|uencies|uenz|s)?([ _]k?hz)?|orders?", re.IGNORECASE)
-_ROWS_LOOKED_AT = 4096
+_FREQUENCY = re.compile(r"f|freq(uency|uencies|uenz|s)?([ _]k?hz)?|orders?|fr[ée]quence|频率", re.IGNORECASE)
+_ROWS_LOOKED_AT, _PIECE = 4096, 2**18
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Axis:
     is_sure: bool
     is_index: bool = False
     """Whether it only counts the samples."""
+    is_guessed: bool = False
+    """Whether only the size of its numbers told their unit."""
     n_before: int = 0
     """The channels that stand before it."""
 
@@ -51,6 +56,20 @@ class _Sum:
         return np.asarray(sum(each[part].astype(np.float64) for each in self.parts))
 
 
+@dataclass(frozen=True)
+class _Days:
+    """The seconds of the whole days that have passed at each row."""
+
+    midnights: list[int]
+    n_rows: int
+
+    def __len__(self) -> int:
+        return self.n_rows
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        return DAY_S * np.searchsorted(self.midnights, np.arange(*part.indices(self.n_rows)), "right")
+
+
 def is_time_name(name: str) -> bool:
     match = _TIME.fullmatch(name)
     return bool(match and (not match[1] or match[1].lower() in ("utc", "stamp") or _unit_in(name)))
@@ -62,6 +81,8 @@ def is_condition(column: Column, names: Iterable[str]) -> bool:
 
 def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[list[Axis], list[Column]]:
     """The times, the best first, and the other columns. Raises `FileError` for a frequency axis."""
+    if (wanted := request.settings.time_column) not in (None, "none"):
+        columns = _with_time_column(columns, str(wanted))
     axes, rest = _marked(columns)
     if not axes:
         axes, rest = _split_clock(rest)
@@ -86,7 +107,63 @@ def find_axes(columns: list[Column], request: Request, is_loose: bool) -> tuple[
             axes.append(replace(_timed(column, start, request), n_before=len(others)))
         else:
             request.note(f"left out {column.name}, which only rises.")
-    return axes + counts, others
+    if wanted == "none":
+        return [], others
+    axes, others = _with_fraction(axes, others)
+    return [_over_midnight(axis) if axis.clock == "day" else axis for axis in axes] + counts, others
+
+
+def _with_time_column(columns: list[Column], wanted: str) -> list[Column]:
+    """With that one first, and with no other that would be taken for the time."""
+    found = (
+        each
+        for at, each in enumerate(columns, 1)
+        if wanted == str(each.number or at) or is_condition(each, [wanted])
+    )
+    if not (chosen := next(found, None)):
+        names = some([each.name or at for at, each in enumerate(columns, 1)], most=12)
+        raise UnsettledError(f"has only {names}, and nothing for --time-column {wanted}.")
+    others = [each for each in columns if each is not chosen and not (each.clock or is_time_name(each.name))]
+    return [chosen if is_time_name(chosen.name) else replace(chosen, name="time"), *others]
+
+
+def fraction_unit(column: Column) -> str | None:
+    """Of a column that is called by a fraction of a second, as `ms` and `stamp.nanosec` are."""
+    unit = column.unit or known_unit(re.split(r"[._]", column.name)[-1])
+    return unit if unit in ("ms", "us", "ns") else None
+
+
+def _with_fraction(axes: list[Axis], columns: list[Column]) -> tuple[list[Axis], list[Column]]:
+    """A clock of whole seconds may have the rest in a column that is called by its unit."""
+    for column in columns if axes else ():
+        if (unit := fraction_unit(column)) and len(column.values) == len(axes[0].seconds):
+            fractions, seconds = _start(column) * IN_SECONDS[unit], axes[0].seconds[:_ROWS_LOOKED_AT]
+            if (
+                len(fractions)
+                and 0 <= fractions.min() <= fractions.max() < 1
+                and not np.nan_to_num(seconds % 1).any()
+            ):
+                whole = replace(
+                    axes[0],
+                    seconds=_Sum([axes[0].seconds, Scaled(column.values, IN_SECONDS[unit])]),
+                    is_sure=True,
+                )
+                return [whole, *axes[1:]], [each for each in columns if each is not column]
+    return axes, columns
+
+
+def _over_midnight(axis: Axis) -> Axis:
+    midnights, last = [], -np.inf
+    for start in range(0, len(axis.seconds), _PIECE):
+        times = axis.seconds[start : start + _PIECE]
+        if len(rows := np.flatnonzero(np.isfinite(times))):
+            midnights += (start + rows[np.diff(times[rows], prepend=last) < 60 - DAY_S]).tolist()
+            last = times[rows[-1]]
+    return (
+        replace(axis, seconds=_Sum([axis.seconds, _Days(midnights, len(axis.seconds))]))
+        if midnights
+        else axis
+    )
 
 
 def _start(column: Column) -> NDArray[np.float64]:
@@ -117,7 +194,7 @@ def _timed(column: Column, start: NDArray[np.float64], request: Request) -> Axis
         request.note(f"the time was taken to be{epoch.words}.")
     is_dated = UNDATED_S < start[0] * epoch.factor + epoch.offset_s < 1e10
     seconds = Scaled(column.values, epoch.factor, epoch.offset_s)
-    return Axis(seconds, "date" if is_dated else "own", bool(unit) or is_dated)
+    return Axis(seconds, "date" if is_dated else "own", bool(unit) or is_dated, is_guessed=not unit)
 
 
 def _marked(columns: list[Column]) -> tuple[list[Axis], list[Column]]:

@@ -11,25 +11,35 @@ import numpy as np
 
 from edgecm.archive import scales
 from edgecm.archive.axes import is_condition, is_time_name
-from edgecm.archive.metadata import topic
-from edgecm.archive.problems import FileError, NoRecordingError, NoSuchChannelError, UnsettledError, some
+from edgecm.archive.metadata import FILL_VALUES
+from edgecm.archive.patterns import (
+    are_whole,
+    is_pulse_train,
+    is_ramp,
+    start_of,
+)
+from edgecm.archive.problems import NoRecordingError, NoSuchChannelError, some
 from edgecm.archive.raw import Column, Request
-from edgecm.archive.samples import Samples, Scaled
+from edgecm.archive.samples import Samples, Scaled, Unfilled
 from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
 from edgecm.archive.settings import MAX_CHANNELS, ArchiveSettings
 from edgecm.archive.source import Opened
-from edgecm.dsp.tacho import is_pulse_signal
+from edgecm.archive.topics import topic
+from edgecm.common.errors import FileError, UnsettledError
 
 # Some words may as well say where an accelerometer sits, and count only at the end of a name.
 _OTHER_QUANTITY = re.compile(
     r"(?!.*acc)(?:.*[^a-z])?(?:"
-    r"(?:temp|temperature|humidity|pressure|vel|velocity|disp|displacement|mic|tacho?|battery)(?:[^a-z].*)?"
-    r"|(?:wind|power|torque|current|force|label|status|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
+    r"(?:temp|temperature?|humidity|pressure|vel|velocity|disp|displacement|mic|tacho?|battery|温度"
+    r"|gyro?(?:scope)?[xyz]?|magn(?:et\w*)?[xyz]?|keyphasor|strain)(?:[^a-z].*)?"
+    r"|(?:wind|(?:active)?power|torque|current|force|label|status|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
     re.IGNORECASE,
 )
 # In `X099_DE_time`, but not in `sensor_099`.
 RECORD_NUMBER = re.compile(r"(?<=[A-Za-z])\d{3,}(?=_\D)")
+_RAW = re.compile(r"(?i)(?<![a-z])(raw|adc)(?![a-z])")
 _FEWEST_IN_A_WAVEFORM = 256
+NOT_STATED = "not stated, taken as g"
 
 
 @dataclass(frozen=True)
@@ -38,14 +48,22 @@ class ChannelColumn:
 
     column: Column
     in_g: Samples
+    factor: float
     unit: str
+    is_given: bool
+    """Whether a flag has settled its unit."""
 
 
-def tidied(column: Column) -> Column:
+def tidied(column: Column, number: int, request: Request) -> Column:
     """With the unit taken out of its name."""
     label = " ".join(unicodedata.normalize("NFC", column.name).split())
     name, unit = scales.name_and_unit(label)
-    return replace(column, name=name, unit=column.unit or unit, aliases=(column.name, label, *column.aliases))
+    if unit in IN_G and column.unit not in (None, unit):
+        request.note(f"{label} is also said to be in {column.unit}, which was used. See --unit.")
+    aliases = (column.name, label, *column.aliases)
+    return replace(
+        column, name=name, unit=column.unit or unit, aliases=aliases, number=column.number or number
+    )
 
 
 def named(columns: Sequence[Column], request: Request) -> list[Column]:
@@ -71,7 +89,12 @@ def split_conditions(columns: list[Column], request: Request) -> tuple[dict[str,
         if is_condition(column, [name])
     }
     rest = [column for column in columns if not any(column is each for each in found.values())]
-    return {name: column.values for name, column in found.items()}, rest
+    return {name: _without_fill_values(column, request) for name, column in found.items()}, rest
+
+
+def _without_fill_values(column: Column, request: Request) -> Samples:
+    """A speed or a condition may jump, so only customary and declared ones count."""
+    return Unfilled(column.values, (*FILL_VALUES, *column.missing, *request.settings.missing), None)
 
 
 def split_tacho(columns: list[Column], request: Request) -> tuple[Column | None, list[Column]]:
@@ -95,12 +118,18 @@ def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None
         raise FileError(f"has several speeds: {_names(speeds)}. Choose with --rpm-from NAME.")
     rest = [column for column in columns if not any(column is each for each in (*chosen, *likely))]
     is_wanted = speeds and settings.rpm is None and (chosen or not settings.rpm_from)
-    if is_wanted and not settings.tacho and is_pulse_signal(speeds[0].values[: 2**16].astype(np.float64)):
+    if is_wanted and not settings.tacho and is_pulse_train(speeds[0].values[: 2**16].astype(np.float64)):
         name = speeds[0].name
-        raise UnsettledError(
-            f"is a pulse signal, and no speed. Pass --tacho {name} with its --pulses-per-rev.", name
-        )
-    return Scaled(speeds[0].values, IN_RPM.get(speeds[0].unit or "rpm", 1)) if is_wanted else None, rest
+        cause = f"is a pulse signal, and no speed. Pass --tacho {name} with its --pulses-per-rev."
+        if chosen:
+            raise UnsettledError(cause, name)
+        request.note(f"left out {name}. It {cause}")
+        is_wanted = False
+    if unused := [each for each in likely if settings.rpm_from and each not in chosen]:
+        request.note(f"left out {_names(unused)}, since --rpm-from names another speed.")
+    if not is_wanted:
+        return None, rest
+    return Scaled(_without_fill_values(speeds[0], request), IN_RPM.get(speeds[0].unit or "rpm", 1)), rest
 
 
 def choose(columns: list[Column], request: Request, is_loose: bool) -> list[ChannelColumn]:
@@ -120,6 +149,10 @@ def choose(columns: list[Column], request: Request, is_loose: bool) -> list[Chan
             )
     if all(map(_looks_like_spectrum, channels)):
         request.check_spectrum("no value is negative, and a few stand far above the rest", names[0])
+    if {name.lower()[:2] for name in names} == {"re", "im"} and all(
+        re.match(r"(?i)re(al)?\b|im(ag\w*)?\b", each) for each in names
+    ):
+        request.check_spectrum("it has a real and an imaginary part", names[0])
     return channels
 
 
@@ -131,7 +164,7 @@ def raw_channels(settings: ArchiveSettings, note: Callable[[str], object]) -> di
     columns = named([Column("", np.ones(1, settings.dtype)) for _ in range(settings.columns)], request)
     places = {id(column): place for place, column in enumerate(columns)}
     chosen = choose(columns, request, is_loose=False)
-    return {each.column.name: (places[id(each.column)], float(each.in_g[:1][0])) for each in chosen}
+    return {each.column.name: (places[id(each.column)], each.factor) for each in chosen}
 
 
 def _matches(column: Column, pattern: str) -> bool:
@@ -173,12 +206,20 @@ def _usable(columns: list[Column], request: Request) -> list[ChannelColumn]:
     rules = request.settings.unit
     # A --unit for all is not meant for the force beside the accelerations.
     has_acceleration = not all(_why_no_acceleration(column, column.unit) for column in columns)
+    has_units = any(
+        column.unit in IN_G or (column.unit in ELECTRICAL and column.sensitivity) for column in columns
+    )
     channels, refusals = [], []
     for column in columns:
         try:
             is_doubted = _why_no_acceleration(column, column.unit)
             if is_doubted and not _rule(rules, column, named=has_acceleration):
                 raise _no_acceleration(column, column.unit, request)
+            if not (column.unit or _rule(rules, column) or _rule(request.settings.sensitivity, column)):
+                if has_units:
+                    raise _not_acceleration(column, "has no unit, unlike the acceleration beside it")
+                if len(columns) > 1 and is_ramp(start_of(column)):
+                    raise _not_acceleration(column, "only counts")
             channels.append(_in_g(column, request))
         except FileError as refusal:
             refusals.append(refusal)
@@ -206,7 +247,10 @@ def _why_no_acceleration(column: Column, unit: str | None) -> str:
 def _no_acceleration(column: Column, unit: str | None, request: Request) -> FileError:
     if unit and scales.is_spectral(unit):
         request.check_spectrum(f"its unit is {unit}", column.name)
-    why = _why_no_acceleration(column, unit)
+    return _not_acceleration(column, _why_no_acceleration(column, unit))
+
+
+def _not_acceleration(column: Column, why: str) -> FileError:
     return NoRecordingError(
         f"{why}. If it is acceleration, give its true unit: --unit '{column.name}=UNIT'.", column.name
     )
@@ -220,20 +264,39 @@ def _rule(rules: Sequence[str], column: Column, *, named: bool = False) -> str |
 
 
 def _in_g(column: Column, request: Request) -> ChannelColumn:
+    factor, words = _factor(column, request)
+    is_given = any(_rule(rules, column) for rules in (request.settings.unit, request.settings.sensitivity))
+    stored = Unfilled(column.values, (*column.missing, *request.settings.missing), request.note)
+    return ChannelColumn(column, Scaled(stored, factor), factor, words, is_given)
+
+
+def _factor(column: Column, request: Request) -> tuple[float, str]:
+    """What makes it g, and in words what it is."""
     settings = request.settings
     given_unit, given = _rule(settings.unit, column), _rule(settings.sensitivity, column)
     unit = scales.known_unit(given_unit) if given_unit else column.unit
     if unit in IN_G:
         if given:
             request.note(f"{column.name} is in {unit} already, so --sensitivity was not used for it.")
-        return ChannelColumn(column, Scaled(column.values, IN_G[unit]), unit)
+        return IN_G[unit], unit
     if unit and unit not in ELECTRICAL:
         raise _no_acceleration(column, unit, request)
-    own = column.sensitivity if unit else None  # with no unit, the samples are as likely to be in g already
-    if sensitivity := scales.sensitivity(given) if given else own:
+    own = column.sensitivity
+    if (
+        not unit
+        and ((own and own[1] == "counts") or _RAW.search(column.name))
+        and are_whole(start_of(column))
+    ):
+        unit = "counts"
+    if own and not (unit or given):  # the samples are as likely to be in g already
+        request.note(
+            f"its sensitivity was not used, since the samples have no unit. If needed, pass --unit {own[1]}."
+        )
+    if sensitivity := scales.sensitivity(given) if given else own if unit else None:
         words = given or f"{sensitivity[0]:.6g}{sensitivity[1]}/g by the file"
-        factor = _in_terms_of(sensitivity[1], unit, column) / sensitivity[0]
-        return ChannelColumn(column, Scaled(column.values, factor), f"{unit or sensitivity[1]}, at {words}")
+        return _in_terms_of(sensitivity[1], unit, column) / sensitivity[
+            0
+        ], f"{unit or sensitivity[1]}, at {words}"
     if unit == "FS":
         request.note(
             "full scale was taken as 1 g. Health does not depend on that; for true g, pass --sensitivity."
@@ -243,11 +306,7 @@ def _in_g(column: Column, request: Request) -> ChannelColumn:
         raise UnsettledError(
             f"is in {unit}. Pass its --sensitivity, such as {example}.", column.name, unit=("g",)
         )
-    elif column.values[:1].dtype.kind in "iu":
-        request.note("whole numbers were taken as g. If they are counts, pass --sensitivity.")
-    return ChannelColumn(
-        column, Scaled(column.values, 1), "FS, taken as g" if unit else "not stated, taken as g"
-    )
+    return 1, "FS, taken as g" if unit else NOT_STATED
 
 
 def _in_terms_of(wanted: str, unit: str | None, column: Column) -> float:

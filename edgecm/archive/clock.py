@@ -1,30 +1,40 @@
-"""What a time column says: the rate, the rows that are missing, and where one recording ends."""
+"""What a time column says: the rate, the rows that are missing, and where one recording ends.
+
+A line is fitted to the times. A stamp can be late, but the true clock is the lowest that the stamps come back
+to. So only a step that lasts is a gap, and jitter, rounding and a FIFO's bursts are none.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgecm.archive.axes import Axis
-from edgecm.archive.dates import DAY_S
-from edgecm.archive.problems import FileError
 from edgecm.archive.rates import rounded_rate
 from edgecm.archive.samples import Run
+from edgecm.common.errors import FileError
+from edgecm.common.units import Doubles
 
-_CHUNK_ROWS = 2**16
+_CHUNK_ROWS, _ROWS_AHEAD = 2**17, 2**16
 _MOST_BREAKS = 200_000
 # A longer break starts a new recording. A shorter one is missing samples.
 _LONGEST_GAP_S = 0.25
 # A clock that stands still between its ticks may tick as seldom as once a second.
 _COARSEST_S = 1.5
+_ROWS_TO_CATCH_UP, _DEEPEST_FIFO, _SHORTEST_SNAPSHOT = 512, 512, 256
+_ROWS_TO_A_JUMP, _FAR_BACK, _MOST_FALLS_COUNTED = 5000, 20, 1000
+
+_Rows = NDArray[np.intp]
 
 
-class _TimeJump(NamedTuple):
+class _Break(NamedTuple):
+    """`lost_s` is negative where the clock goes back."""
+
     row: int
-    before_s: float
     after_s: float
+    lost_s: float
 
 
 @dataclass
@@ -36,78 +46,143 @@ class ContinuousPart:
     runs: list[Run] = field(default_factory=list)
 
 
+class _Pattern(NamedTuple):
+    """How a clock runs where nothing is lost. The `true` stamps are those that are fit to give the rate."""
+
+    interval_s: float
+    jitter_s: float
+    true: NDArray[np.bool_]
+    period_rows: int = 1
+
+
 class Timing:
-    """Goes through a time column once. `rate_hz` is `None` if the clock never moves within a recording."""
+    """Goes through a time column once. `rate_hz` is `None` if the clock does not tell it.
 
-    def __init__(self, axis: Axis) -> None:
-        self.jumps_back: list[int] = []
-        """The rows at which the clock did, though the samples went on."""
-        self._axis, self._n_rows = axis, len(axis.seconds)
-        self._first_s = self._last_s = self._tick_s = 0.0
-        self._first_row = self._last_row = -1
-        self._breaks: list[_TimeJump] = []
-        self._scatter_s = 0.0
-        self._scan()
-        edges = [_TimeJump(self._first_row, 0, self._first_s), *self._breaks]
-        edges.append(_TimeJump(self._last_row + 1, self._last_s, 0))
-        span_s = sum(end.before_s - start.after_s for start, end in pairwise(edges))
-        n_steps = self._last_row - self._first_row - len(self._breaks)
-        self.rate_hz = None
-        if span_s > 1e-12:
-            self.rate_hz = rounded_rate(n_steps / span_s, 2 * self._scatter_s * (len(edges) - 1) / span_s)
+    A `known_hz` that the stamps within a burst agree with shows that the pauses between bursts are real.
+    """
 
-    def _scan(self) -> None:
-        wrapped_s = 0.0
+    def __init__(self, axis: Axis, known_hz: float | None = None) -> None:
+        self.is_even = True
+        """Whether it has no jitter, and is not rounded to a step or more."""
+        self.burst_hz: float | None = None
+        """The rate within bursts that were taken for a FIFO's."""
+        self._axis, self._n_rows, self._known_hz = axis, len(axis.seconds), known_hz
+        self._first_row, self._first_s = -1, 0.0
+        self._breaks: list[_Break] = []
+        self._n_falls = 0
+        self._scatter_s = self._sum_xx = self._sum_xy = 0.0
         for start in range(0, self._n_rows, _CHUNK_ROWS):
-            times = self._axis.seconds[start : start + _CHUNK_ROWS].astype(np.float64) + wrapped_s
-            rows = start + np.flatnonzero(abs(times) < 1e11)
-            if not len(rows):
-                continue
-            times = times[rows - start]
-            if self._first_row < 0:
-                self._first_row, self._first_s = int(rows[0]), float(times[0])
-            else:
-                rows, times = np.append(self._last_row, rows), np.append(self._last_s, times)
-            if self._axis.clock == "day":
-                midnights = DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < 60 - DAY_S)
-                times, wrapped_s = times + midnights, wrapped_s + midnights[-1]
-            self._last_row, self._last_s = int(rows[-1]), float(times[-1])
-            self._find_breaks(rows, times)
+            self._scan(start)
+        self.rate_hz = None
+        if self._sum_xy > 1e-12:
+            rate_hz = self._sum_xx / self._sum_xy
+            doubt = 2 * self._scatter_s * (len(self._breaks) + 1) * rate_hz / self._n_rows
+            self.rate_hz = rounded_rate(rate_hz, doubt)
+        self.jumps_back = [each.row for each in self._breaks if each.lost_s < 0 and not self._restarts(each)]
+        """The rows at which the clock did, though the samples went on."""
 
-    def _find_breaks(self, rows: np.ndarray, times: np.ndarray) -> None:
-        steps = np.diff(times) / np.diff(rows)
-        ticks, stands = steps[steps > 0], steps == 0
-        if len(ticks) and (len(steps) >= 1000 or not self._tick_s):
-            self._tick_s = float(np.percentile(ticks, 99 if len(ticks) >= 1000 else 50, method="lower"))
-        is_coarse = np.append(stands[1:], False) | np.append(False, stands[:-1])
-        is_break = (steps < -self._tick_s / 2) | (
-            steps > np.where(is_coarse, _COARSEST_S, 1.6 * self._tick_s)
-        )
-        places = np.flatnonzero(is_break)
-        self._breaks += [
-            _TimeJump(int(rows[at + 1]), float(times[at]), float(times[at + 1])) for at in places
-        ]
+    @property
+    def is_erratic(self) -> bool:
+        n_jumps = self._n_falls
+        return not self._axis.is_index and n_jumps > 3 and self._n_rows < _ROWS_TO_A_JUMP * n_jumps
+
+    def _scan(self, start: int) -> None:
+        first = max(min(start, self._n_rows - _CHUNK_ROWS) - _ROWS_TO_CATCH_UP, 0)
+        times = self._axis.seconds[first : start + _CHUNK_ROWS + _ROWS_AHEAD].astype(np.float64)
+        rows = first + np.flatnonzero(abs(times) < 1e11)
+        times = times[rows - first]
+        if self._first_row < 0 and len(rows):
+            self._first_row, self._first_s = int(rows[0]), float(times[0])
+        if len(rows) < 2:
+            return
+        pattern = self._pattern(rows, times)
+        residuals = times - times[0] - pattern.interval_s * (rows - rows[0])
+        lost_s, is_on_time = _lasting_steps(residuals, np.diff(times) < 0, pattern)
+        is_own = (start <= rows) & (rows < start + _CHUNK_ROWS)
+        for at in np.flatnonzero((lost_s != 0) & is_own):
+            self._breaks.append(_Break(int(rows[at]), float(times[at]), float(lost_s[at])))
         if len(self._breaks) > _MOST_BREAKS:
-            raise FileError(f"its time column breaks over {_MOST_BREAKS} times. Take that column out.")
-        if len(even := steps[~is_break]):
-            self._scatter_s = max(self._scatter_s, float(np.ptp(even)))
+            raise FileError(f"its time column breaks over {_MOST_BREAKS} times. Pass --time-column none.")
+        steps, far_s = np.diff(times, prepend=times[0]), _FAR_BACK * max(pattern.interval_s, pattern.jitter_s)
+        for at in np.flatnonzero((steps < 0) & is_own)[:_MOST_FALLS_COUNTED]:
+            is_far = -steps[at] > min(far_s, _LONGEST_GAP_S) and times[at] != self._first_s
+            # A stray stamp is one step and its opposite.
+            self._n_falls += bool(is_far and steps[max(at - 1, 0) : at + 2].sum() < steps[at] / 4)
+        self._scatter_s = max(self._scatter_s, pattern.jitter_s)
+        # Least squares, with an intercept for each stretch between breaks.
+        used = pattern.true & is_on_time & is_own
+        if used.any() and pattern.interval_s:
+            stretches = np.cumsum(lost_s != 0)[used]
+            counts = np.maximum(np.bincount(stretches), 1)
+            x, y = (
+                each - (np.bincount(stretches, each) / counts)[stretches]
+                for each in (rows[used] - float(rows[0]), times[used] - times[0])
+            )
+            self._sum_xx, self._sum_xy = self._sum_xx + float(x @ x), self._sum_xy + float(x @ y)
+
+    def _pattern(self, rows: _Rows, times: Doubles) -> _Pattern:
+        steps, every = np.diff(times) / np.diff(rows), np.ones(len(rows), bool)
+        usual_s = max(float(np.percentile(steps, 50, method="lower")), 0)
+        if ticks := self._ticks(rows, times, steps, usual_s):
+            self.is_even = False
+            return ticks
+        if not usual_s:
+            return _Pattern(0, _COARSEST_S, every)
+        is_near = abs(steps - usual_s) < 0.45 * usual_s
+        if np.mean(is_near) > 0.8 and np.percentile(abs(steps[is_near] - usual_s), 90) < 0.2 * usual_s:
+            interval_s, every[-1] = float(steps[is_near].mean()), is_near[-1]
+            return _Pattern(interval_s, float(np.percentile(abs(steps[is_near] - interval_s), 99)), every)
+        self.is_even, lag = False, min(max(len(rows) // 16, 1), 1024)
+        interval_s = max(float(np.median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag]))), 0)
+        return _Pattern(interval_s, float(np.percentile(abs(steps - interval_s), 97, method="lower")), every)
+
+    def _ticks(self, rows: _Rows, times: Doubles, steps: Doubles, usual_s: float) -> _Pattern | None:
+        """Where longer steps are the clock's own, since it is rounded or the rows come in bursts."""
+        ends = np.flatnonzero((steps > 1.45 * usual_s) & (steps <= _COARSEST_S))
+        if len(ends) < (3 if usual_s else 2):
+            return None
+        if 4 * np.count_nonzero(is_long := steps[ends] > np.mean(steps[ends])) > 1 and usual_s:
+            is_apart = steps[ends][is_long].min() > 4 * steps[ends][~is_long].max(initial=np.inf)
+            ends = ends[is_long] if is_apart and is_long.sum() > 2 else ends  # stamps in a burst jitter too
+        spacings, tick_s = np.diff(rows[ends]), float(np.median(steps[ends]))
+        spacing = float(np.median(spacings))
+        is_rounded = (
+            abs(np.log10(usual_s or 2) - round(np.log10(usual_s or 2))) < 1e-3
+            and abs(tick_s / (usual_s or 1) - 2) < 0.01
+            and np.mean(abs(spacings - spacing) <= 1 + 0.25 * spacing) > 0.7
+        )
+        is_known = bool(self._known_hz and abs(usual_s * self._known_hz - 1) < 0.02)
+        deepest = _DEEPEST_FIFO if tick_s <= _LONGEST_GAP_S else _SHORTEST_SNAPSHOT - 1
+        are_bursts = tick_s > 2 * spacing * usual_s and (not usual_s or (spacing <= deepest and not is_known))
+        if not (are_bursts or (is_rounded and np.mean(steps < usual_s / 2) < 1e-3)):
+            return None
+        if are_bursts and usual_s and spacing > 3:
+            self.burst_hz = 1 / usual_s
+        lag = min(max(len(ends) // 8, 1), 256)
+        slopes = (times[ends[lag:]] - times[ends[:-lag]]) / (rows[ends[lag:]] - rows[ends[:-lag]])
+        true = np.zeros(len(rows), bool)
+        true[ends] = True
+        interval_s = max(float(np.median(slopes)), 0)
+        return _Pattern(interval_s, 0.75 * abs(tick_s - interval_s), true, round(spacing))
+
+    def _restarts(self, jump: _Break) -> bool:
+        """Snapshots that were joined each count from the same zero."""
+        return jump.lost_s < 0 and self._axis.clock == "own" and jump.after_s == self._first_s
 
     def parts(self, rate_hz: float) -> Iterator[ContinuousPart]:
         """A clock that disagrees with `rate_hz` is not trusted to show missing samples."""
         is_trusted = bool(self.rate_hz and abs(self.rate_hz / rate_hz - 1) < 0.02)
         part, row = ContinuousPart(self._first_s - max(self._first_row, 0) / rate_hz, 0), 0
         behind_s = restarted_s = 0.0
-        for at, before_s, after_s in self._breaks:
+        for jump in () if self.is_erratic else self._breaks:
+            at, after_s, lost_s = jump
             part.runs.append(Run(row, at - row))
-            row, lost_s = at, after_s - before_s - 1 / rate_hz
-            # Snapshots that were joined each count from the same zero.
-            is_restart = lost_s < 0 and self._axis.clock == "own" and after_s == self._first_s
+            row, is_restart = at, self._restarts(jump)
             if self._axis.is_index and lost_s < 0:
                 continue  # a counter wraps
             if is_restart:
                 restarted_s, behind_s = restarted_s + behind_s - lost_s, 0
             elif lost_s < 0:
-                self.jumps_back.append(at)
                 behind_s -= lost_s
                 continue
             elif behind_s and lost_s > behind_s / 2:  # the clock is right again
@@ -119,3 +194,40 @@ class Timing:
                 part.runs.append(Run(None, n_lost))
         part.runs.append(Run(row, self._n_rows - row))
         yield part
+
+
+def _lasting_steps(
+    residuals: Doubles, goes_back: NDArray[np.bool_], pattern: _Pattern
+) -> tuple[Doubles, NDArray[np.bool_]]:
+    """The seconds that are lost before each row, and whether its stamp is on time."""
+    least_s = max(pattern.jitter_s, pattern.interval_s / 2)
+    lost_s = np.zeros(len(residuals))
+    if abs(np.diff(residuals)).max() <= least_s:
+        return lost_s, lost_s == 0
+    width = max(_ROWS_TO_CATCH_UP, 2 * pattern.period_rows)
+    if goes_back.any():
+        falls = residuals[1:] - _lowest_ahead(residuals[::-1], width)[:0:-1]
+        lost_s[1:] = np.where(goes_back & (falls < -least_s), falls, 0)
+        residuals = residuals - np.cumsum(lost_s)
+    lowest = _lowest_ahead(residuals, width)
+    rises = lowest[1:] - residuals[:-1]
+    is_gap = (rises > least_s) & (np.diff(residuals) > least_s / 2)
+    # The last stamps have had no time to catch up.
+    is_gap[-pattern.period_rows - 1 :] &= rises[-pattern.period_rows - 1 :] > 2 * max(
+        least_s, pattern.interval_s
+    )
+    lost_s[1:][is_gap] = rises[is_gap]
+    return (
+        lost_s,
+        residuals - lowest <= 3 * least_s
+        if pattern.jitter_s > least_s / 2
+        else residuals - lowest <= least_s,
+    )
+
+
+def _lowest_ahead(values: Doubles, width: int) -> Doubles:
+    """The least of each value and the `width - 1` after it, by van Herk's method."""
+    blocks = np.append(values, np.full(width + -len(values) % width, np.inf)).reshape(-1, width)
+    to_the_end = np.minimum.accumulate(blocks[:, ::-1], axis=1)[:, ::-1].ravel()
+    from_the_start = np.minimum.accumulate(blocks, axis=1).ravel()
+    return np.minimum(to_the_end[: len(values)], from_the_start[width - 1 : width - 1 + len(values)])

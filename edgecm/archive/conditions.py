@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from edgecm.archive.problems import Remarks, UnsettledError, some
+from edgecm.archive.problems import Remarks, some
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.scada import ScadaTable, read_scada
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.common.errors import InputError
+from edgecm.common.errors import InputError, UnsettledError
 from edgecm.common.terminal import UNDATED_S, time_text
 
 

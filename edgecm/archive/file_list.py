@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import msgpack
 
 from edgecm.archive.arrivals import FileVersion
-from edgecm.archive.problems import FileError, blaming_the_file
+from edgecm.archive.problems import blaming_the_file
 from edgecm.archive.source import Source
+from edgecm.common.errors import FileError
 
 _HEAD_BYTES, _TAIL_BYTES = 2**16, 2**12
 # A share that is not mounted looks empty. So files that have gone are forgotten only as new ones come.

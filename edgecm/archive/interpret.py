@@ -1,5 +1,6 @@
 """A raw recording becomes recordings: channels in g, at a known rate, with the speed and the time."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,14 +20,17 @@ from edgecm.archive.channels import (
     tidied,
 )
 from edgecm.archive.clock import Timing
-from edgecm.archive.dates import Stamp
-from edgecm.archive.metadata import topic
-from edgecm.archive.problems import FileError, NoRecordingError, UnsettledError, some
+from edgecm.archive.doubts import note_doubts
+from edgecm.archive.problems import NoRecordingError, some
 from edgecm.archive.rates import SLOWEST_HZ
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.samples import Run, Samples, Scaled, Spliced
+from edgecm.archive.table_rows import chosen_rows, refuse_mixed_rows, rows_in_order
 from edgecm.archive.tacho import speed_from
+from edgecm.archive.topics import topic
+from edgecm.common.dates import Stamp
+from edgecm.common.errors import FileError, UnsettledError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
 
@@ -39,15 +43,22 @@ class Snapshot(NamedTuple):
 
 def preview(raw: RawRecording, request: Request) -> tuple[Stamp | None, int]:
     """A raw recording's time, and about how many channels it has. No flag need be settled for that."""
-    axes, columns = find_axes([tidied(column) for column in raw.columns], request, raw.is_loose)
+    axes, columns = find_axes(_tidy_table(raw, request), request, raw.is_loose)
     times = axes[0].seconds[:256] if axes and not axes[0].is_index else np.empty(0)
     times = times[np.isfinite(times)]
     return _stamp(raw, axes[0], float(times[0]), float(times[0])) if len(times) else raw.stamp, len(columns)
 
 
+def _tidy_table(raw: RawRecording, request: Request) -> list[Column]:
+    columns = [tidied(column, number, request) for number, column in enumerate(raw.columns, 1)]
+    return rows_in_order(chosen_rows(columns, request), request)
+
+
 def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
     settings = request.settings
-    axes, columns = find_axes([tidied(column) for column in raw.columns], request, raw.is_loose)
+    axes, columns = find_axes(_tidy_table(raw, request), request, raw.is_loose)
+    if not (raw.is_loose or raw.is_row):
+        refuse_mixed_rows(columns, axes[0].seconds if axes else None, request)
     every_column = named(columns, request)
     conditions, columns = split_conditions(every_column, request)
     tacho, columns = split_tacho(columns, request)
@@ -71,7 +82,7 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
     axes = [axis for axis in axes if [len(axis.seconds)] == [length for _, length in groups]]
     chosen = [id(channel.column) for channels in groups.values() for channel in channels]
     axis = _axis_of([at for at, column in enumerate(every_column) if id(column) in chosen], axes)
-    timing = Timing(axis) if axis and not axis.is_index else None
+    timing = Timing(axis, settings.rate or fastest_hz) if axis and not axis.is_index else None
     recordings = [
         OpenRecording(
             _rate_hz(own_hz, timing, axis, request),
@@ -83,11 +94,12 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
         )
         for (own_hz, _), channels in groups.items()
     ]
+    note_doubts([channel for channels in groups.values() for channel in channels], request)
     if tacho:
         recordings = [_with_tacho(each, tacho, raw, request) for each in recordings]
     if axis and axis.is_index:
         axis = replace(axis, seconds=Scaled(axis.seconds, 1 / recordings[0].rate_hz))
-        timing = Timing(axis)
+        timing = Timing(axis, recordings[0].rate_hz)
     if axis and timing:
         yield from _cut(recordings[0], raw, axis, timing, request)
     else:
@@ -123,7 +135,26 @@ def _axis_of(places: list[int], axes: list[Axis]) -> Axis | None:
 
 
 def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, request: Request) -> float:
-    settings, own_hz = request.settings, stated_hz or (timing.rate_hz if timing else None)
+    settings, clock_hz = request.settings, timing.rate_hz if timing else None
+    if timing and timing.is_erratic:
+        cause = "its time column keeps jumping back, as when a fraction of a second lacks its leading zeros"
+        if not (settings.rate or stated_hz):
+            raise UnsettledError(f"{cause}. Pass --rate HZ to do without it.", rate=MAX_RATE_HZ)
+        request.note(f"{cause}, so only its start was used.")
+        clock_hz = None
+    elif timing and timing.burst_hz and not (settings.rate or stated_hz):
+        request.note(
+            "its times come in bursts, and were taken as those at which a FIFO was read. If the pauses are "
+            f"real, pass --rate {float(f'{timing.burst_hz:.3g}'):g}."
+        )
+    if timing and stated_hz and clock_hz and not settings.rate and _disagree(stated_hz, clock_hz):
+        used_hz = clock_hz if timing.is_even else stated_hz
+        request.note(
+            f"it states {stated_hz:.6g} Hz, but its time column gives {float(f'{clock_hz:.3g}'):g} Hz. "
+            f"The {'column' if timing.is_even else 'statement'} was used; see --rate."
+        )
+        stated_hz = used_hz
+    own_hz = stated_hz or clock_hz
     is_sure = bool(stated_hz or (axis and axis.is_sure))
     is_slow = bool(own_hz and own_hz < SLOWEST_HZ and not settings.waveform)
     if (
@@ -135,6 +166,8 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
         raise NoRecordingError(
             f"has {own_hz:.3g} samples a second, so it is a trend, such as a temperature, and no waveform. "
             f"To read it anyway, pass --waveform{', or its true --rate' if stated_hz else ''}."
+            + " If its times are in another unit, pass --time-unit."
+            * bool(axis and axis.is_guessed and not stated_hz)
         )
     if settings.rate:
         if own_hz and (is_sure or not is_slow) and not same_rate(own_hz, settings.rate):
@@ -153,6 +186,12 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
     raise UnsettledError("does not state its sample rate. Pass --rate HZ.", rate=MAX_RATE_HZ)
 
 
+def _disagree(stated_hz: float, clock_hz: float) -> bool:
+    """A time column that only counts, or whose unit is a thousand times smaller, does not."""
+    thousands = math.log(stated_hz / clock_hz, 1000)
+    return SLOWEST_HZ <= clock_hz <= MAX_RATE_HZ and abs(thousands - round(thousands)) > math.log(1.02, 1000)
+
+
 def _stamp(raw: RawRecording, axis: Axis, seconds: float, first_s: float) -> Stamp:
     if raw.stamp and axis.clock != "date":
         return Stamp(raw.stamp.seconds + seconds - first_s, raw.stamp.clock)
@@ -163,7 +202,7 @@ def _cut(
     whole: OpenRecording, raw: RawRecording, axis: Axis, timing: Timing, request: Request
 ) -> Iterator[Snapshot]:
     parts = list(timing.parts(whole.rate_hz))
-    if timing.jumps_back and not axis.is_index:
+    if timing.jumps_back and not (axis.is_index or timing.is_erratic):
         row = timing.jumps_back[0] + 1
         request.note(f"the clock jumps back at sample {row}. The samples were kept in their order.")
     if any(run.start is None for part in parts for run in part.runs):

@@ -13,14 +13,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgecm.archive.assets import AssetBy, into_assets
+from edgecm.archive.bundles import bundled
 from edgecm.archive.formats import SUFFIXES, is_own_table
 from edgecm.archive.names import natural, without_dates
-from edgecm.archive.problems import FileError, Remarks, blaming_the_file, some
+from edgecm.archive.problems import Remarks, blaming_the_file, some
 from edgecm.archive.reader import Archive
 from edgecm.archive.recording import Recording
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.archive.source import Source, plain_name, zip_file
-from edgecm.common.errors import InputError, first_problem
+from edgecm.archive.source import JSON_SUFFIXES, Source, plain_name, zip_file
+from edgecm.common.errors import FileError, InputError, first_problem
 from edgecm.common.files import LEARNED, reading
 
 _HIDDEN = re.compile(r"\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
@@ -50,7 +51,7 @@ class Listing:
 
     def joined(self, settings: ArchiveSettings, asset: str | None = None) -> Archive:
         """All the files as one asset's."""
-        archive = Archive(self._recordings(settings), settings)
+        archive = Archive(bundled(self._recordings(settings)), settings)
         archive.asset = asset or archive.asset
         return self._tell(archive)
 
@@ -86,7 +87,7 @@ class Listing:
             matches = sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural)  # noqa: PTH207
             if not (found := [source for each in matches for source in self._at(each, not each.is_dir())]):
                 raise InputError(f"{path}: matches no recording.")
-            return found
+            return self._without_descriptions(found)
         with reading(path):
             path.stat()
         if not (path.is_dir() or path.is_file()):
@@ -101,7 +102,7 @@ class Listing:
                 else ""
             )
             raise InputError(f"{path}: holds no file of a known kind.{others}")
-        return self._pruned(found)
+        return self._pruned(self._without_descriptions(found))
 
     def _at(self, path: Path, is_named: bool) -> list[Source]:
         if (real := path.resolve()) in self._seen:
@@ -126,6 +127,16 @@ class Listing:
             elif each.resolve() not in self._outputs and each.suffix != LEARNED:
                 self._passed_over.append(each.name)
         return sources
+
+    def _without_descriptions(self, sources: list[Source]) -> list[Source]:
+        """A JSON file may describe a recording. Others beside recordings of any other format are results."""
+        if not any(each.suffix in JSON_SUFFIXES for each in sources):
+            return sources
+        descriptions = {beside.label for each in sources for beside in each.beside()}
+        sources = [each for each in sources if each.label not in descriptions]
+        if others := [each for each in sources if each.suffix not in JSON_SUFFIXES]:
+            self._passed_over += [each.label.name for each in sources if each.suffix in JSON_SUFFIXES]
+        return others or sources
 
     def _pruned(self, sources: list[Source]) -> list[Source]:
         """Where a folder has both files and folders, the lesser part is results, lists or notes."""
@@ -187,12 +198,14 @@ def read_archive(
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     values: dict[str, Any] = {"rate": rate_hz, "channel": channels, "every": every_s} | settings
-    for name in ("channel", "where", "rename", "unit", "sensitivity", "condition"):
-        values[name] = [values[name]] if isinstance(values.get(name), str) else list(values.get(name, ()))
+    for name in ("channel", "where", "rename", "unit", "sensitivity", "condition", "missing"):
+        values[name] = (
+            [values[name]] if isinstance(values.get(name), str | int | float) else list(values.get(name, ()))
+        )
     try:
         checked = ArchiveSettings(**values)
     except ValidationError as error:
-        raise InputError(" ".join(first_problem(error)) + ".") from None
+        raise InputError(" ".join(first_problem(error)).strip() + ".") from None
     return _loaded(Listing(map(Path, given)).one_asset(checked))
 
 

@@ -1,53 +1,40 @@
-"""The rate, time, speed and unit among a file's named values: attributes, scalars or header lines."""
+"""The rate, time, speed and unit among a file's named values: attributes, scalars or header lines.
+
+A value is used, or a note says that it is not.
+"""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
-from functools import lru_cache
 from itertools import takewhile
 from operator import eq
 from typing import Any
 
 import numpy as np
 
-from edgecm.archive.dates import DateOrder, Stamp, epoch_of, parse_stamp
-from edgecm.archive.problems import FileError
+from edgecm.archive.problems import some
 from edgecm.archive.rates import rate_of
-from edgecm.archive.scales import IN_RPM, IN_SECONDS, known_unit, name_and_unit, sensitivity, stated_unit
+from edgecm.archive.scales import (
+    IN_G,
+    IN_HZ,
+    IN_RPM,
+    IN_SECONDS,
+    known_unit,
+    name_and_unit,
+    sensitivity,
+    stated_unit,
+)
+from edgecm.archive.topics import names_alike, topic
+from edgecm.common.dates import DateOrder, Stamp, epoch_of, parse_stamp
+from edgecm.common.errors import FileError
 from edgecm.common.terminal import UNDATED_S
 
-_KEYS = {
-    "rate": r"(fs|sr|fsamp(le)?|(sampl(e|ing)|scan|acquisition)(rate|freq(uency)?)"
-    r"|samplespersecond|abtastrate)(hz)?|ratehz",
-    "plain rate": r"rate",
-    "interval": r"dt|delta[tx]|(sampl(e|ing)|time)(interval|period|step)|(wf|x)?increment",
-    "rpm": r".*rpm|(shaft|rotor|gen(erator)?|hss|rotation(al)?)?speed|drehzahl",
-    "time": r"(wf|acquisition|recording|trigger|measurement)?(start)?(date|time|datetime|timestamp)s?(utc)?"
-    r"|start|t0|recorded(at)?|datum|zeit",
-    "unit": r"(y|engineering|amplitude|data|signal|acc(eleration)?)?units?(string|label)?|einheit",
-    "label": r"(sensor|channel|turbine)(name|id)?|name|label",
-    "scale": r"scal(e|ing)(factor)?",
-    "offset": r"addoffset",
-    "sensitivity": r"(sensor)?sensitivity",
-    "names": r"(channel|column)(s|names)|names",
-}
-_IN_BRACKETS = r"[\[(](.*)[\])]"
-_NUMBER = re.compile(r"([-+]?\d[\d.,]*(?:e[-+]?\d+)?)\s*(\S*)", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"([-+]?(?:\d[\d.,]*\d|\d)\.?(?:e[-+]?\d+)?)[\s,;]*([^\s(]*(?: ?/ ?\w+)?)(?:\s*\((.*)\))?", re.I
+)
 # No shaft that carries an accelerometer's signal turns faster, and no such signal is sampled slower.
 _FASTEST_SHAFT_HZ = 500
-
-
-@lru_cache(4096)
-def topic(key: str) -> str | None:
-    word = re.sub(r"[^a-z0-9]", "", re.sub(r"[\[(].*", "", key.lower()))
-    return next((name for name, pattern in _KEYS.items() if re.fullmatch(pattern, word)), None)
-
-
-def names_alike(given: str, name: str) -> bool:
-    """Whether the user's word means this column or variable. Its case and its unit may be left out."""
-    given, name = (unicodedata.normalize("NFKC", each).casefold().strip() for each in (given, name))
-    return given in (name, re.sub(r"\s*[\[(].*", "", name))
+FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
+"""What loggers write for a speed or a condition that they do not have."""
 
 
 def plain(value: Any) -> Any:
@@ -66,6 +53,14 @@ def plain(value: Any) -> Any:
     return value
 
 
+def scope_of(facts: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """A key that comes again is numbered, so that no statement hides another."""
+    scope: dict[str, str] = {}
+    for key, value in facts:
+        scope[f"{key} ({len(scope) + 1})" if key in scope else key] = value
+    return scope
+
+
 class Metadata:
     """`scopes` go from the nearest to the farthest. The first that speaks of a thing decides it."""
 
@@ -73,33 +68,41 @@ class Metadata:
         self._note, self._scopes = note, scopes
 
     def rate_hz(self) -> float | None:
-        plain_rates = (number for _, number, _ in self._numbers("plain rate") if number > _FASTEST_SHAFT_HZ)
+        plain_rates = (hz for hz in self._numbers("plain rate", IN_HZ).values() if hz > _FASTEST_SHAFT_HZ)
         return self._sample_rate_hz() or next(plain_rates, None)
 
     def _sample_rate_hz(self) -> float | None:
-        rates = {key: number * (1e3 if unit == "kHz" else 1) for key, number, unit in self._numbers("rate")}
-        if rates and max(rates.values()) > 1.001 * min(rates.values()):
-            self._note(f"{' and '.join(rates)} give different rates, so neither was used.")
+        rates = {key: hz for key, hz in self._numbers("rate", IN_HZ).items() if hz > 0}
+        intervals = {
+            key: hz for key, s in self._numbers("interval", IN_SECONDS).items() if (hz := rate_of(s))
+        }
+        if (stated := rates or intervals) and max(stated.values()) > 1.001 * min(stated.values()):
+            self._note(f"{' and '.join(stated)} give different rates, so neither was used.")
             return None
-        intervals = (number * IN_SECONDS.get(unit or "s", 0) for _, number, unit in self._numbers("interval"))
-        return next((rate for rate in rates.values() if rate > 0), None) or rate_of(next(intervals, 0))
+        key, rate_hz = next(iter(stated.items()), ("", None))
+        for other, hz in intervals.items():
+            if rate_hz and abs(hz / rate_hz - 1) > 0.02:
+                self._note(
+                    f"`{key}` gives {rate_hz:g} Hz, which was used, but `{other}` {hz:g} Hz. See --rate."
+                )
+        return rate_hz
 
     def rpm(self, channel: str = "") -> float | None:
         """Of several, the one whose name starts most like the channel's."""
         speeds = [
-            (sum(1 for _ in takewhile(bool, map(eq, key, channel))), number * IN_RPM[unit or "rpm"], key)
-            for key, number, unit in self._numbers("rpm")
-            if (unit or "rpm") in IN_RPM
+            (sum(1 for _ in takewhile(bool, map(eq, key, channel))), rpm, key)
+            for key, rpm in self._numbers("rpm", IN_RPM).items()
+            if rpm not in FILL_VALUES
         ]
         if nearest := {rpm: key for length, rpm, key in speeds if length == max(speeds)[0]}:
             if len(nearest) == 1:
                 return next(iter(nearest))
             self._note(f"{' and '.join(nearest.values())} give different speeds. Choose with --rpm-from.")
             return None
-        for key, number, _ in self._numbers("plain rate"):
-            if 0 < number <= _FASTEST_SHAFT_HZ and self._sample_rate_hz():
+        for key, hz in self._numbers("plain rate", IN_HZ).items():
+            if 0 < hz <= _FASTEST_SHAFT_HZ and self._sample_rate_hz():
                 self._note(f"`{key}` was taken as the shaft's turns a second. If it is not, pass --rpm.")
-                return 60 * number
+                return 60 * hz
         return None
 
     def named(self, name: str) -> float | None:
@@ -112,49 +115,78 @@ class Metadata:
             for name in names
             for scope in reversed(self._scopes)
             for key, value in scope.items()
-            if names_alike(name, key) and (found := _number(value))
+            if names_alike(name, key) and (found := _number(value)) and found[0] not in FILL_VALUES
         }
 
     def stamp(self, order: DateOrder | None) -> Stamp | None:
-        """Only one with both a date and a time of day, which may stand apart."""
-        values = list(self._values("time").values())
-        for value in values:
+        """Only one with both a date and a time of day, which may stand apart, as may its zone."""
+        values = self._values("time")
+        for value in values.values():
             if isinstance(value, int | float) and (epoch := epoch_of(value, None, 0 if value > 7e5 else 60)):
                 return epoch.stamp(value)
-        texts = sorted((value.strip() for value in values if isinstance(value, str)), key=lambda t: ":" in t)
+        texts = [value.strip() for value in values.values() if isinstance(value, str)]
+        texts.sort(key=lambda text: ":" in text)
+        zone = str(next(iter(self._values("zone").values()), ""))
         for text in (*texts, " ".join(texts)):
             try:
-                stamp = parse_stamp(text, order)
+                stamp = parse_stamp(text, order, zone)
             except FileError as error:
                 self._note(f"the date was not used. {error}")
+                return None
             except ValueError:
                 continue
-            else:
-                if ":" in text and stamp.clock == "date" and stamp.seconds > UNDATED_S:
-                    return stamp
+            if ":" in text and stamp.clock == "date":
+                return stamp if stamp.seconds > UNDATED_S else None
+        if any(re.search(r"[1-9]", text) for text in texts):
+            self._note(f"`{'`, `'.join(values)}` is no date with a time and a known zone, and was not used.")
         return None
 
     def units(self, n_columns: int) -> list[str | None]:
-        value = next(iter(self._values("unit").values()), None)
-        units = value if isinstance(value, list) else [value] * n_columns
-        return [stated_unit(unit) for unit in units] if len(units) == n_columns else [None] * n_columns
+        """One for all, or one for each. Where they are fewer, they are those of the last columns."""
+        stated = self._values("unit")
+        if codes := [
+            key
+            for key, value in stated.items()
+            if re.fullmatch(r"[2-9]|\d\d+", str(value).removesuffix(".0"))
+        ]:
+            self._note(f"`{codes[0]}` is a number, and was not used as the unit. See --unit.")
+        values = [value for key, value in stated.items() if key not in codes]
+        listed = values[0] if values and isinstance(values[0], list) else values
+        if not (units := [stated_unit(unit) for unit in listed]) or len(set(units)) == 1:
+            return (units or [None])[:1] * n_columns
+        if not 0 <= n_columns - len(units) <= 1:  # the first column may be the time
+            return [" or ".join(dict.fromkeys(filter(None, units)))] * n_columns
+        return [None] * (n_columns - len(units)) + units
 
     def label(self) -> str | None:
         return next((value for value in self._values("label").values() if isinstance(value, str)), None)
 
     def scale(self) -> tuple[float, float] | None:
         """What stored numbers are multiplied by, and what is then added."""
-        for key, factor, _ in self._numbers("scale"):
+        for key, factor in self._numbers("scale").items():
             if factor not in (0, 1):
                 self._note(f"the samples were multiplied by `{key}`.")
-                return factor, next((offset for _, offset, _ in self._numbers("offset")), 0)
+                return factor, next(iter(self._numbers("offset").values()), 0)
         return None
 
+    def missing(self) -> tuple[float, ...]:
+        values = self._values("missing").values()
+        found = (value if isinstance(value, float) else (_number(value) or [None])[0] for value in values)
+        return tuple(value for value in found if value is not None)
+
+    def count(self) -> float | None:
+        return next((found[0] for value in self._values("count").values() if (found := _number(value))), None)
+
     def sensitivity(self) -> tuple[float, str] | None:
+        found = {}
         for key, value in self._values("sensitivity").items():
-            with suppress(ValueError):
-                return sensitivity(f"{value}{''.join(re.findall(_IN_BRACKETS, key))}")
-        return None
+            try:
+                found[sensitivity(str(value) + "".join(re.findall(r"[\[(](.*/.*)[\])]", key)))] = key
+            except ValueError:
+                self._note(f"`{key}` is no sensitivity with its units, and was not used. See --sensitivity.")
+        if len(found) > 1:
+            self._note(f"{' and '.join(found.values())} differ, so neither was used. See --sensitivity.")
+        return next(iter(found)) if len(found) == 1 else None
 
     def names(self, n_columns: int) -> list[str] | None:
         for value in self._values("names").values():
@@ -163,16 +195,47 @@ class Metadata:
                 return [str(name).strip() for name in names]
         return None
 
+    def note_unused(self, used_topics: Iterable[str | None], wanted: Iterable[str | None]) -> None:
+        """Name the values with a number in them that are about nothing that is used, or `wanted` by name."""
+        topics, names = set(used_topics), [name for name in wanted if name]
+        unused = {
+            key[:40]: None
+            for scope in self._scopes
+            for key, value in scope.items()
+            if _topic(key, value) not in topics
+            and re.search(r"\d", str(plain(value))[:200])
+            and not any(names_alike(name, key) for name in names)
+        }
+        if unused:
+            self._note(f"not used: {some([f'`{key}`' for key in unused], most=8)}.")
+
     def _values(self, wanted: str) -> dict[str, Any]:
         for scope in self._scopes:
-            if found := {key: plain(value) for key, value in scope.items() if topic(key) == wanted}:
+            if found := {key: plain(value) for key, value in scope.items() if _topic(key, value) == wanted}:
                 return found
         return {}
 
-    def _numbers(self, wanted: str) -> Iterator[tuple[str, float, str | None]]:
-        for key, value in self._values(wanted).items():
-            if found := _number(value):
-                yield key, found[0], found[1] or name_and_unit(key)[1]
+    def _numbers(self, wanted: str, factors: Mapping[str, float] | None = None) -> dict[str, float]:
+        return dict(self._converted(self._values(wanted), factors or {}))
+
+    def _converted(
+        self, values: Mapping[str, Any], factors: Mapping[str, float]
+    ) -> Iterator[tuple[str, float]]:
+        for key, value in values.items():
+            found = _number(value)
+            if found and (unit := found[1] or name_and_unit(key)[1]) in (None, *factors):
+                yield key, found[0] * factors.get(unit or "", 1)
+            elif found:
+                self._note(f"`{key}` was not used, since its unit {unit} is not one of {', '.join(factors)}.")
+            elif re.search(r"\d", str(value)[:200]):
+                self._note(f"`{key}` is not one number, and was not used.")
+
+
+def _topic(key: str, value: Any) -> str | None:
+    """A unit of acceleration is the samples', under any name."""
+    return topic(key) or (
+        "unit" if isinstance(value, str) and known_unit(value) in IN_G and value[1:] else None
+    )
 
 
 def _number(value: Any) -> tuple[float, str | None] | None:
@@ -180,12 +243,11 @@ def _number(value: Any) -> tuple[float, str | None] | None:
     value = plain(value)
     if isinstance(value, int | float):
         return (float(value), None) if abs(value) < 1e30 else None
-    if not (
-        isinstance(value, str)
-        and (match := _NUMBER.fullmatch(re.sub(r"(?<=\d) (?=\d{3})", "", value.strip())))
-    ):
+    text = re.sub(r"(?<=\d)[ '](?=\d{3})", "", value.strip()[:200]) if isinstance(value, str) else ""
+    if not (match := _NUMBER.fullmatch(text)):
         return None
-    digits, unit = match[1], "kHz" if match[2] == "k" else known_unit(match[2])
+    digits, unit = match[1], stated_unit(match[2]) or known_unit(match[3] or "")
+    unit = "kHz" if match[2] == "k" else unit
     is_grouped = unit != "kHz" and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", digits)
     try:
         number = float(digits.replace(",", "" if is_grouped else "."))

@@ -9,9 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from edgecm.archive.dates import MONTHS, DateOrder, midnight, zone_offset_s
-from edgecm.archive.problems import FileError
 from edgecm.archive.source import Source, plain_name
+from edgecm.common.dates import MONTHS, DateOrder, midnight, zone_offset_s
+from edgecm.common.errors import FileError
 
 _MONTH = "|".join(MONTHS)
 _TIME = (
@@ -53,6 +53,8 @@ def natural(name: object) -> list[str | int]:
 
 def dated(name: str, order: DateOrder | None) -> Named | None:
     """Raises `FileError` where day and month could be swapped."""
+    if "年" in name:
+        name = re.sub(r"(\d+)年(\d+)月(\d+)日(?:\W?(\d+)[时時点](\d+)分(?:(\d+)秒)?)?", _in_digits, name)
     for match in sorted((each for date in _DATES for each in date.finditer(name)), key=lambda m: -len(m[0])):
         year, month, day = match["year"], match["month"], match["day"]
         if month.isalpha():
@@ -76,6 +78,10 @@ def dated(name: str, order: DateOrder | None) -> Named | None:
     if unix := _UNIX.search(name):
         return Named(float(f"{unix[1]}.{unix[2] or 0}"), None, None, name.replace(unix[0], "", 1))
     return None
+
+
+def _in_digits(date: re.Match[str]) -> str:
+    return "-".join(part.zfill(2) for part in date.groups() if part)
 
 
 def dated_file(file: Source, order: DateOrder | None) -> Named | None:

@@ -5,10 +5,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from edgecm.archive.names import Named, dated_file, natural
-from edgecm.archive.problems import FileError, Remarks
+from edgecm.archive.problems import Remarks
 from edgecm.archive.sequence import stray_time
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source
+from edgecm.common.errors import FileError
 
 # Numbered files keep their order if their clock goes back in no more than one in so many.
 _FILES_TO_A_JUMP = 5

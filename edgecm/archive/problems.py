@@ -4,28 +4,11 @@ import errno
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
-from edgecm.common.errors import InputError, OperationError
+from edgecm.common.errors import FileError, InputError, OperationError
 
 REPAIR = "Repair the file, or pass --skip-bad to go on without it."
 _MOST_LISTED = 1000
-
-
-class FileError(InputError):
-    """Raised without the file's name, which `of` adds. `place` is a line, a variable or the like."""
-
-    def __init__(self, cause: str, place: str = "") -> None:
-        super().__init__(cause)
-        self.cause, self.place = cause, place
-
-    def __reduce__(self) -> tuple[type[InputError], tuple[Any, ...]]:
-        """From a worker, only the finished text is needed."""
-        return InputError, self.args
-
-    def of(self, file: object) -> "FileError":
-        self.args = (f"{file}{', ' if self.place else ''}{self.place}: {self.cause}",)
-        return self
 
 
 class NoRecordingError(FileError):
@@ -38,14 +21,6 @@ class NoNumbersError(FileError):
 
 class NoSuchChannelError(FileError):
     """Other recordings in the same file may have it."""
-
-
-class UnsettledError(FileError):
-    """A flag is missing, but with any `stand_in` settings the rest can still be shown."""
-
-    def __init__(self, cause: str, place: str = "", **stand_in: Any) -> None:
-        super().__init__(cause, place)
-        self.stand_in = stand_in
 
 
 def damaged(cause: str, place: str = "") -> FileError:

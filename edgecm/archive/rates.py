@@ -5,8 +5,8 @@ from itertools import product
 
 from edgecm.common.units import MAX_RATE_HZ
 
-# Below this, a series is a trend, such as a temperature.
-SLOWEST_HZ = 100
+# Below this, a series is a trend, such as a temperature. A logger's nominal 100 Hz is above it.
+SLOWEST_HZ = 90
 _WIDEST_DOUBT = 0.005
 # Converters divide their clocks by small numbers. 441 is audio's.
 _ROUND_HZ = sorted(

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from edgecm.archive.dates import Stamp
-from edgecm.archive.problems import FileError
 from edgecm.archive.samples import Samples
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Opened
+from edgecm.common.dates import Stamp
+from edgecm.common.errors import FileError
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Request:
             )
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     name: str
     """Empty if the file gives none."""
@@ -43,6 +43,10 @@ class Column:
     """The counts in one FS."""
     sensitivity: tuple[float, str] | None = None
     """The file's own calibration."""
+    missing: tuple[float, ...] = ()
+    """The fill values that the file declares."""
+    number: int = 0
+    """Its place in the file's table, from 1."""
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -10,20 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.archive.bundles import together
 from edgecm.archive.channels import RECORD_NUMBER
 from edgecm.archive.conditions import ConditionSource
-from edgecm.archive.dates import Stamp
+from edgecm.archive.described import described
 from edgecm.archive.formats import Format, format_of
+from edgecm.archive.formats.json_files import description_of
 from edgecm.archive.interpret import Snapshot, preview, snapshots
+from edgecm.archive.metadata import Metadata
 from edgecm.archive.names import series_of
 from edgecm.archive.order import put_in_order
 from edgecm.archive.problems import (
-    FileError,
     NoNumbersError,
     NoRecordingError,
     NoSuchChannelError,
     Remarks,
-    UnsettledError,
     blaming_the_file,
     some,
 )
@@ -34,10 +35,14 @@ from edgecm.archive.sequence import in_sequence
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source
 from edgecm.archive.timeline import Timeline
+from edgecm.common.dates import Stamp
+from edgecm.common.errors import FileError, UnsettledError
 
 # With a bad row, a file of fewer samples is skipped. A longer one is too much to lose, and gets a gap.
 _SNAPSHOT_SAMPLES = 2**17
 _FILES_TRIED_FOR_A_GLIMPSE = 8
+
+_Raws = Iterator[RawRecording | FileError]
 
 
 class FilePreview(NamedTuple):
@@ -52,17 +57,32 @@ class FilePreview(NamedTuple):
 
 
 @contextmanager
-def _opened(source: Source, settings: ArchiveSettings, remarks: Remarks) -> Iterator[tuple[Format, Request]]:
-    with blaming_the_file("compressed"), source.open() as file:
-        form = format_of(file, settings)
+def _opened(
+    source: Source, settings: ArchiveSettings, remarks: Remarks, *, preview: bool = False
+) -> Iterator[tuple[Format, Request, _Raws]]:
+    with blaming_the_file("compressed"), ExitStack() as cleanup:
+        opened = []
+        for word, each in source.channels or [("", source)]:
+            form = format_of(file := cleanup.enter_context(each.open()), settings)
+            request = Request(file, settings, partial(remarks.note, file=source.label.name), preview)
+            opened.append((word, _with_description(form.read(request), each, request)))
+        if source.channels:
+            request.note(f"is one recording with the files for {some([word for word, _ in opened], most=8)}.")
         with blaming_the_file(form.name):
-            yield form, Request(file, settings, partial(remarks.note, file=source.label.name))
+            yield form, request, together(opened) if source.channels else opened[0][1]
+
+
+def _with_description(raws: _Raws, source: Source, request: Request) -> _Raws:
+    if not (facts := description_of(source, request)):
+        return raws
+    metadata = Metadata(request.note, facts)
+    return (raw if isinstance(raw, FileError) else described(raw, metadata, request) for raw in raws)
 
 
 def glimpse_of(source: Source, settings: ArchiveSettings) -> FilePreview:
     """Raises `FileError`."""
-    with _opened(source, settings, Remarks()) as (form, request):
-        for raw in form.read(replace(request, preview=True)):
+    with _opened(source, settings, Remarks(), preview=True) as (_, request, raws):
+        for raw in raws:
             if isinstance(raw, RawRecording):
                 return FilePreview(*preview(raw, request), raw.is_row)
     return FilePreview()
@@ -171,9 +191,9 @@ class Archive:
         return readable, dates
 
     def _read(self, source: Source, timeline: Timeline) -> Iterator[OpenRecording]:
-        with _opened(source, self._settings, self.remarks) as (form, request):
+        with _opened(source, self._settings, self.remarks) as (form, request, raws):
             done, lacking, self._is_new_file = 0.0, None, True
-            for raw in in_sequence(form.read(request), request):
+            for raw in in_sequence(raws, request):
                 try:
                     if isinstance(raw, FileError):
                         raise raw

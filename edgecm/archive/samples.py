@@ -2,14 +2,17 @@
 
 import bisect
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import reduce
 from itertools import accumulate
 from typing import IO, Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from edgecm.dsp.fill_values import blanked, without_fill_values
 
 SMALL_BYTES = 8 * 2**20
 
@@ -54,13 +57,16 @@ class AxisSlice:
     axis: int
     index: tuple[int, ...]
     field: str | None = None
+    item: int | None = None
+    """Of a field that holds several numbers."""
 
     def __len__(self) -> int:
         return self.array.shape[self.axis]
 
     def __getitem__(self, part: slice) -> NDArray[Any]:
         values = np.asarray(self.array[(*self.index[: self.axis], part, *self.index[self.axis + 1 :])])
-        return values[self.field] if self.field else values
+        values = values[self.field] if self.field else values
+        return values if self.item is None else values.reshape(len(values), -1)[:, self.item]
 
 
 class Interleaved:
@@ -157,3 +163,57 @@ class Scaled:
                 if (self.factor, self.offset) == (1, 0)
                 else values.astype(np.float64) * self.factor + self.offset
             )
+
+
+class Unfilled:
+    """With NaN for the `declared` fill values, and for those that show themselves. `note` tells of those."""
+
+    def __init__(
+        self, samples: Samples, declared: Iterable[float], note: Callable[[str], object] | None
+    ) -> None:
+        self._samples, self._known, self._note = samples, set(declared), note
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        if not self._note:
+            return reduce(blanked, self._known, self._samples[part])
+        before = set(self._known)
+        values = without_fill_values(self._samples[part], self._known)
+        for value in self._known - before:
+            self._note(f"{value:g} lies far from all other samples, and was taken as missing. See --missing.")
+        return values
+
+
+@dataclass(frozen=True)
+class Picked:
+    """Some rows, in a rising or a falling order."""
+
+    samples: Samples
+    rows: range | NDArray[np.intp]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        if not len(rows := np.asarray(self.rows[part], np.intp)):
+            return self.samples[:0]
+        return np.asarray(self.samples[int(rows.min()) : int(rows.max()) + 1][rows - rows.min()])
+
+
+class Unwrapped:
+    """A table's rows one after the other, without the empty cells that end the last."""
+
+    def __init__(self, columns: Sequence[Samples]) -> None:
+        self._columns, n_rows = columns, len(columns[0])
+        last = np.ravel([each[n_rows - 1 :] for each in columns])
+        self._length = (n_rows - 1) * len(columns) + int(np.flatnonzero(~np.isnan(last)).max(initial=0)) + 1
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        (start, stop, _), width = part.indices(self._length), len(self._columns)
+        table = np.column_stack([each[start // width : -(-stop // width)] for each in self._columns])
+        return table.ravel()[start % width :][: max(stop - start, 0)]

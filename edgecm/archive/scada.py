@@ -13,10 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edgecm.archive.dates import DateOrder, epoch_of, parse_stamp
-from edgecm.archive.metadata import names_alike, topic
+from edgecm.archive.metadata import FILL_VALUES
 from edgecm.archive.problems import some
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.archive.topics import names_alike, topic
+from edgecm.common.dates import DateOrder, epoch_of, parse_stamp
 from edgecm.common.errors import InputError
 from edgecm.common.tables import TableRow, read_rows
 from edgecm.common.terminal import counted, parse_time
@@ -30,8 +31,6 @@ _TIME = re.compile(
 )
 _TURBINE = re.compile(r"(wind)?(turbine|wtg|asset|unit|station|machine|anlage)(id|name|no|nr|number)?")
 _PLAIN = re.compile(r"-?\d*\.?\d*", re.ASCII)
-_NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
-_FILL_VALUES = frozenset({-999, -999.9, -999.99, -9999, -9999.9, -99999})
 _USUAL_PERIOD_S, _LONGEST_HOLD_S, _MOST_EARLY_S = 600, 3600, 60
 _FEW_CONDITIONS = 4
 
@@ -89,7 +88,15 @@ def read_scada(settings: ArchiveSettings) -> ScadaFile:
     with suppress(OSError):  # reading will say what is wrong
         stamp = settings.scada.stat().st_mtime_ns
     names = settings.condition, settings.rpm_from
-    return _read(settings.scada, stamp, *names, settings.date_order, settings.scada_stamp, settings.skip_bad)
+    return _read(
+        settings.scada,
+        stamp,
+        *names,
+        settings.date_order,
+        settings.scada_stamp,
+        settings.skip_bad,
+        settings.encoding,
+    )
 
 
 @lru_cache(1)  # some commands make an archive of each file
@@ -101,10 +108,17 @@ def _read(
     order: DateOrder | None,
     marks: str,
     skip_bad: bool,
+    encoding: str | None,
 ) -> ScadaFile:
     columns: _Columns | None = None
     numbers: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    for row in read_rows(path, ("time",), _WHAT, lambda names: len(names) > 1 and bool(_time_columns(names))):
+    for row in read_rows(
+        path,
+        ("time",),
+        _WHAT,
+        lambda names: len(names) > 1 and bool(_time_columns(names)),
+        code_page=encoding,
+    ):
         is_first, columns = not columns, columns or _Columns(row, wanted, rpm_from, order)
         try:
             columns.take(row, numbers)
@@ -178,11 +192,11 @@ class _Columns:
         numbers[turbine].extend(self._number(row, header) for header in self._read)
 
     def _number(self, row: TableRow, header: str) -> float:
-        if (text := row.text(self._keys[header], "")).lower() in _NO_VALUE:
+        if not (text := row.optional(self._keys[header])):
             return math.nan
         with suppress(ValueError):
             number = float(_plain_number(text, decimal_comma=row.has_decimal_comma))
-            if abs(number) < 1e100 and number not in _FILL_VALUES:
+            if abs(number) < 1e100 and number not in FILL_VALUES:
                 return number
         self._n_words[header] += 1
         return math.nan

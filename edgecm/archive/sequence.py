@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, pairwise
 
-from edgecm.archive.dates import Stamp
-from edgecm.archive.problems import FileError
 from edgecm.archive.raw import RawRecording, Request
+from edgecm.common.dates import Stamp
+from edgecm.common.errors import FileError
 
 _LOOKED_AT = 12
 

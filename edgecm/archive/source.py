@@ -21,6 +21,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 }
 _COMPRESSED = (".gz", ".bz2", ".xz")
 _START_BYTES = 4096
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 
 
 def plain_name(name: str) -> str:
@@ -45,6 +46,19 @@ class Source:
     path: Path
     member: str | None = None
     is_named: bool = False
+    channels: tuple[tuple[str, "Source"], ...] = ()
+    """Where a recording has a file for each channel: all of them, by the word that tells them apart."""
+
+    def beside(self) -> Iterator["Source"]:
+        """A JSON file of the same name, which describes this one."""
+        name = plain_name(self.member or self.path.name)
+        for each in dict.fromkeys([f"{name}.json", f"{os.path.splitext(name)[0]}.json"]):  # noqa: PTH122
+            if each == name:
+                continue
+            if self.member is None and os.path.isfile(path := self.path.with_name(each)):  # noqa: PTH113 (a long name raises)
+                yield Source(path)
+            elif self.member is not None and each in zip_file(self.path).NameToInfo:
+                yield Source(self.path, each)
 
     @cached_property
     def label(self) -> Path:

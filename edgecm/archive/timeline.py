@@ -4,9 +4,9 @@ import statistics
 from collections import deque
 from collections.abc import Callable
 
-from edgecm.archive.dates import DAY_S, Stamp
-from edgecm.archive.problems import FileError, UnsettledError
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.common.dates import DAY_S, Stamp
+from edgecm.common.errors import FileError, UnsettledError
 from edgecm.common.terminal import span_text
 
 _MOST_JUMPS = 3

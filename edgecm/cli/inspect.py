@@ -1,19 +1,21 @@
 import json
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import click
 from pydantic import BaseModel, Field
 
 from edgecm.archive.assets import AssetBy
+from edgecm.archive.layout_file import layout_text
 from edgecm.archive.listing import Listing
-from edgecm.archive.problems import UnsettledError
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.survey import survey
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.progress import progress
-from edgecm.common.errors import InputError
+from edgecm.common.errors import InputError, UnsettledError
+from edgecm.common.files import replacing
 from edgecm.common.terminal import counted, table, time_text
 
 # What each missing flag leaves unknown.
@@ -22,6 +24,9 @@ _UNKNOWN = {"rate": ("rate_hz", "start", "end"), "unit": ("rms_g", "unit")}
 
 class _InspectOptions(BaseModel):
     asset_by: AssetBy | None = Field(None, description="What makes one turbine; by default, a folder.")
+    write_layout: Annotated[Path, "FILE"] | None = Field(
+        None, description="Write what was understood as a TOML file, to correct and then give as --layout."
+    )
 
 
 class _InspectSettings(ArchiveSettings, _InspectOptions):
@@ -38,10 +43,31 @@ def inspect(paths: tuple[Path, ...], as_json: bool, settings: _InspectSettings) 
     Where a rate or a sensitivity is missing, it shows the rest, names the flag, and ends with status 2.
 
     \b
-    Example:
+    Examples:
       edgecm inspect archive/ --rate 12800
+      edgecm inspect odd.csv --write-layout logger.toml
     """
-    listing, of_files, unsettled = Listing(paths), part_of(ArchiveSettings, settings), list[UnsettledError]()
+    if (layout := settings.write_layout) and os.path.lexists(layout):
+        raise InputError(f"{layout} exists, and may hold your corrections. Name a new file, or remove it.")
+    listing, answer, problems = Listing(paths), dict[str, Any](), list[str]()
+    try:
+        answer, problems = _answer(listing, settings)
+    except InputError as error:
+        problems = [str(error)]
+    if answer:
+        click.echo(json.dumps(answer) if as_json else "\n".join(_in_words(answer)))
+    if layout:
+        notes, given = [*problems, *answer.get("notes", ())], part_of(ArchiveSettings, settings)
+        with replacing(layout) as file:
+            file.write(layout_text(given, answer.get("channels", ()), notes))
+        click.echo(f"Wrote {layout}. Correct it, and pass it as --layout.", err=True)
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _answer(listing: Listing, settings: _InspectSettings) -> tuple[dict[str, Any], list[str]]:
+    """With the flags that are missing."""
+    of_files, unsettled = part_of(ArchiveSettings, settings), list[UnsettledError]()
     while True:
         try:
             answer = _surveyed(listing, of_files, settings.asset_by)
@@ -59,9 +85,7 @@ def inspect(paths: tuple[Path, ...], as_json: bool, settings: _InspectSettings) 
         for entry in (*answer["assets"], *answer["channels"]):
             entry.update({name: None for name in _UNKNOWN[flag] if name in entry})
         answer["notes"] = [note for note in answer["notes"] if f"--{flag} " not in note]
-    click.echo(json.dumps(answer) if as_json else "\n".join(_in_words(answer)))
-    if unsettled:
-        raise InputError("\n".join(map(str, unsettled)))
+    return answer, list(map(str, unsettled))
 
 
 def _surveyed(listing: Listing, settings: ArchiveSettings, by: AssetBy | None) -> dict[str, Any]:

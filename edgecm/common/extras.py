@@ -15,6 +15,7 @@ _MODULES = {
     "plots": ("matplotlib",),
     "report": ("matplotlib", "jinja2", "sklearn"),
     "formats": ("h5py", "nptdms", "pyarrow", "pyuff", "scipy", "soundfile"),
+    "mdf": ("asammdf",),
     "modbus": ("pymodbus",),
     "opcua": ("asyncua",),
     "dask": ("distributed",),

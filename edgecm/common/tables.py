@@ -1,5 +1,6 @@
 """Reading rows with named columns, from JSON Lines or from CSV as spreadsheets save it."""
 
+import codecs
 import csv
 import json
 import math
@@ -9,12 +10,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from edgecm.common.errors import InputError
+from edgecm.common.dates import parse_stamp, stamp_kind
+from edgecm.common.errors import InputError, UnsettledError
 from edgecm.common.files import FORMULA_STARTS, encoding_of, reading
 from edgecm.common.terminal import parse_time
 
-_LONGEST_LINE = 2**25
+_LONGEST_LINE, _BYTES_TRIED = 2**25, 2**22
 _LINES_ABOVE_HEADER = 20
+_NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
 
 class TableRow:
@@ -50,10 +53,18 @@ class TableRow:
             raise self.error(f"`{name}` is missing")
         return default
 
+    def lacks(self, name: str) -> bool:
+        """Whether it is empty, or says so as in `n/a`."""
+        return self.text(name, "").lower() in _NO_VALUE
+
+    def optional(self, name: str) -> str:
+        return "" if self.lacks(name) else self.text(name)
+
     def number(self, name: str) -> float:
         """NaN for null."""
-        if (value := self.cells.get(name)) in (None, ""):
+        if self.lacks(name):
             return math.nan
+        value = self.cells[name]
         try:
             number = float(self._pointed(value))
         except (TypeError, ValueError, OverflowError):
@@ -63,26 +74,45 @@ class TableRow:
         return number
 
     def time(self, name: str) -> float:
+        text = self.text(name)
         try:
-            return parse_time(self._pointed(self.text(name)))
-        except InputError:
-            raise
+            if stamp_kind(text) == "date":
+                return parse_stamp(text, None).seconds
+            return parse_time(self._pointed(text))
+        except UnsettledError:
+            raise self.error(
+                f"`{name}` is {text}, which may have the day or the month first. Write it like 2026-03-01"
+            ) from None
         except ValueError as error:
-            raise self.error(f"`{name}` is {self.text(name)!r:.40}, but {error}") from None
+            raise self.error(f"`{name}` is {text!r:.40}, but {error}") from None
 
     def _pointed(self, value: Any) -> Any:
         return value.replace(",", ".") if self.has_decimal_comma else value
 
 
 def read_rows(
-    path: Path, needed: Collection[str], what: str, is_header: Callable[[list[str]], bool] | None = None
+    path: Path,
+    needed: Collection[str],
+    what: str,
+    is_header: Callable[[list[str]], bool] | None = None,
+    *,
+    code_page: str | None = None,
 ) -> Iterator[TableRow]:
-    """A CSV header has the `needed` columns, or passes `is_header`. `what` says what the file should be."""
+    """A CSV header has the `needed` columns, or passes `is_header`. `what` says what the file should be.
+
+    Text that is not Unicode is read in the `code_page`, by default cp1252.
+    """
     with reading(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a device. Give {what}.")
         with path.open("rb") as start:
-            encoding = encoding_of(start.read(4))
+            first = start.read(_BYTES_TRIED)
+        encoding = encoding_of(first)
+        if encoding == "utf-8-sig" and not first.startswith(codecs.BOM_UTF8) and b"\0" not in first:
+            try:
+                codecs.getincrementaldecoder(encoding)().decode(first)
+            except UnicodeError:
+                encoding = code_page or "cp1252"
         try:
             with path.open(encoding=encoding) as file:
                 lines = _lines(file, path)

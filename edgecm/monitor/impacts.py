@@ -143,8 +143,10 @@ class ImpactDetector:
 
     def state(self) -> dict[str, Any]:
         """Parts that change at very different rates."""
-        # A strength that noise could give changes no result, and would wear the flash at every save.
-        strong = [each if each.max() >= _FAINT_DB else None for each in self._strengths[-2:]]
+        # Strengths that noise could give would wear the flash at every save, and can only delay a finding
+        # by one block.
+        last_two = self._strengths[-2:]
+        are_strong = any(each.max() >= _FAINT_DB for each in last_two)
         return {
             "healthy_envelope": {
                 axis: [_to_text(each[axis]) for each in (self._first, self._healthy)]
@@ -158,7 +160,7 @@ class ImpactDetector:
                 "axis": self._axis,
                 "n_learned": min(self._n_learned, self.n_blocks),
                 "found": self.found and list(self.found),
-                "strengths": [None if each is None else to_text((4 * each).astype("u1")) for each in strong],
+                "strengths_db": [to_text(each.astype("<f4")) if are_strong else None for each in last_two],
             },
         }
 
@@ -173,8 +175,8 @@ class ImpactDetector:
         self._axis, self._n_learned = str(saved["axis"]), int(saved["n_learned"])
         self.found = saved["found"] and Impacts(*saved["found"])
         self._strengths = [
-            _unpacked(text, "u1") / np.float32(4) if text else np.zeros(_SHAPE, np.float32)
-            for text in saved["strengths"]
+            _unpacked(text, "<f4") if text else np.zeros(_SHAPE, np.float32)
+            for text in saved.get("strengths_db", ())
         ]
 
 

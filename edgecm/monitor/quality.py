@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.dsp.fill_values import fill_values
 from edgecm.dsp.waveform import LARGEST_G, Waveform
 from edgecm.model.health import State
 from edgecm.model.reading import SensorFault
@@ -44,6 +45,9 @@ def assess(
         return Quality("sensor_fault", "the block holds NaN or infinity", "non_finite")
     if not waveform.is_in_range:
         return Quality("sensor_fault", f"the block holds values beyond {LARGEST_G:g} g", "out_of_range")
+    if found := fill_values(block.samples, waveform.lowest, waveform.highest):
+        reason = f"the block holds {found[0]:g}, far from all other samples, which marks missing ones"
+        return Quality("sensor_fault", reason, "out_of_range")
     if waveform.is_constant:
         reason = f"the signal is constant at {waveform.moments.mean:.4g} g"
         return Quality("sensor_fault", reason, "constant")

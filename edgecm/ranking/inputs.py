@@ -1,7 +1,6 @@
 """The files that `edgecm rank` reads."""
 
 import math
-import re
 import unicodedata
 from array import array
 from collections import defaultdict
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from edgecm.common.dates import stamp_kind
 from edgecm.common.errors import InputError
 from edgecm.common.files import LEARNED
 from edgecm.common.tables import TableRow, read_rows
@@ -124,14 +124,14 @@ def read_faults(path: Path, fleet: Mapping[ChannelKey, Series]) -> list[FaultPer
 
 
 def _period(row: TableRow, fleet: Mapping[ChannelKey, Series]) -> FaultPeriod:
-    asset, channel = row.text("asset"), row.text("channel", "")
+    asset, channel = row.text("asset"), row.optional("channel")
     keys = [key for key in fleet if _same(key.asset, asset) and (not channel or _same(key.channel, channel))]
     if not keys:
         raise row.error(
             f"the readings have no {asset!r:.60}" + (f" with a {channel!r:.60}" if channel else "")
         )
-    start, end = row.time("start"), row.time("end") if row.text("end", "") else math.inf
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", row.text("end", "")):
+    start, end = row.time("start"), row.time("end") if row.optional("end") else math.inf
+    if stamp_kind(last := row.optional("end")) == "date" and ":" not in last:
         end += _DAY_S - 1e-3  # a last day is meant whole
     if end < start:
         raise row.error("`end` is before `start`")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from edgecm.common.units import RateHz
+from edgecm.dsp.fill_values import without_fill_values
 from edgecm.wire.fields import (
     UNPACK_ERRORS,
     VERSION,
@@ -198,6 +199,12 @@ def _decoded(data: bytes) -> Any:
 def _samples(payload: bytes | memoryview, dtype: str, scale: float) -> NDArray[np.float32]:
     if len(payload) % np.dtype(dtype).itemsize:
         raise RejectedError("malformed", f"{len(payload)} bytes are not a whole number of {dtype} samples")
-    values = np.frombuffer(payload, dtype)
+    return in_g(np.frombuffer(payload, dtype), scale)
+
+
+def in_g(values: NDArray[Any], scale: float) -> NDArray[np.float32]:
+    """A fill value becomes NaN, since once it is scaled the monitor could not know it."""
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported downstream
-        return (values if scale == 1 else values.astype(np.float64) * scale).astype(np.float32, copy=False)
+        if scale != 1:
+            values = without_fill_values(values, set()).astype(np.float64) * scale
+        return values.astype(np.float32, copy=False)

@@ -72,7 +72,7 @@ def write_tdms(path, **channels):
 def write_parquet(path):
     times = DATE + (np.arange(1000) * 78125).astype("timedelta64[ns]")
     table = pa.table(
-        {"when": times, "a": A, "b [mg]": 1000 * B, "rpm": np.full(1000, 900), "site": ["x"] * 1000}
+        {"when": times, "a [g]": A, "b [mg]": 1000 * B, "rpm": np.full(1000, 900), "site": ["x"] * 1000}
     )
     pq.write_table(table, path, row_group_size=300)
 

@@ -253,7 +253,7 @@ def test_files_of_sensors_that_take_turns_are_not_mixed(tmp_path):
 
 def test_read_archive_takes_the_flags_under_their_own_names(tmp_path):
     for number in range(2):
-        np.savez(tmp_path / f"{number}.npz", a=np.arange(999.0) % 7, b=np.arange(999.0) % 5)
+        np.savez(tmp_path / f"{number}.npz", a=np.arange(999.0) % 7.5, b=np.arange(999.0) % 5.5)
     found = [
         (each.time, *each.channels) for each in edgecm.read_archive(tmp_path, rate=100, channel="a", every=50)
     ]

@@ -1,9 +1,11 @@
 """Reading files as the commands do, and writing them as other programs do."""
 
+import io
 import struct
 from typing import NamedTuple
 
 import numpy as np
+from scipy.io import savemat
 
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
@@ -82,3 +84,14 @@ def uff_bytes(
         *[axis.format(0, "NONE", "NONE")] * 2,
     ]
     return "\n".join([*lines, ""]).encode("latin-1") + data + b"    -1\n"
+
+
+def matlab_object():
+    """A datetime variable, to append to a MATLAB 5 file."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    savemat(inner := io.BytesIO(), {"x": np.arange(6, dtype="u4")})
+    words = b"".join(element(1, each) for each in (b"when", b"MCOS", b"datetime"))
+    return element(14, element(6, struct.pack("<II", 17, 0)) + words + inner.getvalue()[128:])

@@ -1,11 +1,11 @@
 """A TCP link on loopback that can be cut, made slow, and listened to."""
 
-import select
 import socket
 import struct
 import threading
 import time
 from contextlib import suppress
+from multiprocessing.connection import wait
 
 from tests.support.processes import free_endpoint
 
@@ -38,14 +38,14 @@ class Link:
 
     def _accept(self):
         while not self._stopped.is_set():
-            if select.select([self._listener], [], [], 0.05)[0]:
+            if wait([self._listener], 0.05):
                 self._threads.append(threading.Thread(target=self._carry, args=[self._listener.accept()[0]]))
                 self._threads[-1].start()
 
     def _carry(self, near):
         with near, suppress(OSError), socket.create_connection(self._to, 5) as far:
             while self.mode != "cut" and not self._stopped.is_set():
-                for source in select.select([near, far], [], [], 0.05)[0]:
+                for source in wait([near, far], 0.05):
                     if not (data := source.recv(1400 if self._bytes_per_s else 65536)):
                         return
                     self.n_packets = struct.unpack(

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import NamedTuple
 
-from edgecm.archive.problems import FileError, blaming_the_file, damaged
+from edgecm.archive.formats.foreign import refusal_of
+from edgecm.archive.problems import blaming_the_file, damaged
 from edgecm.archive.raw import RawRecording, Request
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.archive.source import Opened, Source
+from edgecm.archive.source import JSON_SUFFIXES, Opened, Source
+from edgecm.common.errors import FileError
 from edgecm.common.extras import require
 from edgecm.common.files import encoding_of
 
@@ -24,7 +26,7 @@ class Format(NamedTuple):
     def read(self, request: Request) -> Iterator[RawRecording | FileError]:
         """An error that is yielded, and not raised, costs only one of the file's recordings."""
         if self.library:
-            require("formats", self.library)
+            require("mdf" if self.module == "mdf" else "formats", self.library)
         yield from getattr(import_module(f"{__name__}.{self.module}"), self.function)(request)
 
 
@@ -33,6 +35,7 @@ _RAW = Format("raw binary", "numpy_files", ".bin .raw .pcm .f32 .i16", function=
 _NPZ = Format(".npz", "numpy_files", ".npz", function="read_npz")
 _UFF = Format("UFF", "uff", ".uff .unv .uf .bunv .uff58 .uff58b", library="pyuff")
 _LVM = Format("LabVIEW", "lvm", ".lvm")
+_JSON = Format("JSON", "json_files", " ".join(JSON_SUFFIXES))
 _MARKED = (
     Format(".npy", "numpy_files", ".npy", rb"\x93NUMPY", function="read_npy"),
     Format("MATLAB 7.3", "hdf5", "", rb"MATLAB 7\.3", "h5py", "read_matlab"),
@@ -41,12 +44,15 @@ _MARKED = (
     Format("WAV", "wav", ".wav .wave .rf64", rb"(RIF[FX]|RF64)....WAVE", "soundfile"),
     Format("TDMS", "tdms", ".tdms", rb"TDSm", "nptdms"),
     Format("Parquet", "parquet", ".parquet .pq", rb"PAR1", "pyarrow"),
+    Format("MDF", "mdf", ".mf4 .mdf", rb"(MDF     |UnFinMF )[2-4]\.", "asammdf"),
 )
 _BY_SUFFIX = {
-    suffix: form for form in (_TEXT, _RAW, _NPZ, _UFF, _LVM, *_MARKED) for suffix in form.suffixes.split()
+    suffix: form
+    for form in (_TEXT, _RAW, _NPZ, _UFF, _LVM, _JSON, *_MARKED)
+    for suffix in form.suffixes.split()
 }
 SUFFIXES = tuple(_BY_SUFFIX)
-SELF_DELIMITING = (".npy", ".npz", ".h5", ".hdf5", ".parquet", ".zip", ".gz", ".bz2", ".xz")
+SELF_DELIMITING = (".npy", ".npz", ".h5", ".hdf5", ".parquet", ".json", ".zip", ".gz", ".bz2", ".xz")
 """Such a file cannot be read until it is whole."""
 
 
@@ -58,16 +64,18 @@ def format_of(file: Opened, settings: ArchiveSettings) -> Format:
         return marked
     if start.startswith(b"PK\3\4") and b".npy" in start[:300]:
         return _NPZ
-    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")) or start[257:262] == b"ustar":
-        raise FileError("is a workbook, a tar file or a zip within a zip. Save it as CSV, or unpack it.")
+    if not settings.dtype and (refusal := refusal_of(start, file.source.suffix)):
+        raise FileError(refusal)
     text = _as_text(start)
     if text.startswith("LabVIEW Measurement"):
         return _LVM
     if re.match(r"\s*-1 *\r?\n +\d+(b.*| *)\r?\n(.*\n){0,3}.*[A-DF-Za-df-z]", text):
         return _UFF
-    if named not in (_TEXT, _RAW):
-        return named
     is_binary = len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > len(text) / 100
+    if re.match(r'\s*(\[\s*)*(\{\s*"[^\n]*"\s*:|\[\s*-?[\d.e+-]+\s*,)', text) and not is_binary:
+        return _JSON
+    if named not in (_TEXT, _RAW) and (is_binary or named.name != "MATLAB"):  # Octave's are text
+        return named
     if "dtype" in settings.model_fields_set and (is_binary or named is _RAW):
         return _RAW
     if is_binary or named is _RAW:
@@ -82,7 +90,8 @@ def is_own_table(source: Source) -> bool:
     """Whether it is a file that edgecm writes or takes, such as readings or fault periods."""
     table = r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b'
     results = r"|path,(verdict|indicator|label,confidence),"
-    return bool(re.match(table + results + r'|# HELP edgecm|\{"format": "edgecm', start_of(source)))
+    in_json = r'|\{\s*"format": "edgecm|\{(?=.*"asset": )(?=.*"channel": ).*"(health|kind|rank|verdict)": '
+    return bool(re.match(f"{table}{results}|# HELP edgecm{in_json}", start_of(source)))
 
 
 def start_of(source: Source) -> str:

@@ -5,16 +5,18 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from edgecm.archive.formats.header import COMMENT, Line
+from edgecm.archive.formats.header import COMMENT, Line, fact_in
 from edgecm.archive.formats.layout import TextLayout
-from edgecm.archive.problems import REPAIR, FileError, UnsettledError, damaged
+from edgecm.archive.problems import REPAIR, damaged
 from edgecm.archive.raw import Request
-from edgecm.archive.samples import Samples, Spool
+from edgecm.archive.samples import Samples, Spool, Unwrapped
+from edgecm.archive.topics import topic
+from edgecm.common.errors import FileError, UnsettledError
 
 BLANK = re.compile(r"""[\s,;|"\x1a]*$|sep=.$""")
 # Spreadsheets write a blank row as bare delimiters. This many together are taken for missing samples.
 _EMPTY_ROWS_IN_A_GAP = 3
-_MOST_BAD_ROWS = 1000
+_MOST_BAD_ROWS, _LONGEST_FOOTER = 1000, 200
 _LINES_IN_A_SLOW_STRETCH = 1024
 
 
@@ -27,7 +29,12 @@ class Body:
         self._spool = Spool(len(layout.kinds), request.file.cleanup)
         # What lies since the last good row is a gap only if another follows.
         self._n_empty = self._n_missing = 0
-        self._footer: list[FileError] = []
+        self._words: list[tuple[Line, FileError | None]] = []
+        """The lines since the last good row, each with its fault unless it is a comment."""
+
+    @property
+    def footer(self) -> list[str]:
+        return [line for (_, line), _ in self._words]
 
     @property
     def n_rows(self) -> int:
@@ -46,9 +53,13 @@ class Body:
             self._add_slowly(enumerate(lines, first))
 
     def columns(self) -> list[Samples]:
-        if self._footer:
-            self._request.note("the words below the numbers were passed over.")
+        if any(error for _, error in self._words):
+            self._request.note("the words below the numbers were taken as a footer.")
         return self._spool.columns()
+
+    def unwrapped(self, n_columns: int) -> Samples:
+        """The rows, one after the other."""
+        return Unwrapped(self._spool.columns()[:n_columns])
 
     def _add_slowly(self, lines: Iterable[Line]) -> None:
         rows: list[list[float]] = []
@@ -57,14 +68,20 @@ class Body:
                 self._n_missing += line == '""'
                 is_row = len(self._layout.kinds) == 1 or line.strip(" \x1a")  # one column has no delimiter
                 self._n_empty += bool(is_row) and line != '""'
-            elif not (COMMENT.match(line) or line in self._headings):
+            elif line in self._headings:
+                continue
+            elif COMMENT.match(line):
+                if line != "#" and len(self._words) < _LONGEST_FOOTER:
+                    self._words.append(((number, line), None))
+            else:
                 try:
+                    line = self._filled(line) if self._request.settings.rows == "wrapped" else line
                     row = self._layout.row(number, line)
                 except UnsettledError:
                     raise
                 except FileError as error:
-                    if re.match(r'[\s"*=-]*([^\W\d]{2}[^\d]*)?$', line) and len(self._footer) < 20:
-                        self._footer.append(error)
+                    if (rows or self.n_rows) and self._may_be_footer(line):
+                        self._words.append(((number, line), error))
                     elif rows or self.n_rows or self._request.settings.skip_bad:
                         self._refuse(error)
                     else:
@@ -74,19 +91,46 @@ class Body:
                     rows += [*self._gap(), row]
         self._spool.append(np.array(rows, np.float64).reshape(-1, len(self._layout.kinds)))
 
+    def _filled(self, line: str) -> str:
+        """The last of the wrapped rows may be short."""
+        cells = self._layout.split(line)
+        return (self._layout.delimiter or " ").join(cells + ["nan"] * (len(self._layout.kinds) - len(cells)))
+
+    def _may_be_footer(self, line: str) -> bool:
+        has_words_first = self._layout.kinds[0] == "text"
+        pattern = (
+            r'[\s"*=-]*+($|[^\W\d]{2}[^\d]*$)'
+            if has_words_first
+            else r'[\s"*=\[<-]*+($|(?!nan|inf)[^\W\d]{2})'
+        )
+        return bool(re.match(pattern, line, re.IGNORECASE)) and len(self._words) < _LONGEST_FOOTER
+
     def _refuse(self, error: FileError) -> None:
-        for each in (*self._footer, error):
-            if not self._request.settings.skip_bad:
-                raise each
-            self.bad_rows.append(each)
-            self._n_missing += 1
-        self._footer.clear()
+        self._no_footer()
+        if not self._request.settings.skip_bad:
+            raise error
+        self.bad_rows.append(error)
+        self._n_missing += 1
         if len(self.bad_rows) > _MOST_BAD_ROWS:
             raise damaged(f"has over {_MOST_BAD_ROWS} bad rows, from here on", self.bad_rows[0].place)
 
+    def _no_footer(self) -> None:
+        """More rows follow the words."""
+        words, self._words = self._words, []
+        for (number, line), error in words:
+            if (fact := fact_in(line)) and topic(fact[0]) in ("rate", "interval", "unit", "label"):
+                raise UnsettledError(
+                    f"a second header starts here, with another `{fact[0]}`. Split the file at this line, or "
+                    f"read what follows with --skip-rows {words[0][0][0] - 1}.",
+                    f"line {number}",
+                )
+            if error:
+                self._refuse(error)
+            elif re.search(r"\d", line):
+                self._request.note("comments among the samples were passed over, though they hold numbers.")
+
     def _gap(self) -> list[list[float]]:
-        if self._footer:
-            self._refuse(self._footer.pop())
+        self._no_footer()
         n_rows = self._n_missing + (self._n_empty if self._n_empty >= _EMPTY_ROWS_IN_A_GAP else 0)
         if 0 < self._n_empty < _EMPTY_ROWS_IN_A_GAP:
             self._request.note(

@@ -1,5 +1,6 @@
 """HDF5 files, and MATLAB's from version 7.3, which are HDF5 too."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -7,19 +8,23 @@ from typing import Any
 import h5py
 import numpy as np
 
+from edgecm.archive.formats.pandas_tables import columns_of_pandas
 from edgecm.archive.formats.series import Key
 from edgecm.archive.formats.variables import Variables
-from edgecm.archive.metadata import names_alike, plain, topic
-from edgecm.archive.problems import FileError
+from edgecm.archive.metadata import plain
 from edgecm.archive.raw import RawRecording, Request
+from edgecm.common.errors import FileError
 
 _DEEPEST = 16
+_BOOKKEEPING = re.compile(
+    r"MATLAB_|PYTABLES_|FIELD_\d|DIMENSION_|REFERENCE_|_Netcdf|_NC|(CLASS|VERSION|NROWS|NAME|TITLE)$"
+)
 
 
 def read(request: Request, is_matlab: bool = False) -> Iterator[RawRecording | FileError]:
     root = request.file.cleanup.enter_context(h5py.File(request.file.on_disk(), "r", rdcc_nbytes=2**24))
     variables = Variables(request, longer_axis_is_time=is_matlab)
-    _Walk(root, variables, request).add((), root)
+    _Walk(root, variables).add((), root)
     return variables.raw_recordings()
 
 
@@ -28,15 +33,17 @@ def read_matlab(request: Request) -> Iterator[RawRecording | FileError]:
 
 
 class _Walk:
-    def __init__(self, root: h5py.File, variables: Variables, request: Request) -> None:
-        self._root, self._variables, self._request = root, variables, request
+    def __init__(self, root: h5py.File, variables: Variables) -> None:
+        self._root, self._variables = root, variables
         self._seen: set[h5py.Group] = set()
 
     def add(self, key: Key, node: Any) -> None:
-        settings = self._request.settings
+        if "pandas_type" in node.attrs and isinstance(node, h5py.Group):
+            for name, array in columns_of_pandas(node):
+                self._variables.add((*key, name), array)
+            return
         for name in node.attrs:
-            is_condition = any(names_alike(each, name) for each in settings.condition)
-            if topic(name) or name == settings.rpm_from or is_condition:
+            if not _BOOKKEEPING.match(name):
                 with suppress(OSError, TypeError):  # a type that NumPy lacks
                     self._variables.describe(key, {name: node.attrs[name]})
         if isinstance(node, h5py.Dataset):
@@ -60,7 +67,9 @@ class _Walk:
             )
         elif dataset.dtype.names == ("real", "imag"):
             self._variables.add(key, np.broadcast_to(np.complex128(0), dataset.shape))
-        elif "MATLAB_object_decode" not in dataset.attrs:
+        elif "MATLAB_object_decode" in dataset.attrs:
+            self._variables.leave_out(key, f"a {matlab_class} object, which only MATLAB can read")
+        else:
             self._variables.add(key, dataset)
 
     def _add_references(self, key: Key, nodes: list[Any], matlab_class: str | None) -> None:

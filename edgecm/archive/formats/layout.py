@@ -12,16 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json
 
-from edgecm.archive.dates import STAMP_IN_LINE, DateOrder, parse_stamp, stamp_kind
-from edgecm.archive.problems import FileError, damaged
+from edgecm.archive.problems import damaged
 from edgecm.archive.settings import ArchiveSettings, Decimal
+from edgecm.common.dates import STAMP_IN_LINE, DateOrder, parse_stamp, stamp_kind
+from edgecm.common.errors import FileError
 
 Kind = Literal["number", "date", "day", "text"]
 
-_MISSING = re.compile(r"|#?n/?a|null|none|-{1,3}", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|#?n/?a|null|none|-{1,3}|-?nan\(\w*\)|-?1[.,]#(qnan|snan|ind|inf?)0*|n\. ?def\.?", re.IGNORECASE
+)
 _WORD = re.compile(r"(?<![\d.,])[^\W\d][^\s,;|\"]*(?: +[^\W\d][^\s,;|\"]*)*")
 _LIKE_NUMBER = re.compile(r"[-+(]?\d+[.,' ]\d")
 _CHARACTERS_SNIFFED = 2000
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": None}
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class TextLayout:
             return np.nan  # a missing value is a gap, not a zero
         if "_" in field or (self.decimal_comma and "." in field):
             raise ValueError(field)
-        return float(field.replace(",", ".") if self.decimal_comma else field)
+        text = field.replace(",", ".") if self.decimal_comma else field
+        return float(re.sub(r"(?i)(?<=[\d.])d(?=[-+]\d)", "e", text) if "d" in text.lower() else text)
 
     def kind(self, field: str) -> Kind:
         try:
@@ -132,7 +137,12 @@ def _by_json(text: str, delimiter: str | None, shape: tuple[int, int]) -> NDArra
 def sniff(rows: Sequence[str], above: str, settings: ArchiveSettings) -> TextLayout:
     """From some `rows` of the body, and the line that may be their header."""
     starts = [row[:_CHARACTERS_SNIFFED] for row in rows]
-    layout = _marks(starts, above, settings.decimal)
+    layout = _marks(starts, above, settings.decimal or ("point" if settings.delimiter == "comma" else None))
+    if settings.delimiter:
+        delimiter = _DELIMITERS[settings.delimiter]
+        layout = TextLayout(
+            delimiter, settings.decimal == "comma" or (layout.decimal_comma and delimiter != ",")
+        )
     shapes = Counter(layout.shape(row) for row in (rows if len(rows[0]) < _CHARACTERS_SNIFFED else rows[:3]))
     kinds = max(shapes, key=lambda shape: (shapes[shape], shape.count("number")))
     # A column of remarks is mostly empty.
@@ -164,6 +174,11 @@ def _marks(rows: list[str], above: str, decimal: Decimal | None) -> TextLayout:
     if '"' in sample:
         return TextLayout(
             ",", comma and any("," in field for row in numbers for field in TextLayout(",", False).split(row))
+        )
+    if comma and len(re.findall(r"(?m)^-?\d+,0\d+,|,-0,\d", sample)) > 1 + len(rows) / 20:
+        raise FileError(
+            f"a row like {rows[0].strip()[:40]!r} may have commas both between and within its numbers. Pass "
+            "--decimal comma or --decimal point."
         )
     if not comma or re.search(r",(?!\d)|x,|,\d+,", sample):
         return TextLayout(",", False)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edgecm.archive.dates import Stamp
 from edgecm.archive.formats.body import Body
 from edgecm.archive.formats.layout import Kind, TextLayout
 from edgecm.archive.formats.lines import line_chunks
@@ -15,6 +14,7 @@ from edgecm.archive.problems import NoRecordingError
 from edgecm.archive.rates import rate_of
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import stated_unit
+from edgecm.common.dates import Stamp
 
 _ROW = re.compile(r"[\t,]*[-+.\d]|[\t,]+(NaN|Inf)")
 _NUMBER: Kind = "number"

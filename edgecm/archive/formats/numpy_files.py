@@ -11,9 +11,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from edgecm.archive.formats.variables import Variables
-from edgecm.archive.problems import FileError, damaged
+from edgecm.archive.problems import damaged
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import SMALL_BYTES, Array, Mapped, columns_of
+from edgecm.common.errors import FileError
 
 _Header = tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]
 

@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 from pyarrow import types
 from pyarrow.parquet import ParquetFile
 
-from edgecm.archive.axes import is_time_name
+from edgecm.archive.described import described
+from edgecm.archive.formats.records import Record, recordings_of_records
 from edgecm.archive.formats.rows import RecordingRow, recordings_of_rows
 from edgecm.archive.formats.selection import RowFilter
 from edgecm.archive.metadata import Metadata, plain
-from edgecm.archive.problems import FileError, NoRecordingError, some
+from edgecm.archive.problems import NoRecordingError, some
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Spool
 from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.common.errors import FileError
 
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _VALUES_AT_A_TIME = 2**19
@@ -29,9 +31,10 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
     schema = file.schema_arrow
     about = _about(schema.metadata)
     with suppress(ValueError, TypeError):
-        about |= json.loads(about.get("PANDAS_ATTRS", "{}"))
+        about |= json.loads(about.pop("PANDAS_ATTRS", "{}"))
+    about.pop("pandas", None)
     if any(_is_list(field.type) for field in schema):
-        yield from _lists(file, about, request)
+        yield from recordings_of_records(_records(file, request), request, about)
         return
     fields = [field for field in schema if _is_number(field.type)]
     if not fields:
@@ -41,7 +44,9 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
             f"left out {some([each.name for each in schema if not _is_number(each.type)])}: no numbers."
         )
     names, metadata = [field.name for field in fields], Metadata(request.note, about)
-    batches = _selected(file, max(_VALUES_AT_A_TIME // len(names), 1), request)
+    words = [at for at, field in enumerate(schema) if not _is_number(field.type)]
+    selection = RowFilter(schema.names, words, 0, request)
+    batches = _selected(file, max(_VALUES_AT_A_TIME // len(names), 1), selection)
     tables = (np.column_stack([_numbers(batch.column(name)) for name in names]) for batch in batches)
     if request.settings.row_fields or len(names) > MAX_CHANNELS + 8:
         rows = enumerate((row for table in tables for row in table), 1)
@@ -53,23 +58,12 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
         spool.append(table)
         if request.preview:
             break
-    columns = [
-        _column(field, values, about, request) for field, values in zip(fields, spool.columns(), strict=True)
-    ]
-    yield RawRecording(
-        columns,
-        "",
-        metadata.stamp(request.settings.date_order),
-        metadata.rpm(),
-        metadata.rate_hz(),
-        conditions=metadata.conditions(request.settings.condition),
-    )
+    columns = [_column(field, values, request) for field, values in zip(fields, spool.columns(), strict=True)]
+    yield described(RawRecording(columns), Metadata(request.note, selection.facts(), about), request)
 
 
-def _selected(file: ParquetFile, n_rows: int, request: Request) -> Iterator[pa.RecordBatch]:
-    schema, n_before = file.schema_arrow, 0
-    words = [at for at, field in enumerate(schema) if not (_is_number(field.type) or _is_list(field.type))]
-    selection = RowFilter(schema.names, words, 0, request)
+def _selected(file: ParquetFile, n_rows: int, selection: RowFilter) -> Iterator[pa.RecordBatch]:
+    n_before = 0
     for batch in file.iter_batches(n_rows, use_threads=False):
         rows = enumerate(
             zip(*(batch.column(at).to_pylist() for at in selection.places), strict=True), n_before + 1
@@ -81,50 +75,32 @@ def _selected(file: ParquetFile, n_rows: int, request: Request) -> Iterator[pa.R
     selection.check_any()
 
 
-def _lists(file: ParquetFile, about: dict[str, Any], request: Request) -> Iterator[RawRecording]:
+def _records(file: ParquetFile, request: Request) -> Iterator[Record]:
     """Each list is a channel, and the row's other values are its metadata."""
     number, fields = 0, [field for field in file.schema_arrow if _is_list(field.type)]
-    for batch in _selected(file, 4, request):
+    for batch in file.iter_batches(4, use_threads=False):
         others = {
             name: _numbers(column).tolist() if types.is_timestamp(column.type) else column.to_pylist()
             for name, column in zip(batch.schema.names, batch.columns, strict=True)
             if not _is_list(column.type)
         }
         for at in range(batch.num_rows):
-            number += 1
-            metadata = Metadata(request.note, {name: values[at] for name, values in others.items()}, about)
-            lists = (batch.column(field.name).slice(at, 1).flatten() for field in fields)
-            columns = [
-                _column(field, _numbers(each), about, request)
-                for field, each in zip(fields, lists, strict=True)
-            ]
-            for column, unit in zip(columns, metadata.units(len(columns)), strict=True):
-                column.unit = column.unit or unit
-            rpm = metadata.named(request.settings.rpm_from) if request.settings.rpm_from else metadata.rpm()
-            stamp, done = metadata.stamp(request.settings.date_order), number / file.metadata.num_rows
-            yield RawRecording(
-                columns,
-                f"row {number}",
-                stamp,
-                rpm,
-                metadata.rate_hz(),
-                is_row=True,
-                done=done,
-                conditions=metadata.conditions(request.settings.condition),
-            )
+            number, values = number + 1, {name: each[at] for name, each in others.items()}
+            for field in fields:
+                values[field.name] = _column(
+                    field, _numbers(batch.column(field.name).slice(at, 1).flatten()), request
+                )
+            yield Record(f"row {number}", values, number / file.metadata.num_rows)
 
 
-def _column(field: pa.Field, values: Any, about: dict[str, Any], request: Request) -> Column:
+def _column(field: pa.Field, values: Any, request: Request) -> Column:
     kind = field.type.value_type if _is_list(field.type) else field.type
     if types.is_temporal(kind):
         if types.is_duration(kind):
             return Column("time", values, "s")
         return Column("time", values, "s", clock="date" if types.is_timestamp(kind) else "day")
     own = Metadata(request.note, _about(field.metadata))
-    unit = own.units(1)[0] or (
-        None if is_time_name(field.name) else Metadata(request.note, about).units(1)[0]
-    )
-    return Column("" if field.name.isdigit() else field.name, values, unit, own.rate_hz())
+    return Column("" if field.name.isdigit() else field.name, values, own.units(1)[0], own.rate_hz())
 
 
 def _about(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:

@@ -9,11 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgecm.archive.axes import is_time_name
-from edgecm.archive.dates import Epoch, Stamp, epoch_of
-from edgecm.archive.metadata import Metadata, names_alike, topic
-from edgecm.archive.problems import FileError, damaged
+from edgecm.archive.described import described, note_unused
+from edgecm.archive.metadata import FILL_VALUES, Metadata
+from edgecm.archive.problems import damaged
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import IN_SECONDS, name_and_unit
+from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.archive.topics import names_alike, topic
+from edgecm.common.dates import Epoch, Stamp, epoch_of
+from edgecm.common.errors import FileError
 from edgecm.common.terminal import UNDATED_S
 
 ROWS_LOOKED_AT = 12
@@ -42,6 +46,10 @@ def recordings_of_rows(
         yield from (row for row in first if isinstance(row, FileError))
         return
     table = np.array(intact, np.float64)
+    is_timed = len(table) > 1 and not request.settings.row_fields and bool((np.diff(table[0, 1:]) > 0).all())
+    if request.settings.rows == "channels" or is_timed:
+        yield described(RawRecording(_channels(chain(first, rows), kinds, request)), metadata, request)
+        return
     given, conditions = request.settings.row_fields, request.settings.condition
     fields = (
         [] if given == "none" else given.split(",") if given else _fields(table, names, kinds, conditions)
@@ -59,23 +67,51 @@ def recordings_of_rows(
         parts = ", ".join([*told, f"{table.shape[1] - len(fields)} samples"])
         request.note(f"each row was read as a recording: {parts}. If not, pass --row-fields or --time-unit.")
     rate_hz, rpm, (unit,) = metadata.rate_hz(), metadata.rpm(), metadata.units(1)
-    for_all = metadata.conditions(conditions)
+    for_all, sensitivity, missing = (
+        metadata.conditions(conditions),
+        metadata.sensitivity(),
+        metadata.missing(),
+    )
+    note_unused(metadata, request)
     for row in chain(first, rows):
         if isinstance(row, FileError):
             yield row
             continue
-        own = {field: float(row.values[at]) for field, at in places.items() if abs(row.values[at]) < 1e19}
+        own = {
+            field: float(row.values[at])
+            for field, at in places.items()
+            if abs(row.values[at]) < 1e19 and row.values[at] not in FILL_VALUES
+        }
         stamp = clock.stamp(own.get("time", math.nan))
         if "time" in places and not stamp:
             yield damaged("the time is missing, or out of range", row.place)
             continue
         column = Column(
-            "", row.values[len(fields) :], unit, own.get("rate", rate_hz), sensitivity=metadata.sensitivity()
+            "",
+            row.values[len(fields) :],
+            unit,
+            own.get("rate", rate_hz),
+            sensitivity=sensitivity,
+            missing=missing,
         )
         stamp = Stamp(stamp.seconds, "day") if stamp and kind == "day" else stamp
         speed = own["rpm"] if abs(own.get("rpm", math.inf)) <= 1e7 else rpm
         values = for_all | {name: own[name] for name in conditions if name in own}
         yield RawRecording([column], row.place, stamp, speed, is_row=True, done=row.done, conditions=values)
+
+
+def _channels(
+    rows: Iterator[RecordingRow | FileError], kinds: Sequence[str], request: Request
+) -> list[Column]:
+    request.note("each row was read as a channel, or as the time. See --rows.")
+    columns = []
+    for row in rows:
+        if isinstance(row, FileError):
+            raise row
+        columns.append(Column("", np.asarray(row.values[kinds[:1] == ("text",) :])))
+        if len(columns) > MAX_CHANNELS + 1:
+            raise FileError(f"has over {MAX_CHANNELS} rows, so they cannot be channels. See --rows.")
+    return columns
 
 
 def _fields(

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Collection, Sequence
 
-from edgecm.archive.problems import FileError, UnsettledError, some
+from edgecm.archive.problems import some
 from edgecm.archive.raw import Request
+from edgecm.archive.topics import topic
+from edgecm.common.errors import FileError, UnsettledError
 from edgecm.model.channel import matches
 
 KEY = re.compile(
-    r"(sensor|channel|turbine|wtg|asset|machine|device|tag|point|position|location|direction|variable|signal|axis)"
-    r"[ _]?(id|name|no|nr)?|id|name",
+    r"_?(sensor|ch|chan|channel|turbine|wtg|asset|machine|device|tag|point|position|location|direction|variable"
+    r"|signal|axis|field|measurement|series|metric)[ _]?(id|name|no|nr)?|id|name",
     re.IGNORECASE,
 )
 
@@ -21,7 +23,13 @@ class RowFilter:
     """
 
     def __init__(
-        self, names: Sequence[str], words: Collection[int], first_sample: int, request: Request
+        self,
+        names: Sequence[str],
+        words: Collection[int],
+        first_sample: int,
+        request: Request,
+        *,
+        are_recordings: bool = False,
     ) -> None:
         self._labels = [name or str(number) for number, name in enumerate(names, 1)]
         self._rules: dict[int, str] = {}
@@ -35,17 +43,30 @@ class RowFilter:
 
         def is_key(at: int, name: str) -> bool:
             if at in words:
-                return bool(KEY.fullmatch(name)) or (not name and at < first_sample)
-            return bool(KEY.fullmatch(name) and re.search(r"(?i)(id|no|nr)$|^(turbine|wtg|asset)$", name))
+                return (
+                    bool(KEY.fullmatch(name))
+                    or (topic(name) == "unit" and not are_recordings)
+                    or (not name and at < first_sample)
+                )
+            is_plain = are_recordings or re.search(r"(?i)(id|no|nr)$|^(turbine|wtg|asset)$", name)
+            return bool(KEY.fullmatch(name) and is_plain)
 
         self._seen: dict[int, str | None] = {at: None for at, name in enumerate(names) if is_key(at, name)}
         self.places = sorted(self._rules.keys() | self._seen.keys())
         """The columns that `keeps` must be shown."""
         self.n_kept = 0
 
+    def facts(self) -> dict[str, str]:
+        """What a column of units says."""
+        return {
+            self._labels[at]: seen
+            for at, seen in self._seen.items()
+            if seen and topic(self._labels[at]) == "unit"
+        }
+
     def keeps(self, values: Sequence[object], place: str) -> bool:
-        cells = dict(zip(self.places, map(str, values), strict=True))
-        if not all(matches(cells[at], [pattern]) for at, pattern in self._rules.items()):
+        cells = dict(zip(self.places, map(as_text, values), strict=True))
+        if not all(matches(cells[at], [as_text(pattern)]) for at, pattern in self._rules.items()):
             return False
         for at, seen in self._seen.items():
             if seen is None:
@@ -68,3 +89,8 @@ class RowFilter:
     def check_any(self) -> None:
         if self._rules and not self.n_kept:
             raise FileError("has no row for --where.")
+
+
+def as_text(value: object) -> str:
+    """A whole number has no decimals."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(value))

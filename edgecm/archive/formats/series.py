@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from edgecm.archive.dates import DateOrder, Stamp
 from edgecm.archive.metadata import Metadata
 from edgecm.archive.names import dated, natural
+from edgecm.common.dates import DateOrder, Stamp
 
 Key = tuple[str, ...]
 

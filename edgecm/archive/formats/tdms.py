@@ -13,10 +13,14 @@ from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from edgecm.archive.formats.variables import Variables
-from edgecm.archive.problems import FileError, some
+from edgecm.archive.problems import some
 from edgecm.archive.raw import RawRecording, Request
+from edgecm.archive.topics import topic
+from edgecm.common.errors import FileError
 
 _BIG_ENDIAN, _BEFORE_1970_S = 1 << 6, 2_082_844_800
+_SCALES = {"Linear", "Polynomial", "Table", "RTD", "Strain", "Thermistor", "Thermocouple", "Add", "Subtract"}
+_SCALES |= {"AdvancedAPI"}
 
 log_manager.set_level(logging.ERROR)  # what it would warn of is said in a note
 
@@ -58,6 +62,16 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
                 spectra.append(channel.name)
                 if not request.settings.waveform:
                     continue
+            kinds = (
+                each for name, each in about.items() if re.fullmatch(r"NI_Scale\[\d+\]_Scale_Type", name)
+            )
+            if about.get("NI_Scaling_Status") != "scaled" and (unknown := set(kinds) - _SCALES):
+                about["unit_string"] = f"counts under a {min(unknown)} scale that cannot be applied"
+            about = {
+                name: each
+                for name, each in about.items()
+                if topic(name) or not name.startswith(("NI_", "wf_"))
+            }
             if len(channel) and channel.dtype.kind != "V":
                 parts = _parts(
                     len(channel), about.get("wf_increment"), starts if len(file.groups()) == 1 else []

@@ -2,61 +2,84 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from edgecm.archive.described import described
 from edgecm.archive.formats import is_own_table
 from edgecm.archive.formats.body import BLANK, Body
-from edgecm.archive.formats.header import COMMENT, Header, Line, fact_in, read_header
+from edgecm.archive.formats.cells import delimiter_of, records_in
+from edgecm.archive.formats.header import (
+    COMMENT,
+    UNIT_IN_TITLE,
+    Header,
+    Line,
+    fact_in,
+    facts_in,
+    read_header,
+    with_keys_beside_values,
+)
 from edgecm.archive.formats.layout import TextLayout, sniff
 from edgecm.archive.formats.lines import Chunk, line_chunks
+from edgecm.archive.formats.records import recordings_of_records
 from edgecm.archive.formats.rows import ROWS_LOOKED_AT, RecordingRow, recordings_of_rows
 from edgecm.archive.formats.selection import RowFilter
-from edgecm.archive.metadata import Metadata
-from edgecm.archive.problems import FileError, NoNumbersError, NoRecordingError, some
+from edgecm.archive.metadata import Metadata, scope_of
+from edgecm.archive.problems import NoNumbersError, NoRecordingError, some
 from edgecm.archive.raw import Column, RawRecording, Request
-from edgecm.archive.scales import name_and_unit
 from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.archive.topics import topic
+from edgecm.common.errors import FileError
 
 _LONGEST_HEADER, _ROWS_SNIFFED, _HEAD_CHARACTERS = 2000, 60, 2**21
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _HAS_NUMBER = re.compile(rf'(?:^|[\s,;|"])(?:{_NUMBER}|nan|#?n/?a)(?:$|[\s,;|"])', re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(rf'[\s"]*{_NUMBER}"?(?:[,;\t|]|\s*$|\s+[-+.\d])', re.IGNORECASE)
 _HOLDS_SAMPLE = re.compile(r"(?:^|\s)[-+]?\d*[.,]\d+(?:e[-+]?\d+)?$|^#[A-Z/0]+[!?]$", re.IGNORECASE)
 _KEY = re.compile(r"""[\s"]*[^\W\d][^,;\t|]{0,80}?(?:=|(?<!\d):|:(?!\d\d))""")  # but not the colon in a time
-# A first sample this many times the largest of the others is a rate or a count.
-_NO_SAMPLE = 200
+# First samples that are whole, and this many times the largest of the others, are a rate or a count.
+_NO_SAMPLE, _LONGEST_PREAMBLE = 200, 16
 
 
 def read(request: Request) -> Iterator[RawRecording | FileError]:
-    chunks = line_chunks(request)
+    chunks, settings = line_chunks(request), request.settings
     head = _head(chunks)
-    lines = [line for line in islice(_numbered(head), _LONGEST_HEADER + _ROWS_SNIFFED) if line[1].strip()]
+    lines = [
+        line for line in islice(_numbered(iter(head)), _LONGEST_HEADER + _ROWS_SNIFFED) if line[1].strip()
+    ]
     if lines and re.search("asset|edgecm", lines[0][1]) and is_own_table(request.file.source):
         raise NoRecordingError("holds readings, faults or a baseline, and not samples.")
+    for at, ((_, names), (number, row)) in enumerate(pairwise(lines[:_ROWS_SNIFFED])):
+        if delimiter := delimiter_of(names, row):
+            titles, rest = [line for _, line in lines[:at]], _numbered(_from(number, chain(head, chunks)))
+            about = scope_of(facts_in(titles, TextLayout(delimiter, False), settings.condition, request.note))
+            return recordings_of_records(records_in(names, rest, delimiter, request), request, about)
+    headings, lines = {line for _, line in lines}, with_keys_beside_values(lines)
     layout, start = _find_body(lines, request)
+    headings -= {line for _, line in lines[start:]} - {line for _, line in lines[:start]}
     body_start, first_rows = lines[start][0], [layout.split(line) for _, line in lines[start : start + 3]]
     n_filled = max(number for row in first_rows for number, cell in enumerate(["x", *row]) if cell)
     n_filled = min(n_filled, len(layout.kinds))
     above = [line for line in lines[:start] if not BLANK.match(line[1])]
-    header = read_header(above, body_start, layout, n_filled, request.settings.condition)
-    metadata = Metadata(request.note, header.metadata)
+    header = read_header(above, body_start, layout, n_filled, settings.condition)
     body = _from(body_start, chain(head, chunks))
     words = [at for at, kind in enumerate(layout.kinds) if kind == "text"]
     first_sample = max((at for at, kind in enumerate(layout.kinds[:n_filled]) if kind == "number"), default=0)
-    selection = RowFilter(header.names[: MAX_CHANNELS + 8], words, first_sample, request)
+    is_wide = bool(settings.row_fields or n_filled > MAX_CHANNELS + 8 or settings.rows == "channels")
+    selection = RowFilter(
+        header.names[: MAX_CHANNELS + 8], words, first_sample, request, are_recordings=is_wide
+    )
     if selection.places:
-        body = _selected(body, layout, selection, {line for _, line in above})
-    if request.settings.row_fields or n_filled > MAX_CHANNELS + 8:
-        rows = _rows(body, layout, n_filled, request)
-        yield from recordings_of_rows(rows, request, metadata, header.names, layout.kinds[:n_filled])
-    else:
-        yield _table(body, layout, header, metadata, request, {line for _, line in above})
+        body = _selected(body, layout, selection, headings)
+    if is_wide and settings.rows not in ("wrapped", "samples"):
+        facts = scope_of(facts_in(header.titles, layout, settings.condition, request.note))
+        rows, metadata = _rows(body, layout, n_filled, request), Metadata(request.note, facts)
+        return recordings_of_rows(rows, request, metadata, header.names, layout.kinds[:n_filled])
+    return iter([_table(body, Body(layout, request, headings), layout, header, selection, request)])
 
 
-def _numbered(chunks: list[Chunk]) -> Iterator[Line]:
+def _numbered(chunks: Iterator[Chunk]) -> Iterator[Line]:
     return chain.from_iterable(enumerate(lines, first) for first, lines in chunks)
 
 
@@ -118,8 +141,8 @@ def _find_body(lines: list[Line], request: Request) -> tuple[TextLayout, int]:
     start = next((place for place in places if _fits(layout, lines[place][1])), sniffed[0])
     if start + 1 < len(lines) and _numbers_columns(lines[start][1], lines[start + 1][1]):
         return layout, start + 1
-    # A damaged first row must be reported as that, and not be taken for a header.
-    while start and _is_damaged_row(layout, lines[start - 1][1]):
+    # A first row that lacks its samples, or is damaged, must not be taken for a header.
+    while start and _is_first_row(layout, lines[start - 1][1]):
         start -= 1
     return layout, start
 
@@ -132,10 +155,16 @@ def _fits(layout: TextLayout, line: str) -> bool:
     return all(found == kind or kind == "text" for found, kind in pairs)
 
 
-def _is_damaged_row(layout: TextLayout, line: str) -> bool:
-    if fact_in(line) or COMMENT.match(line) or _KEY.match(line):
+def _is_first_row(layout: TextLayout, line: str) -> bool:
+    if fact_in(line) or COMMENT.match(line) or _KEY.match(line) or BLANK.match(line):
         return False
     cells = layout.split(line)
+    if (
+        layout.shape(line) == layout.kinds
+        and "text" not in layout.kinds[:1]
+        and re.search(r"\d:|(?i:inf)", line)
+    ):
+        return True
     if _STARTS_AS_NUMBER.match(line) and not _numbers_columns(line, "."):
         return True
     is_full = len(cells) == len(layout.kinds) and (len(cells) == 1 or any(cells[1:]))
@@ -151,13 +180,13 @@ def _numbers_columns(first: str, second: str) -> bool:
 
 def _table(
     chunks: Iterator[Chunk],
+    body: Body,
     layout: TextLayout,
     header: Header,
-    metadata: Metadata,
+    selection: RowFilter,
     request: Request,
-    headings: set[str],
 ) -> RawRecording:
-    body, body_start = Body(layout, request, headings), 0
+    body_start, settings = 0, request.settings
     for first, lines in chunks:
         body_start = body_start or first
         body.add(first, lines[:256] if request.preview else lines)
@@ -165,42 +194,38 @@ def _table(
             break
     if not body.n_rows:
         raise body.bad_rows[0] if body.bad_rows else NoNumbersError("has no row of numbers.")
-    names = [
-        "" if name.isdigit() and _numbers_columns(",".join(header.names), ".") else name
-        for name in header.names
-    ]
-    units = [own or stated for own, stated in zip(header.units, metadata.units(len(names)), strict=True)]
+    facts = list(facts_in([*header.titles, *body.footer], layout, settings.condition, request.note))
+    in_title = {key: value for key, value in facts if key == UNIT_IN_TITLE}
+    stated = scope_of(fact for fact in facts if fact[0] != UNIT_IN_TITLE)
+    metadata = Metadata(request.note, selection.facts(), stated, in_title)
+    are_numbers = _numbers_columns(",".join(header.names), ".")
     columns = [
         Column(
-            name,
+            "" if are_numbers else name,
             values,
             unit,
-            sensitivity=metadata.sensitivity(),
             clock=kind if kind in ("date", "day") else None,
+            number=number,
         )
-        for name, unit, kind, values in zip(names, units, layout.kinds, body.columns(), strict=True)
+        for number, (name, unit, kind, values) in enumerate(
+            zip(header.names, header.units, layout.kinds, body.columns(), strict=True), 1
+        )
         if kind != "text"
     ]
-    if words := [names[at] or f"column {at + 1}" for at, kind in enumerate(layout.kinds) if kind == "text"]:
+    words = [header.names[at] or f"column {at + 1}" for at, kind in enumerate(layout.kinds) if kind == "text"]
+    if words := [name for name in words if topic(name) != "unit"]:
         request.note(f"left out {some(words)}, which holds words.")
-    # A delimiter at the end of every row makes no channel, but an empty column with a name is a dead one.
-    while len(columns) > 1 and not columns[-1].name and _is_empty(columns[-1]):
-        columns.pop()
-    if header.unit_in_title and not any(each.unit or name_and_unit(each.name)[1] for each in columns[-1:]):
-        request.note(f"the title mentions {header.unit_in_title}, so that was taken as the unit; see --unit.")
-        for column in columns:
-            column.unit = column.unit or name_and_unit(column.name)[1] or header.unit_in_title
-    if len(columns) == 1 and not names[0]:
-        _check_first_sample(columns[0].values[:1000], body_start)
-    stamp = metadata.stamp(request.settings.date_order)
-    return RawRecording(
-        columns,
-        stamp=stamp,
-        rpm=metadata.rpm(),
-        rate_hz=metadata.rate_hz(),
-        bad_rows=body.bad_rows,
-        conditions=metadata.conditions(request.settings.condition),
-    )
+    # A delimiter that ends every row makes no channel, but an empty column with a name is a dead one.
+    for end in (-1, 0) if header.titles else (-1,):
+        while len(columns) > 1 and not columns[end].name and _is_empty(columns[end]):
+            columns.pop(end)
+    if settings.rows == "wrapped":
+        columns = [Column(header.names[0], body.unwrapped(len(columns)), header.units[0])]
+    elif count := metadata.count():
+        _check_count(count, body.n_rows, columns, request)
+    if len(columns) == 1 and not columns[0].name:
+        _check_preamble(columns[0].values[:1000], body_start)
+    return described(RawRecording(columns, bad_rows=body.bad_rows), metadata, request)
 
 
 def _is_empty(column: Column) -> bool:
@@ -208,13 +233,25 @@ def _is_empty(column: Column) -> bool:
     return all(np.isnan(column.values[start : start + 2**18]).all() for start in starts)
 
 
-def _check_first_sample(values: NDArray[np.float64], line: int) -> None:
-    first, others = values[0], abs(values[1:])
-    if len(others) >= 100 and first % 1 == 0 and 0 < _NO_SAMPLE * others.max() < first:
-        cause = (
-            f"{first:g} is far from all other samples. If it is a rate or a count, pass --skip-rows {line}."
+def _check_count(count: float, n_rows: int, columns: list[Column], request: Request) -> None:
+    if count == n_rows or request.preview or request.settings.rows or request.settings.where:
+        return
+    if n_rows - 1 < count / len(columns) <= n_rows and not any(each.name for each in columns):
+        request.note(
+            f"its {len(columns)} columns were read as channels, but the header counts the samples of them "
+            "all. If they are one channel, pass --rows wrapped."
         )
-        raise FileError(cause, f"line {line}")
+    else:
+        request.note("has another number of rows than its header says.")
+
+
+def _check_preamble(values: np.ndarray, line: int) -> None:
+    rest = abs(values[_LONGEST_PREAMBLE:])
+    if len(rest) >= 100 and (largest := np.nan_to_num(rest).max()):
+        far = np.flatnonzero(np.nan_to_num(values[:_LONGEST_PREAMBLE], posinf=0) > _NO_SAMPLE * largest)
+        if len(far) and not np.nan_to_num(values[: far[-1] + 1] % 1, nan=1).any():
+            cause = f"{values[far[-1]]:g} is far from all other samples. If it is a rate or a count, pass"
+            raise FileError(f"{cause} --skip-rows {line + far[-1]}.", f"line {line + far[-1]}")
 
 
 def _rows(

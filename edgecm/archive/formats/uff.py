@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyuff
 
-from edgecm.archive.dates import Stamp
 from edgecm.archive.formats.lines import line_chunks
 from edgecm.archive.metadata import Metadata, plain
-from edgecm.archive.problems import FileError, NoRecordingError, damaged, some
+from edgecm.archive.problems import NoRecordingError, damaged, some
 from edgecm.archive.rates import rate_of
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Spool
 from edgecm.archive.scales import IN_SECONDS, name_and_unit, stated_unit
+from edgecm.common.dates import Stamp
+from edgecm.common.errors import FileError
 from edgecm.common.files import encoding_of
 from edgecm.common.scratch import scratch_folder
 
@@ -28,6 +30,7 @@ _DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
 def read(request: Request) -> Iterator[RawRecording]:
     """A channel that comes again starts the next recording."""
     columns: dict[str, list[Column]] = {}
+    titles: dict[str, str] = {}
     stamp, place, spectra, n_recordings = None, "", [], 0
     for number, function, per_metre in _functions(request):
         is_waveform = function["func_type"] <= _TIME_RESPONSE and function["ord_data_type"] in (2, 4)
@@ -38,12 +41,17 @@ def read(request: Request) -> Iterator[RawRecording]:
         found = _columns(function, per_metre, request)
         own = Metadata(request.note, {"time": function["id3"]}).stamp(request.settings.date_order)
         if (name := found[-1].name) in columns:
-            if own != stamp or not _is_unnamed(function):
+            is_another_sensor = (
+                bool(own) and function["id1"] != titles.get(name) and not _is_unnamed(function)
+            )
+            if own == stamp and is_another_sensor:
+                request.note(f"has {name} twice at one time, under two titles, and so as two channels.")
+            if own != stamp or not (is_another_sensor or _is_unnamed(function)):
                 yield _take(columns, place or "data set 1", stamp, request)
                 columns, place, n_recordings = {}, f"data set {number}", n_recordings + 1
             else:
                 name = found[-1].name = f"{name} {len(columns) + 1}".strip() if name else ""
-        stamp = stamp if columns else own
+        stamp, titles[name] = stamp if columns else own, function["id1"]
         columns[name or f"{len(columns) or ''}"] = found
     if spectra and not columns:
         request.check_spectrum("its function is no time response", spectra[0])
@@ -105,13 +113,28 @@ def _functions(request: Request) -> Iterator[tuple[int, dict[str, Any], float]]:
         try:
             found = pyuff.UFF(str(scratch)).read_sets(0)
         except Exception:  # it raises no other type
-            raise damaged("cannot be read as UFF", f"data set {number}") from None
+            found = _in_any_width(scratch, content, f"data set {number}")
         if kind == 164:
             per_metre = found["length"] or 1
             continue
         if len(found["data"]) < (n_samples := found["num_pts"]):
             raise damaged(f"expected {n_samples} samples, found {len(found['data'])}", f"data set {number}")
         yield number, found | {"data": found["data"][:n_samples], "x": found["x"][:n_samples]}, per_metre
+
+
+def _in_any_width(path: Path, content: bytes, place: str) -> dict[str, Any]:
+    """Some programs write their numbers narrower or wider than the standard has them."""
+    try:
+        found: dict[str, Any] = pyuff.UFF(str(path)).read_sets(0, header_only=True)
+        words = re.sub(rb"(?<=\d)(?=[-+])", b" ", content.split(b"\n", _HEADER_LINES)[-1].upper()).replace(
+            b"D", b"E"
+        )
+        numbers = np.array([float(word) for word in words.split()])
+        if found["abscissa_spacing"] == 1:
+            return found | {"data": numbers, "x": numbers}
+        return found | {"data": numbers[1::2], "x": numbers[::2]}
+    except Exception:
+        raise damaged("cannot be read as UFF", place) from None
 
 
 def _sets(request: Request) -> Iterator[tuple[int, bytes]]:

@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from edgecm.archive.axes import is_time_name
-from edgecm.archive.dates import parse_stamp
+from edgecm.archive.described import is_field, note_unused, scaled
 from edgecm.archive.formats.rows import ROWS_LOOKED_AT, RecordingRow, recordings_of_rows, row_clock
 from edgecm.archive.formats.series import Group, Key, into_groups
-from edgecm.archive.metadata import Metadata, names_alike, plain, topic
-from edgecm.archive.problems import FileError, NoRecordingError, some
+from edgecm.archive.metadata import FILL_VALUES, Metadata, plain
+from edgecm.archive.problems import NoRecordingError, some
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.samples import Array, AxisSlice, Samples, Scaled, columns_of
 from edgecm.archive.settings import MAX_CHANNELS
+from edgecm.archive.topics import topic
+from edgecm.common.dates import parse_stamp
+from edgecm.common.errors import FileError
 
 _MOST_TEXTS = 10**6
 
@@ -43,6 +46,9 @@ class Variables:
     def describe(self, key: Key, attributes: Mapping[str, Any]) -> None:
         self._metadata[key].update(attributes)
 
+    def leave_out(self, key: Key, what: str) -> None:
+        self._unusable.append(f"{'/'.join(key)} ({what})".strip())
+
     def add(self, key: Key, array: Array) -> None:
         size, kind = math.prod(array.shape), array.dtype.kind
         if kind in "SUO" and 1 < size <= _MOST_TEXTS and topic(key[-1]) == "time":
@@ -52,10 +58,12 @@ class Variables:
         elif kind in "SUO" or (size == 1 and kind in "fiuM"):
             if size <= MAX_CHANNELS:
                 self._metadata[key[:-1]][key[-1]] = plain(np.asarray(array[()]))
+            else:
+                self.leave_out(key, "words")
         elif size and (kind in "fiuMm" or array.dtype.names) and _is_usable(array.shape):
             self._arrays[key] = array
         elif size:
-            self._unusable.append(f"{'/'.join(key)} ({array.dtype} in shape {array.shape})".strip())
+            self.leave_out(key, f"{array.dtype} in shape {array.shape}")
 
     def raw_recordings(self) -> Iterator[RawRecording | FileError]:
         request = self._request
@@ -81,7 +89,7 @@ class Variables:
         for key in self._arrays:
             scope = self._metadata[key[:-1]]
             if (items := key[-1].removesuffix("values") + "items") in scope:  # as pandas names its columns
-                self._metadata[key]["names"] = scope[items]
+                self._metadata[key]["names"] = scope.pop(items)
             for name in list(scope):
                 rest = name.removeprefix(f"{key[-1]}_").removesuffix(f"_{key[-1]}")
                 if rest != name and topic(rest) not in (None, "rpm"):
@@ -129,8 +137,7 @@ class Variables:
         axis, zeros = int(np.argmax(shape)), (0,) * len(shape)
         parts: list[tuple[str, Samples, np.dtype[Any]]]
         if array.dtype.names:
-            fields = (field for field in array.dtype.names if array.dtype[field].kind in "fiuMm")
-            parts = [(field, AxisSlice(array, axis, zeros, field), array.dtype[field]) for field in fields]
+            parts = list(self._fields(array, axis))
         elif (n_lines := math.prod(shape) // shape[axis]) == 1:
             (label,) = (metadata.names(1) if is_only and not self._is_field(name) else None) or [name]
             parts = [(label or name, AxisSlice(array, axis, zeros), array.dtype)]
@@ -143,17 +150,36 @@ class Variables:
         aliases, columns = ("/".join(key), "/" + "/".join(key), ".".join(key), key[-1]), []
         for (label, values, dtype), unit in zip(parts, metadata.units(len(parts)), strict=True):
             column = Column(
-                label, values, unit, metadata.rate_hz(), aliases=aliases, sensitivity=metadata.sensitivity()
+                label, values, unit, metadata.rate_hz(), aliases=aliases, missing=metadata.missing()
             )
+            column.sensitivity = metadata.sensitivity()
             if dtype.kind in "Mm":
                 column.values, column.unit = Scaled(values, 1), "s"
                 column.clock = "date" if dtype.kind == "M" else None
             elif self._is_field(label):
                 column.unit = own.units(1)[0] if len(parts) == 1 else None  # a unit for all is not theirs
-            elif scale := (metadata if dtype.kind in "iu" else own).scale():
-                column.values = Scaled(values, *scale)
+            else:
+                column = scaled(column, (metadata if dtype.kind in "iu" else own).scale(), self._request)
             columns.append(column)
+        note_unused(
+            metadata,
+            self._request,
+            *["scale", "offset"] * any(isinstance(each.values, Scaled) for each in columns),
+        )
         return columns
+
+    def _fields(self, array: Array, axis: int) -> Iterator[tuple[str, Samples, np.dtype[Any]]]:
+        for name in array.dtype.names or ():
+            dtype, zeros = array.dtype[name], (0,) * len(array.shape)
+            if dtype.base.kind not in "fiuMm" or (n_items := math.prod(dtype.shape)) > MAX_CHANNELS:
+                self._request.note(f"left out {name}: words, or many numbers in each row.")
+            elif dtype.shape:
+                yield from (
+                    (f"{name} ch{n + 1}", AxisSlice(array, axis, zeros, name, n), dtype.base)
+                    for n in range(n_items)
+                )
+            else:
+                yield name, AxisSlice(array, axis, zeros, name), dtype
 
     def _stacked(
         self, group: Group, arrays: Mapping[Key, Array]
@@ -200,7 +226,7 @@ class Variables:
         for row in range(shape[axis]):
             rows = {key: np.asarray(table[(slice(None),) * axis + (row,)]) for key, table in tables.items()}
             raw = self._take(group._replace(place=f"{group.place} row {row + 1}".strip(), stamp=None), rows)
-            if speed and abs(fields[speed][row]) <= 1e7:
+            if speed and abs(fields[speed][row]) <= 1e7 and fields[speed][row] not in FILL_VALUES:
                 raw.rpm = float(fields[speed][row])
             raw.conditions |= Metadata(
                 self._request.note, {name: each[row] for name, each in fields.items()}
@@ -209,8 +235,7 @@ class Variables:
             yield replace(raw, is_row=True, done=(row + 1) / shape[axis])
 
     def _is_field(self, name: str) -> bool:
-        is_condition = any(names_alike(each, name) for each in self._request.settings.not_channels)
-        return is_condition or is_time_name(name) or topic(name) in ("rpm", "time")
+        return is_field(name, self._request)
 
 
 def _is_usable(shape: tuple[int, ...]) -> bool:

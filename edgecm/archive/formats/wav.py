@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from edgecm.archive.metadata import Metadata
 from edgecm.archive.raw import Column, RawRecording, Request
-from edgecm.archive.samples import columns_of
+from edgecm.archive.samples import Mapped, Samples, columns_of
 from edgecm.archive.scales import STANDARD_GRAVITY
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
@@ -36,13 +36,14 @@ class _Frames:
 
 def read(request: Request) -> Iterator[RawRecording]:
     file = request.file.on_disk()
-    chunks = _chunks(file, request)
+    chunks, data_at = _chunks(file, request)
     file.seek(0)
     sound = request.file.cleanup.enter_context(soundfile.SoundFile(file))
     full_scale = 2.0 ** (_BITS[sound.subtype] - 1) if sound.subtype in _BITS else None
-    columns = [
-        Column("", each, "FS", sound.samplerate, full_scale=full_scale) for each in columns_of(_Frames(sound))
-    ]
+    lines, padded = columns_of(_Frames(sound)), _padded(file, chunks, data_at)
+    columns = [Column("", each, "FS", sound.samplerate, full_scale=full_scale) for each in padded or lines]
+    for column in columns if padded else ():
+        column.full_scale = 2.0**23
     if calibration := _CALIBRATION.match(chunks.get(b"CAL1", b"")):
         for column, counts in zip(columns, map(int, calibration.groups()), strict=False):
             column.sensitivity = (counts * STANDARD_GRAVITY / 2**23, "FS") if counts else None
@@ -54,9 +55,31 @@ def read(request: Request) -> Iterator[RawRecording]:
     yield RawRecording(columns, stamp=Metadata(request.note, metadata).stamp(request.settings.date_order))
 
 
-def _chunks(file: IO[bytes], request: Request) -> dict[bytes, bytes]:
-    """The start of each chunk, which libsndfile does not hand over."""
+class _Padded:
+    """24 bits in 32, as ALSA's S24_LE has them, which libsndfile takes for 32 or for 24 with no padding."""
+
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, words: Mapped) -> None:
+        self._words, self.shape = words, words.shape
+        self._shift = 8 if (words[:4096] & 0xFF).any() else 0
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        return np.asarray((self._words[part] << self._shift) / 2**31)
+
+
+def _padded(file: IO[bytes], chunks: dict[bytes, bytes], data_at: range) -> list[Samples]:
+    coding, n_channels, _, _, n_bytes, n_bits = struct.unpack("<HHIIHH", chunks[b"fmt "][:16])
+    if (coding, n_bits, n_bytes) != (1, 24, 4 * n_channels) or len(data_at) < n_bytes:
+        return []
+    shape = len(data_at) // n_bytes, n_channels
+    return columns_of(_Padded(Mapped(file, np.dtype("<i4"), shape, data_at.start)))
+
+
+def _chunks(file: IO[bytes], request: Request) -> tuple[dict[bytes, bytes], range]:
+    """The start of each chunk, which libsndfile does not hand over, and the places of the samples' bytes."""
     size, chunks = os.fstat(file.fileno()).st_size, dict[bytes, bytes]()
+    data_at = range(0)
     order = ">" if file.read(12).startswith(b"RIFX") else "<"
     while len(head := file.read(8)) == 8 and len(chunks) < 64:
         name, length = struct.unpack(f"{order}4sI", head)
@@ -64,7 +87,8 @@ def _chunks(file: IO[bytes], request: Request) -> dict[bytes, bytes]:
         if name in chunks:
             break
         chunks[name] = file.read(min(length, 512))
+        data_at = range(start, min(start + length, size)) if name == b"data" else data_at
         if name == b"data" and size < start + length and length != 2**32 - 1:
             request.note("is shorter than its header says, and was read as far as it goes.")
         file.seek(start + length + length % 2)
-    return chunks
+    return chunks, data_at
