@@ -15,16 +15,16 @@ import pyarrow.parquet as pq
 import soundfile
 
 from edgecm.simulator.turbine import Turbine
-from tests.support import lulea
+from tests.support import lulea, releases
 from tests.support.processes import command
 
 MB = 10**6
 
 
-def measured(*arguments):
+def measured(*arguments, launcher=None):
     """Seconds, and the peak memory in MB of the largest process."""
-    start, peak_kb = time.perf_counter(), 0
-    with psutil.Popen(command(*arguments), stdout=subprocess.DEVNULL) as process:
+    start, peak_kb, line = time.perf_counter(), 0, [*(launcher or command()), *map(str, arguments)]
+    with psutil.Popen(line, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(OSError, IndexError, psutil.Error):
                 for each in (process, *process.children()):
@@ -52,6 +52,11 @@ def rows(folder):
             seconds, peak = measured("replay", path, *flags, *more)
             what = f"{path.stat().st_size / MB:.0f} MB, {n_rows[path]} rows{', with the report' * bool(more)}"
             print(f"{what}: {seconds:.1f} s, {peak:.0f} MB", flush=True)
+    first = releases.launcher()
+    for name, words in {"inspect": ["--rate", 12800], "replay": flags}.items():
+        measured(name, small, *words, launcher=first)
+        ours, theirs = (measured(name, large, *words, launcher=each)[0] for each in (None, first))
+        print(f"{name} of 800 MB: {ours:.1f} s, {ours / theirs:.2f} times the first release's", flush=True)
     large.unlink()
 
 

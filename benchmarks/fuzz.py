@@ -6,6 +6,7 @@ memory or 10 s for one input ends it, and leaves that input in build/fuzz.
 
 import sys
 import tempfile
+import traceback
 import warnings
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ with atheris.instrument_imports(include=["edgecm.archive", "edgecm.common"]):
     from edgecm.archive import reader
     from edgecm.archive.formats import cells, json_files, lvm, text, uff  # noqa: F401
     from edgecm.archive.listing import Listing
+    from edgecm.archive.problems import blaming_the_file
     from edgecm.archive.settings import ArchiveSettings
     from edgecm.archive.survey import survey
 
@@ -37,9 +39,16 @@ LONGEST = 6000
 
 
 @contextmanager
-def blaming_no_file(_kind):
+def blaming_only_for_libraries(kind):
     """The product calls a file damaged whatever a reader raises, which would hide a fault of our own."""
-    yield
+    try:
+        yield
+    except Exception as error:
+        is_ours = "/edgecm/" in traceback.extract_tb(error.__traceback__)[-1].filename
+        if isinstance(error, Warning) or (is_ours and not isinstance(error, UnicodeError)):
+            raise
+        with blaming_the_file(kind):
+            raise
 
 
 def read(data, scratch):
@@ -61,7 +70,7 @@ def seed(corpus, scratch):
 
 def main():
     warnings.simplefilter("error")
-    reader.blaming_the_file = blaming_no_file
+    reader.blaming_the_file = blaming_only_for_libraries
     (corpus := FOLDER / "corpus").mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as name:
         seed(corpus, scratch := Path(name))

@@ -63,7 +63,7 @@ def test_beside_acceleration_a_column_with_no_unit_is_none(tmp_path):
     ("header", "rate_hz", "rpm", "factor", "start"),
     [
         ("ODR: 2 kSa/s (nominal)\nSpeed: 25 rev/s\n", 2000, 1500, 1, 0),
-        ("Sample interval: 0.5 millisec\nMax RPM: 3600\nOutput: m/s2\n", 2000, None, 1 / G, 0),
+        ("Output: m/s2\nSample interval: 0.5 millisec\nMax RPM: 3600\n", 2000, None, 1 / G, 0),
         (
             "采样频率:2000\n转速:900\n单位:mg\n开始时间:2026年3月1日 20:00:00\n时区:UTC+8\n",
             2000,

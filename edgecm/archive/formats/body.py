@@ -9,7 +9,7 @@ from edgecm.archive.formats.header import COMMENT, Line, fact_in
 from edgecm.archive.formats.layout import TextLayout
 from edgecm.archive.problems import REPAIR, damaged
 from edgecm.archive.raw import Request
-from edgecm.archive.samples import Samples, Spool, Unwrapped
+from edgecm.archive.samples import Samples, Spool
 from edgecm.archive.topics import topic
 from edgecm.common.errors import FileError, UnsettledError
 
@@ -56,10 +56,6 @@ class Body:
         if any(error for _, error in self._words):
             self._request.note("the words below the numbers were taken as a footer.")
         return self._spool.columns()
-
-    def unwrapped(self, n_columns: int) -> Samples:
-        """The rows, one after the other."""
-        return Unwrapped(self._spool.columns()[:n_columns])
 
     def _add_slowly(self, lines: Iterable[Line]) -> None:
         rows: list[list[float]] = []

@@ -4,13 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from edgecm.archive.formats.body import Body
 from edgecm.archive.formats.layout import Kind, TextLayout
 from edgecm.archive.formats.lines import line_chunks
 from edgecm.archive.metadata import Metadata
-from edgecm.archive.problems import NoRecordingError
+from edgecm.archive.problems import NoRecordingError, damaged
 from edgecm.archive.rates import rate_of
 from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import stated_unit
@@ -30,7 +28,13 @@ class _Segment:
     names: list[str] = field(default_factory=list)
 
     def numbers(self, key: str) -> list[float]:
-        return [float(cell.replace(",", ".")) for cell in self.keys.get(key, ()) if cell]
+        return [self.number(key, cell) for cell in self.keys.get(key, ()) if cell]
+
+    def number(self, key: str, cell: str) -> float:
+        try:
+            return float(cell.replace(",", ".") or "nan")
+        except ValueError:
+            raise damaged(f"its {key} is {cell!r:.40}, which is not a number", self.place) from None
 
     def stamp(self, request: Request) -> Stamp | None:
         metadata = {key: self.keys[key][0] for key in ("Date", "Time") if self.keys.get(key)}
@@ -90,7 +94,7 @@ class _Recording:
         columns: list[Column] = []
         for name, values in zip(segment.names, self._body.columns(), strict=True):
             if name != "X_Value":
-                interval_s = float(next(intervals, "").replace(",", ".") or np.nan)
+                interval_s = segment.number("Delta_X", next(intervals, ""))
                 unit = stated_unit(next(units, ""))
                 columns.append(Column("" if name == "Untitled" else name, values, unit, rate_of(interval_s)))
             elif self._has_x and not columns:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 
 import numpy as np
@@ -28,6 +29,7 @@ from edgecm.archive.formats.selection import RowFilter
 from edgecm.archive.metadata import Metadata, scope_of
 from edgecm.archive.problems import NoNumbersError, NoRecordingError, some
 from edgecm.archive.raw import Column, RawRecording, Request
+from edgecm.archive.samples import Unwrapped
 from edgecm.archive.settings import MAX_CHANNELS
 from edgecm.archive.topics import topic
 from edgecm.common.errors import FileError
@@ -219,8 +221,8 @@ def _table(
     for end in (-1, 0) if header.titles else (-1,):
         while len(columns) > 1 and not columns[end].name and _is_empty(columns[end]):
             columns.pop(end)
-    if settings.rows == "wrapped":
-        columns = [Column(header.names[0], body.unwrapped(len(columns)), header.units[0])]
+    if settings.rows == "wrapped" and columns:
+        columns = [replace(columns[0], values=Unwrapped([each.values for each in columns]))]
     elif count := metadata.count():
         _check_count(count, body.n_rows, columns, request)
     if len(columns) == 1 and not columns[0].name:
