@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
-from edgecm.archive.bundles import bundled
 from edgecm.archive.names import series_of, take_turns, without_dates
-from edgecm.archive.reader import Archive, first_glimpse
+from edgecm.archive.reader import Archive, first_glimpse, with_channels_joined
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import Source, plain_name
 
@@ -45,7 +44,7 @@ def _of_folder(
     if by == "name" or take_turns(series, settings.date_order):
         yield from ((folder / stem, Archive(its, settings)) for stem, its in series.items())
     else:
-        yield folder, Archive(bundled(files), settings, first)
+        yield folder, Archive(with_channels_joined(files, settings), settings, first)
 
 
 def _short_names(paths: list[Path]) -> list[str]:

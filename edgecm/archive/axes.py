@@ -19,8 +19,8 @@ from edgecm.common.terminal import UNDATED_S
 
 _TIME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|abs(?:olute)?|unix|[\w.]*stamp\.|_)[ _]?)?"
-    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|tiempo|时间|x_value|seconds|secs?)"
-    r"(?:[ _](\w+))?(?:\.\d+)?",
+    r"(?:t|ts|time|times|timestamps?|datetime|zeit|tid|temps|tiempo|时间|x_value|seconds|secs?|millis|micros)"
+    r"(?:[ _/](\w+))?(?:\.\d+)?",
     re.IGNORECASE,
 )
 _INDEX = re.compile(

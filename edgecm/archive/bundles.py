@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
 from edgecm.archive.axes import is_time_name
+from edgecm.archive.channels import is_other_quantity
 from edgecm.archive.raw import Column, RawRecording
 from edgecm.archive.scales import name_and_unit
 from edgecm.archive.source import Source
@@ -18,7 +19,7 @@ _CHANNEL = re.compile(
 )
 
 
-def bundled(files: Sequence[Source]) -> list[Source]:
+def bundled(files: Sequence[Source], are_simultaneous: Callable[[Iterable[Source]], bool]) -> list[Source]:
     """If the names differ in a word like `ch2` or `x`, and every recording has the same such words."""
     groups: dict[tuple[object, str], dict[str, Source]] = defaultdict(dict)
     for file in files:
@@ -30,11 +31,13 @@ def bundled(files: Sequence[Source]) -> list[Source]:
     n_channels = max(map(len, groups.values()), default=0)
     if n_channels < 2 or 2 * sum(len(each) == n_channels for each in groups.values()) < len(groups):
         return list(files)
+    if not are_simultaneous(max(groups.values(), key=len).values()):
+        return list(files)
     return [replace(next(iter(each.values())), channels=tuple(each.items())) for each in groups.values()]
 
 
 def together(
-    files: Sequence[tuple[str, Iterator[RawRecording | FileError]]],
+    files: Sequence[tuple[str, Iterator[RawRecording | FileError]]], note: Callable[[str], object]
 ) -> Iterator[RawRecording | FileError]:
     """Each file's channel is called by the word in its name."""
     for found in zip_longest(*(each for _, each in files)):
@@ -47,6 +50,8 @@ def together(
         times = [raw.stamp.seconds for raw in raws if raw.stamp]
         if times and max(times) - min(times) > 1:
             raise FileError("the files of its channels differ in their times. Pass --asset-by file.")
+        if len({raw.rpm for raw in raws} - {None}) > 1:
+            note("its channels' files state different speeds, and the first was used. See --rpm.")
         columns = [
             each for (word, _), raw in zip(files, raws, strict=True) for each in _renamed(raw, word, raws[0])
         ]
@@ -59,7 +64,7 @@ def _renamed(raw: RawRecording, word: str, first: RawRecording) -> Iterator[Colu
     signals = [each for each in signals if not is_time_name(name_and_unit(each.name)[0])]
     for column in raw.columns:
         name, unit = name_and_unit(column.name)
-        if column in signals[-1:] and (len(signals) == 1 or not name):
+        if column in signals[-1:] and (len(signals) == 1 or not name) and not is_other_quantity(name):
             name = word
         elif column in signals and name:
             name = f"{word} {name}"

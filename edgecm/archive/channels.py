@@ -31,8 +31,8 @@ from edgecm.common.errors import FileError, UnsettledError
 _OTHER_QUANTITY = re.compile(
     r"(?!.*acc)(?:.*[^a-z])?(?:"
     r"(?:temp|temperature?|humidity|pressure|vel|velocity|disp|displacement|mic|tacho?|battery|温度"
-    r"|gyro?(?:scope)?[xyz]?|magn(?:et\w*)?[xyz]?|keyphasor|strain)(?:[^a-z].*)?"
-    r"|(?:wind|(?:active)?power|torque|current|force|label|status|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
+    r"|gyro?(?:scope)?[xyz]?|magn(?:et\w*)?[xyz]?|keyphasor|strain|spectrum|fft)(?:[^a-z].*)?"
+    r"|(?:wind|(?:active)?power|torque|current|force|label|status|quality|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
     re.IGNORECASE,
 )
 # In `X099_DE_time`, but not in `sensor_099`.
@@ -238,10 +238,11 @@ def _why_no_acceleration(column: Column, unit: str | None) -> str:
             if unit in IN_G or unit in ELECTRICAL
             else f"is in {unit}, which is no known unit of acceleration"
         )
-    is_other = (
-        _OTHER_QUANTITY.fullmatch(column.name) or is_time_name(column.name) or topic(column.name) == "rate"
-    )
-    return "is no acceleration, by its name" if is_other else ""
+    return "is no acceleration, by its name" if is_other_quantity(column.name) else ""
+
+
+def is_other_quantity(name: str) -> bool:
+    return bool(_OTHER_QUANTITY.fullmatch(name) or is_time_name(name) or topic(name) == "rate")
 
 
 def _no_acceleration(column: Column, unit: str | None, request: Request) -> FileError:

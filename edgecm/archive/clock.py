@@ -64,8 +64,9 @@ class Timing:
     def __init__(self, axis: Axis, known_hz: float | None = None) -> None:
         self.is_even = True
         """Whether it has no jitter, and is not rounded to a step or more."""
-        self.burst_hz: float | None = None
-        """The rate within bursts that were taken for a FIFO's."""
+        self.stepwise_hz: float | None = None
+        """That of the usual step, where the longer ones were taken for rounding, or for a FIFO's bursts."""
+        self.has_bursts = False
         self._axis, self._n_rows, self._known_hz = axis, len(axis.seconds), known_hz
         self._first_row, self._first_s = -1, 0.0
         self._breaks: list[_Break] = []
@@ -97,7 +98,7 @@ class Timing:
             return
         pattern = self._pattern(rows, times)
         residuals = times - times[0] - pattern.interval_s * (rows - rows[0])
-        lost_s, is_on_time = _lasting_steps(residuals, np.diff(times) < 0, pattern)
+        lost_s, is_on_time = _lasting_steps(residuals, np.diff(times), pattern)
         is_own = (start <= rows) & (rows < start + _CHUNK_ROWS)
         for at in np.flatnonzero((lost_s != 0) & is_own):
             self._breaks.append(_Break(int(rows[at]), float(times[at]), float(lost_s[at])))
@@ -129,7 +130,12 @@ class Timing:
         if not usual_s:
             return _Pattern(0, _COARSEST_S, every)
         is_near = abs(steps - usual_s) < 0.45 * usual_s
-        if np.mean(is_near) > 0.8 and np.percentile(abs(steps[is_near] - usual_s), 90) < 0.2 * usual_s:
+        are_whole = (
+            np.mean((abs(steps / usual_s - np.rint(steps / usual_s)) < 0.1) & (steps > usual_s / 2)) > 0.97
+        )
+        if (are_whole or np.mean(is_near) > 0.8) and np.percentile(
+            abs(steps[is_near] - usual_s), 90
+        ) < 0.2 * usual_s:
             interval_s, every[-1] = float(steps[is_near].mean()), is_near[-1]
             return _Pattern(interval_s, float(np.percentile(abs(steps[is_near] - interval_s), 99)), every)
         self.is_even, lag = False, min(max(len(rows) // 16, 1), 1024)
@@ -144,20 +150,16 @@ class Timing:
         if 4 * np.count_nonzero(is_long := steps[ends] > np.mean(steps[ends])) > 1 and usual_s:
             is_apart = steps[ends][is_long].min() > 4 * steps[ends][~is_long].max(initial=np.inf)
             ends = ends[is_long] if is_apart and is_long.sum() > 2 else ends  # stamps in a burst jitter too
-        spacings, tick_s = np.diff(rows[ends]), float(np.median(steps[ends]))
-        spacing = float(np.median(spacings))
-        is_rounded = (
-            abs(np.log10(usual_s or 2) - round(np.log10(usual_s or 2))) < 1e-3
-            and abs(tick_s / (usual_s or 1) - 2) < 0.01
-            and np.mean(abs(spacings - spacing) <= 1 + 0.25 * spacing) > 0.7
-        )
-        is_known = bool(self._known_hz and abs(usual_s * self._known_hz - 1) < 0.02)
+        spacing, tick_s = float(np.median(np.diff(rows[ends]))), float(np.median(steps[ends]))
+        is_known = self._axis.is_index or bool(self._known_hz and abs(usual_s * self._known_hz - 1) < 1e-3)
+        is_rounded = not is_known and _is_rounding(rows[ends], rows, steps, usual_s, tick_s)
+        is_known |= bool(self._known_hz and abs(usual_s * self._known_hz - 1) < 0.02)
         deepest = _DEEPEST_FIFO if tick_s <= _LONGEST_GAP_S else _SHORTEST_SNAPSHOT - 1
         are_bursts = tick_s > 2 * spacing * usual_s and (not usual_s or (spacing <= deepest and not is_known))
-        if not (are_bursts or (is_rounded and np.mean(steps < usual_s / 2) < 1e-3)):
+        if not (are_bursts or is_rounded):
             return None
-        if are_bursts and usual_s and spacing > 3:
-            self.burst_hz = 1 / usual_s
+        if usual_s and (is_rounded or spacing > 3):
+            self.stepwise_hz, self.has_bursts = 1 / usual_s, are_bursts
         lag = min(max(len(ends) // 8, 1), 256)
         slopes = (times[ends[lag:]] - times[ends[:-lag]]) / (rows[ends[lag:]] - rows[ends[:-lag]])
         true = np.zeros(len(rows), bool)
@@ -196,8 +198,27 @@ class Timing:
         yield part
 
 
+def _is_rounding(ends: _Rows, rows: _Rows, steps: Doubles, usual_s: float, tick_s: float) -> bool:
+    """Rounding doubles a step of one last digit at even spacings throughout. Lost rows come at any."""
+    if (
+        not usual_s
+        or abs(np.log10(usual_s) - round(np.log10(usual_s))) > 1e-3
+        or abs(tick_s / usual_s - 2) > 0.01
+    ):
+        return False
+    spacings = np.diff(ends)
+    spacing = float(np.median(spacings))
+    leeway = 1 + 0.15 * spacing * (len(ends) >= 8)
+    is_throughout = max(ends[0] - rows[0], rows[-1] - ends[-1]) <= spacing + leeway + 1
+    return bool(
+        is_throughout
+        and np.mean(abs(spacings - spacing) <= leeway) > 0.85
+        and np.mean(steps < usual_s / 2) < 1e-3
+    )
+
+
 def _lasting_steps(
-    residuals: Doubles, goes_back: NDArray[np.bool_], pattern: _Pattern
+    residuals: Doubles, steps: Doubles, pattern: _Pattern
 ) -> tuple[Doubles, NDArray[np.bool_]]:
     """The seconds that are lost before each row, and whether its stamp is on time."""
     least_s = max(pattern.jitter_s, pattern.interval_s / 2)
@@ -205,7 +226,7 @@ def _lasting_steps(
     if abs(np.diff(residuals)).max() <= least_s:
         return lost_s, lost_s == 0
     width = max(_ROWS_TO_CATCH_UP, 2 * pattern.period_rows)
-    if goes_back.any():
+    if (goes_back := steps < 0).any():
         falls = residuals[1:] - _lowest_ahead(residuals[::-1], width)[:0:-1]
         lost_s[1:] = np.where(goes_back & (falls < -least_s), falls, 0)
         residuals = residuals - np.cumsum(lost_s)
@@ -216,6 +237,12 @@ def _lasting_steps(
     is_gap[-pattern.period_rows - 1 :] &= rises[-pattern.period_rows - 1 :] > 2 * max(
         least_s, pattern.interval_s
     )
+    # Times with a fixed number of digits grow coarser, and are then rounded up by half of the next tick.
+    if len(ticks := np.flatnonzero(steps > 0)) and len(
+        before_stands := np.flatnonzero(is_gap[:-1] & (steps[1:] == 0))
+    ):
+        next_ticks = ticks[np.minimum(np.searchsorted(ticks, before_stands, "right"), len(ticks) - 1)]
+        is_gap[before_stands] = rises[before_stands] > 0.6 * np.minimum(steps[next_ticks], _COARSEST_S)
     lost_s[1:][is_gap] = rises[is_gap]
     return (
         lost_s,

@@ -45,10 +45,12 @@ def described(raw: RawRecording, metadata: Metadata, request: Request) -> RawRec
         note("its own start time was used, but it is also said to have another. See --start.")
     rpm = metadata.named(settings.rpm_from) if settings.rpm_from else None
     rpm = metadata.rpm() if rpm is None else rpm
-    note_unused(metadata, request, "scale", "offset")
+    columns = _columns(raw.columns, metadata, request)
+    is_scaled = any(new.values is not old.values for new, old in zip(columns, raw.columns, strict=True))
+    note_unused(metadata, request, *["scale", "offset"] * is_scaled)
     return replace(
         raw,
-        columns=_columns(raw.columns, metadata, request),
+        columns=columns,
         stamp=raw.stamp or stamp,
         rpm=rpm if raw.rpm is None else raw.rpm,
         rate_hz=raw.rate_hz or (None if own_hz else rate_hz),
@@ -60,7 +62,12 @@ def _columns(columns: list[Column], metadata: Metadata, request: Request) -> lis
     signals = [each for each in columns if not (each.clock or is_field(each.name, request))]
     names = metadata.names(len(signals)) or [""] * len(signals)
     sensitivity, missing, changed = metadata.sensitivity(), metadata.missing(), {}
-    for column, name, unit in zip(signals, names, metadata.units(len(signals)), strict=True):
+    for column, name, unit in zip(
+        signals,
+        names,
+        metadata.units([each.name or name for each, name in zip(signals, names, strict=True)]),
+        strict=True,
+    ):
         own = column.unit or name_and_unit(column.name)[1]
         if own in (*IN_G, *ELECTRICAL) and unit in (*IN_G, *ELECTRICAL) and own not in (unit, "FS"):
             request.note(

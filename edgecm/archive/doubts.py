@@ -16,7 +16,7 @@ _FEWEST = 64
 # No drivetrain's accelerometer has the range for more.
 _MOST_RMS_G = 100
 _GRAVITY_TOLERANCE = 0.08
-_ACCELERATION = re.compile(r"(?i)acc|vib|加速度|振动|^(a|g|gf)[_ ]?[xyz]$")
+_ACCELERATION = re.compile(r"(?i)acc|vib|加速度|振动|^(a|gf)[_ ]?[xyz]$")
 
 
 def note_doubts(channels: Sequence[ChannelColumn], request: Request) -> None:

@@ -21,6 +21,7 @@ from edgecm.archive.channels import (
 )
 from edgecm.archive.clock import Timing
 from edgecm.archive.doubts import note_doubts
+from edgecm.archive.patterns import LOOKED_AT
 from edgecm.archive.problems import NoRecordingError, some
 from edgecm.archive.rates import SLOWEST_HZ
 from edgecm.archive.raw import Column, RawRecording, Request
@@ -33,6 +34,8 @@ from edgecm.common.dates import Stamp
 from edgecm.common.errors import FileError, UnsettledError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 
+_MINUTES_S = 600
+
 
 class Snapshot(NamedTuple):
     """Recordings that start together: one, unless the channels differ in rate or length."""
@@ -41,12 +44,13 @@ class Snapshot(NamedTuple):
     recordings: list[OpenRecording]
 
 
-def preview(raw: RawRecording, request: Request) -> tuple[Stamp | None, int]:
-    """A raw recording's time, and about how many channels it has. No flag need be settled for that."""
+def preview(raw: RawRecording, request: Request) -> tuple[Stamp | None, int, int]:
+    """A raw recording's time, its columns, and those that are no speed. No flag need be settled for that."""
     axes, columns = find_axes(_tidy_table(raw, request), request, raw.is_loose)
     times = axes[0].seconds[:256] if axes and not axes[0].is_index else np.empty(0)
     times = times[np.isfinite(times)]
-    return _stamp(raw, axes[0], float(times[0]), float(times[0])) if len(times) else raw.stamp, len(columns)
+    stamp = _stamp(raw, axes[0], float(times[0]), float(times[0])) if len(times) else raw.stamp
+    return stamp, len(columns), sum(topic(each.name) != "rpm" for each in columns)
 
 
 def _tidy_table(raw: RawRecording, request: Request) -> list[Column]:
@@ -65,6 +69,7 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
     speeds, columns = split_speed(columns, request)
     rates = (float(each.values[:1][0]) for each in columns if topic(each.name) == "rate" and len(each.values))
     stated_hz = raw.rate_hz or next((rate_hz for rate_hz in rates if rate_hz > 0), None)
+    _compare_with_header(raw, speeds, axes, request)
     speed = speeds or (raw.rpm if settings.rpm is None else settings.rpm)
     if settings.rpm_from and speed is None and not settings.scada:
         raise FileError(f"has nothing for --rpm-from {settings.rpm_from}.")
@@ -106,6 +111,16 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
         yield Snapshot(raw.stamp, recordings)
 
 
+def _compare_with_header(
+    raw: RawRecording, speeds: Samples | None, axes: list[Axis], request: Request
+) -> None:
+    if raw.rpm and speeds and len(first := speeds[:LOOKED_AT]) and (abs(first / raw.rpm - 1) > 0.2).all():
+        request.note("its speed column was used, though it also states another speed. See --rpm.")
+    is_dated_twice = raw.stamp and raw.stamp.clock == "date" and axes and axes[0].clock == "date"
+    if raw.stamp and is_dated_twice and (abs(axes[0].seconds[:1] - raw.stamp.seconds) > _MINUTES_S).any():
+        request.note("its time column was used, though it also states another start. See --start.")
+
+
 def _with_tacho(
     recording: OpenRecording, tacho: Column, raw: RawRecording, request: Request
 ) -> OpenRecording:
@@ -142,10 +157,11 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
             raise UnsettledError(f"{cause}. Pass --rate HZ to do without it.", rate=MAX_RATE_HZ)
         request.note(f"{cause}, so only its start was used.")
         clock_hz = None
-    elif timing and timing.burst_hz and not (settings.rate or stated_hz):
+    elif timing and timing.stepwise_hz and not (settings.rate or stated_hz):
+        taken = "a FIFO's bursts" if timing.has_bursts else "rounding"
         request.note(
-            "its times come in bursts, and were taken as those at which a FIFO was read. If the pauses are "
-            f"real, pass --rate {float(f'{timing.burst_hz:.3g}'):g}."
+            f"the longer steps of its time column were taken for {taken}. If samples are missing there, pass "
+            f"--rate {float(f'{timing.stepwise_hz:.3g}'):g}."
         )
     if timing and stated_hz and clock_hz and not settings.rate and _disagree(stated_hz, clock_hz):
         used_hz = clock_hz if timing.is_even else stated_hz

@@ -13,11 +13,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgecm.archive.assets import AssetBy, into_assets
-from edgecm.archive.bundles import bundled
 from edgecm.archive.formats import SUFFIXES, is_own_table
 from edgecm.archive.names import natural, without_dates
 from edgecm.archive.problems import Remarks, blaming_the_file, some
-from edgecm.archive.reader import Archive
+from edgecm.archive.reader import Archive, with_channels_joined
 from edgecm.archive.recording import Recording
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.source import JSON_SUFFIXES, Source, plain_name, zip_file
@@ -51,7 +50,7 @@ class Listing:
 
     def joined(self, settings: ArchiveSettings, asset: str | None = None) -> Archive:
         """All the files as one asset's."""
-        archive = Archive(bundled(self._recordings(settings)), settings)
+        archive = Archive(with_channels_joined(self._recordings(settings), settings), settings)
         archive.asset = asset or archive.asset
         return self._tell(archive)
 

@@ -4,7 +4,7 @@ A value is used, or a note says that it is not.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
 from operator import eq
 from typing import Any
@@ -23,7 +23,7 @@ from edgecm.archive.scales import (
     sensitivity,
     stated_unit,
 )
-from edgecm.archive.topics import names_alike, topic
+from edgecm.archive.topics import names_alike, topic, unit_of_time
 from edgecm.common.dates import DateOrder, Stamp, epoch_of, parse_stamp
 from edgecm.common.errors import FileError
 from edgecm.common.terminal import UNDATED_S
@@ -33,7 +33,7 @@ _NUMBER = re.compile(
 )
 # No shaft that carries an accelerometer's signal turns faster, and no such signal is sampled slower.
 _FASTEST_SHAFT_HZ = 500
-FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768)
+FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999.25, -32768, 65535)
 """What loggers write for a speed or a condition that they do not have."""
 
 
@@ -126,7 +126,7 @@ class Metadata:
                 return epoch.stamp(value)
         texts = [value.strip() for value in values.values() if isinstance(value, str)]
         texts.sort(key=lambda text: ":" in text)
-        zone = str(next(iter(self._values("zone").values()), ""))
+        zone = re.sub(r"^(?=\d)", "+", str(next(iter(self._values("zone").values()), "")))
         for text in (*texts, " ".join(texts)):
             try:
                 stamp = parse_stamp(text, order, zone)
@@ -137,13 +137,15 @@ class Metadata:
                 continue
             if ":" in text and stamp.clock == "date":
                 return stamp if stamp.seconds > UNDATED_S else None
-        if any(re.search(r"[1-9]", text) for text in texts):
+        if any(re.search(r"[1-9]", str(value)) for value in values.values()):
             self._note(f"`{'`, `'.join(values)}` is no date with a time and a known zone, and was not used.")
         return None
 
-    def units(self, n_columns: int) -> list[str | None]:
+    def units(self, names: Sequence[str]) -> list[str | None]:
         """One for all, or one for each. Where they are fewer, they are those of the last columns."""
-        stated = self._values("unit")
+        stated, n_columns = self._values("unit"), len(names)
+        if by_name := next((each for each in stated.values() if isinstance(each, dict)), None):
+            return [stated_unit(by_name.get(name)) for name in names]
         if codes := [
             key
             for key, value in stated.items()
@@ -163,7 +165,10 @@ class Metadata:
 
     def scale(self) -> tuple[float, float] | None:
         """What stored numbers are multiplied by, and what is then added."""
-        for key, factor in self._numbers("scale").items():
+        if len(set((factors := self._numbers("scale")).values())) > 1:
+            self._note(f"{' and '.join(factors)} differ, so neither was used. See --sensitivity.")
+            return None
+        for key, factor in factors.items():
             if factor not in (0, 1):
                 self._note(f"the samples were multiplied by `{key}`.")
                 return factor, next(iter(self._numbers("offset").values()), 0)
@@ -223,7 +228,7 @@ class Metadata:
     ) -> Iterator[tuple[str, float]]:
         for key, value in values.items():
             found = _number(value)
-            if found and (unit := found[1] or name_and_unit(key)[1]) in (None, *factors):
+            if found and (unit := found[1] or name_and_unit(key)[1] or unit_of_time(key)) in (None, *factors):
                 yield key, found[0] * factors.get(unit or "", 1)
             elif found:
                 self._note(f"`{key}` was not used, since its unit {unit} is not one of {', '.join(factors)}.")
@@ -232,10 +237,13 @@ class Metadata:
 
 
 def _topic(key: str, value: Any) -> str | None:
-    """A unit of acceleration is the samples', under any name."""
-    return topic(key) or (
-        "unit" if isinstance(value, str) and known_unit(value) in IN_G and value[1:] else None
-    )
+    return topic(key) or ("unit" if states_the_unit(key, value) else None)
+
+
+def states_the_unit(key: str, value: Any) -> bool:
+    """A unit like m/s2 is the samples' under any name but a limit's. `MG` or `Gal` could be anything."""
+    is_unit = isinstance(value, str) and "/" in value and known_unit(value) in IN_G
+    return is_unit and not re.search(r"(?i)range|limit|threshold|alarm|sensitiv", key)
 
 
 def _number(value: Any) -> tuple[float, str | None] | None:

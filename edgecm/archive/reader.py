@@ -1,7 +1,7 @@
 """One asset's files, read as recordings."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edgecm.archive.bundles import together
+from edgecm.archive.bundles import bundled, together
 from edgecm.archive.channels import RECORD_NUMBER
 from edgecm.archive.conditions import ConditionSource
 from edgecm.archive.described import described
@@ -48,6 +48,8 @@ _Raws = Iterator[RawRecording | FileError]
 class FilePreview(NamedTuple):
     stamp: Stamp | None = None
     n_columns: int = 1
+    n_signals: int = 1
+    """Those of them that are no speed."""
     has_rows: bool = False
     """Whether each row is a recording."""
 
@@ -69,7 +71,7 @@ def _opened(
         if source.channels:
             request.note(f"is one recording with the files for {some([word for word, _ in opened], most=8)}.")
         with blaming_the_file(form.name):
-            yield form, request, together(opened) if source.channels else opened[0][1]
+            yield form, request, together(opened, request.note) if source.channels else opened[0][1]
 
 
 def _with_description(raws: _Raws, source: Source, request: Request) -> _Raws:
@@ -95,6 +97,19 @@ def first_glimpse(sources: Sequence[Source], settings: ArchiveSettings) -> FileP
         except FileError:
             continue  # reading will say what is wrong
     return FilePreview()
+
+
+def with_channels_joined(files: Sequence[Source], settings: ArchiveSettings) -> list[Source]:
+    def are_simultaneous(some_files: Iterable[Source]) -> bool:
+        """And of one channel each, perhaps beside a speed."""
+        glimpses = [first_glimpse([file], settings) for file in some_files]
+        times = [each.stamp.seconds for each in glimpses if each.stamp]
+        return (
+            all(each.n_signals == 1 for each in glimpses)
+            and max(times, default=0) - min(times, default=0) <= 1
+        )
+
+    return bundled(files, are_simultaneous)
 
 
 class Archive:

@@ -63,19 +63,23 @@ _ACCELERATION = re.compile(rf"{_LENGTH}[/_.p]*s(?:[-_.]*2|[/_.p]*s)")
 _VELOCITY = re.compile(rf"{_LENGTH}(?:[/_.p]+s|(?<=mm)s|[._]?s-1)")
 # The symbols of other quantities, in their own case. A lone capital is more often a direction.
 _OTHER_SYMBOL = re.compile(
-    r"[pnumcdkMG](?:[gsmAKNJWCVFSTHl]|Pa|Hz|rad|bar|[Oo]hm|[Gg]auss)|rad|[Oo]hm|[Gg]auss|ppm|EU|lb|u?e"
-    r"|.*(?:strain|[°%‰εΩ]).*|[^\W\d]{1,7}\d?[/^][^\W\dA-Z]\w{0,7}(?:[/^]\w+)?"
+    r"[pnumcdkMG](?:[gsmAKNJWCVFSTHl]|Pa|Hz|rad|bar|[Oo]hm|[Gg]auss)|[Oo]hm|[Gg]auss|ppm|EU|lb|u?e"
+    r"|\D*(?:strain|[°%‰εΩ]).*|[^\W\d]{1,7}\d?(?:\^-?\d|/\(?(?:s|sec|min|h|[cm]?m|g|rev|V|N)(?:[\^/)]*[\ds]\)?)?)"
 )
 _PLACE = re.compile(
-    r"[A-Z]{1,4}|[+-]?[xyz]|\D*\d+|axial|radial|tangential|horizontal|vertical|\w+( \w+)+", re.ASCII
+    r"[A-Z]{1,4}|(?i:[+-]?[xyz](.?axis)?|\D*\d+|\d.*|[\w-]+( \w+)+"
+    r"|ax(ial)?|rad(ial)?|tan(gential)?|hor(iz(ontal)?)?"
+    r"|ver(t(ical)?)?|top|side|left|right|front|rear|(in|out)put|(up|down)wind|sun|ring|planet|vorn|oben)",
+    re.ASCII,
 )
 
+_LONGEST_SYMBOL = 4
 _NO_UNIT = ("", "-", "none", "n/a", "1")
 _IN_BRACKETS = re.compile(r"[\s_]*(?:\[([^\[\]]*)\]|\{([^{}]*)\}|<([^<>]*)>|\(([^()]*(?:\([^()]*\))?)\))")
 _AFTER_A_WORD = re.compile(r"\s(?:in\s+|/\s*)(\S+)$")
-_ENDINGS = re.compile(r"(?<=[_\s.,])(?=[^_\s.,])|(?<=[a-z]{2})(?=[A-Z][a-z\d]+$)")
+_ENDINGS = re.compile(r"(?<=[_\s.,/:-])(?=[^_\s.,])|(?<=[a-z]{2})(?=[A-Z][a-z\d]+$)")
 # At the end of a name, a V is more often vertical than volts, and a raw signal one that is not filtered.
-_NO_ENDING = re.compile(r"(?i)[^g]|raw|adc|bits|min|mil|day|year|yr|ms|us|ns|ma|nm|ut|gn|gs|bar|mm|pc|db")
+_NO_ENDING = re.compile(r"G|GS|(?i:[^g]|raw|adc|bits|ma|nm|ut|gn|bar|pc|db|s/s)")
 _SENSITIVITY = re.compile(r"([\d.]+(?:e[-+]?\d+)?)\s*([^\W\d]+)\s*/\s*(.+)", re.IGNORECASE)
 
 
@@ -118,30 +122,33 @@ def _is_like_a_unit(text: str) -> bool:
 def name_and_unit(label: str) -> tuple[str, str | None]:
     """`axial [m/s^2]` loses its unit, while `axial_mg` keeps the name by which people know it.
 
-    What has the form or the place of a unit is one, also if it is not known.
+    What has the form of a unit, or is short and in square brackets, is one, also if it is not known.
     """
     if len(label) > 300:
         return label, None
     for match in reversed(list(_IN_BRACKETS.finditer(label))):
         inside, is_last = match[match.lastindex or 0].strip(), match.end() == len(label)
-        has_the_place = is_last and (is_unit(inside) or not (match[4] or _PLACE.fullmatch(inside)))
+        is_short = len(inside) <= _LONGEST_SYMBOL and not inside[:1].isupper()
+        has_the_place = is_last and (
+            is_unit(inside) or (is_short and not (match[4] or _PLACE.fullmatch(inside)))
+        )
         if has_the_place or _is_like_a_unit(inside):
-            return label[: match.start()] + label[match.end() :], stated_unit(inside)
+            return (label[: match.start()] + label[match.end() :]).strip(), stated_unit(inside)
     if (after := _AFTER_A_WORD.search(label)) and _is_like_a_unit(after[1]):
         return label[: after.start()].rstrip("_ "), stated_unit(after[1])
     for start in _ENDINGS.finditer(label):
         ending = label[start.end() :]
-        is_unknown = re.fullmatch(r"\w{1,3}/s\S*|\w?m_?p?s_?2", ending) or (
+        is_unknown = re.fullmatch(r"(?!s/s$)\w{1,3}/s\S*|\w?m_?p?s_?2", ending) or (
             " " not in ending and is_spectral(ending)
         )
-        if is_unknown or (known_unit(ending) and not _NO_ENDING.fullmatch(ending)):
+        if is_unknown or (known_unit(ending) not in (None, *IN_SECONDS) and not _NO_ENDING.fullmatch(ending)):
             return label, stated_unit(ending)
     return label, "V" if re.match(r"(?i)voltage|spannung|电压", label) else None
 
 
 def unexplained_brackets(name: str) -> str | None:
     """What ends a name in brackets, and is neither a unit nor plainly a place."""
-    match = re.search(r"\(([^()]+)\)$", name)
+    match = re.search(r"[(\[{]([^()\[\]{}]+)[)\]}]$", name)
     return match[1] if match and not _PLACE.fullmatch(match[1]) else None
 
 

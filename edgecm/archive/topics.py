@@ -11,13 +11,13 @@ _KEYS = {
     r"|samplespersecond|abtast(rate|frequenz)|frequencedechantillonnage|frecuenciademuestreo"
     r"|采样频?率)(hz)?|ratehz",
     "plain rate": r"rate",
-    "interval": r"dt|delta[tx]?|(sampl(e|ing)|time)(interval|period|step)|(wf|x)?increment"
-    r"|xinc|hresolution|采样间隔",
+    "interval": r"(dt|interval)([mun]?s)?|delta[tx]?|(sampl(e|ing)|time)(interval|period|step)"
+    r"|(wf|x)?increment|xinc|hresolution|采样间隔",
     "rpm": r"(?!.*(max|min(?!a)|limit|range|rated))"
     r"(.*rpm|(shaft|rotor|motor|gen(erator)?|hss|rotat(ion(al)?|ing))?speed"
     r"|drehzahl|vitesse(derotation)?|转速)",
     "time": r"(wf|acquisition|recording|trigger|measurement)?(start)?(date|time|datetime|timestamp)s?(utc)?"
-    r"|start|t0|recorded(at)?|datum|zeit|(开始|采样|采集)?时间|日期",
+    r"|start|t0|ts|recorded(at)?|datum|zeit|(开始|采样|采集)?时间|日期",
     "zone": r"timezone|tz|utcoffset|zeitzone|时区",
     "unit": r"(y|v|engineering|amplitude|data|signal|acc(eleration)?)?units?(string|label)?"
     r"|uom|einheit|unite|unidad|单位",
@@ -42,6 +42,11 @@ def topic(key: str) -> str | None:
         if found := next((name for name, pattern in _KEYS.items() if re.fullmatch(pattern, word)), None):
             return found if word == re.sub(r"[\W_]", "", words.lower()) or found in ("rpm", "rate") else None
     return None
+
+
+def unit_of_time(key: str) -> str | None:
+    """As in `dt_ms`."""
+    return found[1] if (found := re.search(r"_([mun]?s)$", key)) else None
 
 
 def names_alike(given: str, name: str) -> bool:

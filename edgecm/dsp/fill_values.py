@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 # How far such a value lies from all other samples, in half their range. An impact rings, so the samples
 # beside its peak fill that space, even where it clips.
-_FAR_IF_CUSTOMARY, _FAR_IF_RECURRING = 8, 30
+_FAR_IF_CUSTOMARY, _FAR_IF_RECURRING, _FAR_IF_BOTH = 8, 30, 3
 _FEWEST_OTHERS, _GLANCED_AT = 32, 16
 _INTEGER_LIMITS = frozenset(2**bits - less for bits in (15, 16, 23, 24, 31, 32) for less in (0, 1))
 
@@ -20,7 +20,9 @@ def is_customary(value: float) -> bool:
     if size < 99:
         return False
     return (
-        size > 1e30 or size in _INTEGER_LIMITS or bool(re.fullmatch(r"9{3,}|10{4,}|1e\+\d+", _digits(size)))
+        size > 1e30
+        or size in _INTEGER_LIMITS
+        or bool(re.fullmatch(r"9{3,}(25)?|10{4,}|1e\+\d+", _digits(size)))
     )
 
 
@@ -34,7 +36,7 @@ def fill_values(samples: NDArray[Any], lowest: float, highest: float) -> list[fl
         return []
     ends, middle = [lowest, highest], (lowest + highest) / 2
     glance = samples[:_GLANCED_AT].tolist()
-    if any(abs(each - middle) < 0.3 * span for each in glance) and not all(map(is_customary, ends)):
+    if any(abs(each - middle) < 0.1 * span for each in glance) and not all(map(is_customary, ends)):
         return []
     for suspects in (ends, ends[:1], ends[1:]):
         others = samples[
@@ -50,9 +52,11 @@ def fill_values(samples: NDArray[Any], lowest: float, highest: float) -> list[fl
 
 
 def _is_far(samples: NDArray[Any], value: float, gap: float) -> bool:
-    if is_customary(value):
-        return gap >= _FAR_IF_CUSTOMARY
-    return gap >= _FAR_IF_RECURRING and int(np.count_nonzero(samples == value)) > 1
+    if gap < _FAR_IF_BOTH:
+        return False
+    if np.count_nonzero(samples == value) > 1:
+        return is_customary(value) or gap >= _FAR_IF_RECURRING
+    return is_customary(value) and gap >= _FAR_IF_CUSTOMARY
 
 
 def without_fill_values(samples: NDArray[Any], known: set[float]) -> NDArray[Any]:
@@ -63,7 +67,8 @@ def without_fill_values(samples: NDArray[Any], known: set[float]) -> NDArray[Any
         lowest, highest = float(samples.min()), float(samples.max())
         if not math.isfinite(highest - lowest) and len(finite := samples[np.isfinite(samples)]):
             lowest, highest = float(finite.min()), float(finite.max())
-        if not (found := fill_values(samples, lowest, highest)):
+        is_nearly_all = lowest < 0 and is_customary(lowest) and np.mean(samples == lowest) > 0.9
+        if not (found := [lowest] if is_nearly_all else fill_values(samples, lowest, highest)):
             break
         known.update(found)
         for value in found:

@@ -115,3 +115,23 @@ def test_the_time_column_can_be_chosen(tmp_path):
     for name in ("adc clock", "2"):
         assert_channels(read(path, time_column=name).only, {"a": noise(1500)}, 500)
     assert_channels(read(path, time_column="none", rate=500).only, {"a": noise(1500)})
+
+
+@pytest.mark.parametrize(
+    "lost", [[200, 430, 650, 900], [593, 638, 710], np.flatnonzero(noise(998) > 0.7) + 1]
+)
+def test_lost_rows_are_no_rounding_at_a_step_of_one_last_digit(tmp_path, lost):
+    kept = ~np.isin(np.arange(1003), lost)
+    recording = recording_of(tmp_path, np.flatnonzero(kept) / 1000, noise(1003)[kept]).only
+    assert_channels(recording, {"a": np.where(kept, noise(1003), np.nan)}, 1000)
+
+
+def test_even_losses_that_look_like_rounding_are_told_and_a_rate_settles_them(tmp_path):
+    times = np.flatnonzero(np.arange(1000) % 100 != 50) / 1000
+    assert "pass --rate 1000" in recording_of(tmp_path, times, noise(990)).notes
+    assert recording_of(tmp_path, times, noise(990), rate=1000).only.n_samples == 1000
+
+
+def test_times_with_a_fixed_number_of_digits(tmp_path):
+    times = [float(f"{99.9 + n / 12800:.6g}") for n in range(3000)]
+    assert_channels(recording_of(tmp_path, times, noise(3000)).only, {"a": noise(3000)})

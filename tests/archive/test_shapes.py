@@ -53,9 +53,14 @@ def test_any_shape_gives_the_right_values_or_a_message(tmp_path, seed):
         json.dumps(ABOUT | {"channels": ["a", "b"], "values": np.transpose([A, B]).tolist()}),
         json.dumps(ABOUT | {"sensors": [{"name": name, "y": each.tolist()} for name, each in BOTH.items()]}),
         json.dumps(ABOUT | {"samples": [{"a": a, "b": b} for a, b in zip(A, B, strict=True)]}),
+        json.dumps(ABOUT | {name: list(map(str, each)) for name, each in BOTH.items()}),
+        json.dumps(ABOUT | {"unit": {"a": "g", "b": "m/s2"}, "a": A.tolist(), "b": (G * B).tolist()}),
+        json.dumps(
+            ABOUT | {"oil": {"value": 41, "unit": "degC"}, "tags": ["x", 2], "a": A.tolist(), "b": B.tolist()}
+        ),
         json.dumps([{"meta": ABOUT, "a": A.tolist(), "b": B.tolist()}]),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_json(tmp_path, text):
     (tmp_path / "a.json").write_text(text)
@@ -169,10 +174,17 @@ def test_a_file_for_each_channel(tmp_path):
     assert_channels(second, {"ch1": 2 * A, "ch2": 2 * B})
 
 
+def test_files_of_different_times_are_not_channels(tmp_path):
+    for hours, word in enumerate("xy"):
+        write_rows(tmp_path / f"run_{word}.csv", NOON + 3600 * hours + TIMES, A, header="time,acc\n")
+    assert read(tmp_path).times == [NOON, NOON + 3600]
+
+
 @pytest.mark.parametrize(
     "header",
     [
         '"TOA5","logger"\n"TIMESTAMP","a","b"\n"TS","m/s^2","m/s^2"\n"","Smp","Smp"\n',
+        "Operator: MG\nRange unit: mm/s2\nUnit: m/s2\ntime,a,b\n",
         "time,a,b\ns,m/s2,m/s2\nfloat,float,float\n",
         "channel,a,b\nunit,m/s2,m/s2\ntime,,\n",
         "time; a [m/s2]; b [m/s2]\n",

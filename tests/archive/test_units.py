@@ -24,17 +24,22 @@ A, B, TIMES = noise(1000), noise(1000, seed=1), np.arange(1000) / 2000
         ),
         ("m/s2", "a, m/sec2|a_m_per_s2|a (м/с²)|a [m·s⁻²]|a / m/s/s|a [(m/s)/s]"),
         ("mm/s2", "a_mms2|a_mm_s2|a (millimeter/second^2)"),
-        ("mg", "accMg|a [mgn]|a_milli-g|a.mg"),
+        ("mg", "accMg|a [mgn]|a_milli-g|a.mg|X/mg|X-mg"),
         ("g", "a_g|a (g pk)|a [G]|a (g's)"),
         ("counts", "a_lsb|a [ADC]|a_cts"),
         ("V", "Voltage_0|a (V)|a_volts"),
         ("mm/s", "a_mm_s|a_mms|a (mm/sec RMS)"),
         ("kg", "a (kg)"),
         ("km/s2", "a_km/s2|a (km/s2)"),
-        ("furlongs", "a [furlongs]|a {furlongs}"),
+        ("fur", "a [fur]|a {fur}"),
         (
             None,
             "a (DE)|a [NDE]|a[0]|a (X)|a_v|a_h|a_raw|Main bearing|a (drive end)|a_min|gearbox in|MG|a [x]",
+        ),
+        (None, "a [input]|a [Gearbox]|a [X-axis]|a [DE-H]|a [10g]|a (fore/aft)"),
+        (
+            None,
+            "a (0°)|a (Dev/ai0)|a s/s|a (rad)|a_sec|a_G",
         ),
     ],
 )
@@ -44,7 +49,7 @@ def test_a_unit_in_a_name(unit, labels):
     )
 
 
-@pytest.mark.parametrize("label", ["a [furlongs]", "a (pC)", "a_km_s2", "a (µε)"])
+@pytest.mark.parametrize("label", ["a [fur]", "a (pC)", "a_km_s2", "a (µε)"])
 def test_an_unknown_unit_is_never_g(tmp_path, label):
     path = write_rows(tmp_path / "a.csv", TIMES, A, header=f"time,{label}\n")
     with pytest.raises(edgecm.InputError, match=r"no known unit of acceleration.*--unit"):

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from edgecm.archive.formats.body import BLANK
 from edgecm.archive.formats.layout import TextLayout
 from edgecm.archive.formats.records import Record
 from edgecm.archive.problems import damaged
 from edgecm.archive.raw import Request
+from edgecm.archive.scales import is_unit, stated_unit
 from edgecm.common.errors import FileError
 
 _FEWEST_NUMBERS = 32
@@ -44,13 +46,28 @@ def delimiter_of(header: str, row: str) -> str | None:
     return None
 
 
+def _names(headers: Sequence[str], delimiter: str) -> list[str]:
+    """The last line has them, or else their units."""
+    *above, last = (cells_of(line, delimiter) for line in headers[-2:])
+    if (
+        above
+        and len(above[0]) == len(last)
+        and all(is_unit(cell) or cell.endswith(("]", ")")) for cell in last)
+    ):
+        return [
+            f"{name} [{unit}]" if stated_unit(unit) else name
+            for name, unit in zip(above[0], last, strict=True)
+        ]
+    return [name or "index" for name in last]
+
+
 def records_in(
-    header: str, lines: Iterator[tuple[int, str]], delimiter: str, request: Request
+    headers: Sequence[str], lines: Iterator[tuple[int, str]], delimiter: str, request: Request
 ) -> Iterator[Record | FileError]:
-    names: Sequence[str] = [name or "index" for name in cells_of(header, delimiter)]
+    names = _names(headers, delimiter)
     lists: list[bool] = []
     for number, line in lines:
-        if not line.strip() or line == header:
+        if BLANK.match(line) or line in headers:
             continue
         cells, place = cells_of(line, delimiter), f"line {number}"
         lists = lists or [bool(_LIST.match(cell)) for cell in cells]

@@ -39,6 +39,11 @@ class _Walk:
 
     def add(self, key: Key, node: Any) -> None:
         if "pandas_type" in node.attrs and isinstance(node, h5py.Group):
+            members = [name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink)]
+            if len(members) < len(node) or any(_lies_elsewhere(node[name]) for name in members):
+                return
+            for name in members:
+                _check_compression(node[name])
             for name, array in columns_of_pandas(node):
                 self._variables.add((*key, name), array)
             return
@@ -56,7 +61,12 @@ class _Walk:
                     self.add((*key, name), node[name])
 
     def _add_dataset(self, key: Key, dataset: h5py.Dataset) -> None:
-        if dataset.shape is None or dataset.external or dataset.is_virtual or "MATLAB_empty" in dataset.attrs:
+        if dataset.shape is None or _lies_elsewhere(dataset) or "MATLAB_empty" in dataset.attrs:
+            return
+        try:
+            _check_compression(dataset)
+        except FileError as error:
+            self._variables.leave_out(key, error.cause.removesuffix("."))
             return
         matlab_class = plain(dataset.attrs.get("MATLAB_class"))
         if matlab_class == "char":
@@ -86,6 +96,22 @@ class _Walk:
                 self.add((*key[:-1], f"{key[-1]}{{{number}}}"), node)
             else:
                 self.add((*key[:-2], f"{key[-2]}({number})", key[-1]), node)
+
+
+def _lies_elsewhere(node: Any) -> bool:
+    return isinstance(node, h5py.Dataset) and bool(node.external or node.is_virtual)
+
+
+def _check_compression(node: Any) -> None:
+    if isinstance(node, h5py.Dataset) and node.chunks:
+        filters = node.id.get_create_plist()
+        for code, _, _, name in map(filters.get_filter, range(filters.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise FileError(
+                    f"is compressed with {plain(name) or code}, which h5py lacks. Save it with gzip, or set "
+                    "HDF5_PLUGIN_PATH to that filter's plugin.",
+                    node.name,
+                )
 
 
 def _text(dataset: h5py.Dataset) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.formats.layout import TextLayout
+from edgecm.archive.metadata import states_the_unit
 from edgecm.archive.problems import some
 from edgecm.archive.scales import IN_G, IN_SECONDS, is_unit, known_unit, name_and_unit, stated_unit
 from edgecm.archive.topics import names_alike, topic
@@ -58,7 +59,7 @@ def facts_in(
     unread = []
     for line in lines:
         facts = [fact for part in _BETWEEN_FACTS.split(line[:2000]) if (fact := _any_fact(part))]
-        is_known = any(fact_in(": ".join(fact), conditions) or known_unit(fact[1]) in IN_G for fact in facts)
+        is_known = any(fact_in(": ".join(fact), conditions) or states_the_unit(*fact) for fact in facts)
         is_other = is_known or re.search(r"(?i)sensitiv|range|wind", line)
         unit = None if is_other else _UNIT_IN_PROSE.search(line)
         if unit:
@@ -120,17 +121,16 @@ def read_header(
         if (n_columns == 1 and (is_apart or re.search(r"[:=]\s*[-+]?\d", line))) or is_fact:
             break
         row = (row + [""] * n_columns)[:n_columns]
+        is_under_a_row = bool(titles[1:]) and len(_cells(titles[-2][1], layout)) == n_columns
         if n_columns > 1 and not any(row[1:]):  # as pandas writes the name of its index
             if index_name or not is_time_name(name_and_unit(row[0])[0]):
                 break
             index_name = row[0]
         elif _is_one_fact(row) and topic(row[0]) == "unit" and not index_name:
             break
-        elif _is_unit_row(row):
+        elif _is_unit_row(row) or (is_under_a_row and {"g", "mg"} & set(row)):
             header.units = _units(row)
-        elif not (
-            all(map(_TYPE.fullmatch, row)) and titles[1:] and len(_cells(titles[-2][1], layout)) == n_columns
-        ):
+        elif not (is_under_a_row and all(map(_TYPE.fullmatch, row))):
             header.names = _without_directions([index_name or row[0], *row[1:]])
             titles.pop()
             break

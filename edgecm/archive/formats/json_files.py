@@ -3,27 +3,34 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 
 from edgecm.archive.formats import is_own_table
+from edgecm.archive.formats.layout import TextLayout
 from edgecm.archive.formats.lines import line_chunks
 from edgecm.archive.formats.records import Record, is_waveform, recordings_of_records
 from edgecm.archive.formats.series import Key
 from edgecm.archive.formats.variables import Variables
 from edgecm.archive.problems import NoRecordingError, blaming_the_file, damaged
-from edgecm.archive.raw import RawRecording, Request
+from edgecm.archive.raw import Column, RawRecording, Request
+from edgecm.archive.scales import stated_unit
+from edgecm.archive.settings import MAX_CHANNELS
 from edgecm.archive.source import Source
+from edgecm.archive.topics import topic
 from edgecm.common.errors import FileError
 from edgecm.common.files import encoding_of
+from edgecm.common.terminal import UNDATED_S
 
 MOST_BYTES, DEEPEST = 2**25, 32
 _MOST_VARIABLES, _LARGEST_DESCRIPTION = 10_000, 2**20
 _TEXT_OR_BRACKET = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|([\[{])|([\]}])', re.DOTALL)
 _NUMBER_TYPES = {int, float, type(None)}
 _FEWEST_IN_A_LIST = 8
+_PLAIN = TextLayout(",", decimal_comma=False)
 
 
 def parsed(text: str, place: str = "") -> Any:
@@ -55,23 +62,33 @@ def flattened(record: dict[str, Any]) -> dict[str, Any]:
     """Lists of numbers become arrays. A nested name is made longer only where it would be repeated."""
     flat: dict[str, Any] = {}
     for name, value in record.items():
-        if isinstance(value, dict):
+        value = _with_its_unit(value)
+        if isinstance(value, dict) and topic(name) != "unit":
             inner = flattened(value)
-            is_clear = not (inner.keys() & (flat.keys() | record.keys())) and not any(
-                map(is_waveform, inner.values())
-            )
-            is_lone = len(record) == 1 or sum(isinstance(each, dict) for each in record.values()) == 1
-            flat |= (
-                inner
-                if is_clear or (is_lone and not inner.keys() & record.keys())
-                else {f"{name}.{key}": each for key, each in inner.items()}
-            )
-        else:
-            array = _array(value)
-            flat[name] = (
-                array if array is not None and array.ndim == 1 and len(array) >= _FEWEST_IN_A_LIST else value
-            )
+            waveforms = [key for key, each in inner.items() if isinstance(each, np.ndarray)]
+            if len(waveforms) == 1 and "unit" in inner:
+                inner[waveforms[0]] = Column(name, inner[waveforms[0]], stated_unit(inner.pop("unit")))
+            others = (each for each in record.values() if isinstance(each, dict) and each is not value)
+            is_clear = not inner.keys() & {*record, *flat, *chain.from_iterable(others)}
+            flat |= inner if is_clear else {f"{name}.{key}": each for key, each in inner.items()}
+        elif topic(name) == "names" and _are_records(value):  # each channel's name, unit and so on
+            flat |= {name if key == "name" else key: [each.get(key) for each in value] for key in value[0]}
+        elif (array := _array(value)) is None:
+            flat[name] = value
+        elif array.ndim == 1 and len(array) >= _FEWEST_IN_A_LIST:
+            flat[name] = array
+        elif min(array.shape) <= MAX_CHANNELS:  # the axes of one sample, or a table of channels
+            lines = array.tolist() if array.ndim == 1 else array.T if len(array) > array.shape[1] else array
+            flat |= {f"{name} ch{number}": each for number, each in enumerate(lines, 1)}
     return flat
+
+
+def _with_its_unit(value: Any) -> Any:
+    """The unit of `{"value": 41, "unit": "degC"}` is that number's, and not the samples'."""
+    is_quantity = (
+        isinstance(value, dict) and value.keys() == {"value", "unit"} and not isinstance(value["value"], list)
+    )
+    return f"{value['value']} {value['unit']}" if is_quantity else value
 
 
 def description_of(source: Source, request: Request) -> dict[str, Any]:
@@ -142,18 +159,27 @@ def _is_nested(value: Any) -> bool:
 def _table_in(document: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[str, Any]] | None:
     """Its records and what stands beside them, for one list of plain records or any of pandas's orients."""
     values, names, rows = list(document.values()), document.get("columns"), document.get("data")
-    if "index" in document and isinstance(names, list) and isinstance(rows, list):
-        pairs = zip(document["index"], rows, strict=True)
-        return [dict(zip(map(str, ["index", *names]), [at, *row], strict=True)) for at, row in pairs], {}
+    if (
+        isinstance(index := document.get("index"), list)
+        and isinstance(names, list)
+        and isinstance(rows, list)
+    ):
+        if len(index) != len(rows) or any(
+            not isinstance(row, list) or len(row) != len(names) for row in rows
+        ):
+            raise damaged("its `index`, `columns` and `data` differ in size")
+        return [
+            _label(str(at)) | dict(zip(map(str, names), row, strict=True))
+            for at, row in zip(index, rows, strict=True)
+        ], {}
     if values and all(
         isinstance(each, dict) and set(map(type, each.values())) <= _NUMBER_TYPES for each in values
     ):
         if len(values[0]) > len(values):  # by column
             return [
-                {"index": _label(at)} | {name: each.get(at) for name, each in document.items()}
-                for at in values[0]
+                _label(at) | {name: each.get(at) for name, each in document.items()} for at in values[0]
             ], {}
-        return [{"index": _label(at)} | each for at, each in document.items()], {}
+        return [_label(at) | each for at, each in document.items()], {}
     rest = {name: value for name, value in document.items() if name != "schema"}
     lists = [name for name, value in rest.items() if _are_records(value)]
     if len(lists) == 1 and not any(isinstance(each, list | dict) for each in rest[lists[0]][0].values()):
@@ -163,14 +189,22 @@ def _table_in(document: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[str,
     return None
 
 
-def _label(text: str) -> float | str:
-    return float(text) if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?(e-?[0-9]+)?", text) else text
+def _label(text: str) -> dict[str, float | str]:
+    """pandas's index counts the rows, unless it is a date or has decimals."""
+    if not re.fullmatch(r"-?[0-9]+(\.[0-9]*)?(e-?[0-9]+)?", text):
+        return {"time": text}
+    return {"time" if not text.isdigit() or float(text) > UNDATED_S else "index": float(text)}
 
 
 def _array(value: Any) -> np.ndarray | None:
     """Of a list of numbers, or of equal lists of them. A null is a missing sample."""
     if not (isinstance(value, list) and value):
         return None
+    if len(value) >= _FEWEST_IN_A_LIST and str in set(map(type, value)):
+        with suppress(ValueError, TypeError):  # numbers in quotes
+            return np.array(
+                [_PLAIN.number(each) if isinstance(each, str) else each for each in value], np.float64
+            )
     is_table = all(isinstance(row, list) and len(row) == len(value[0]) for row in value)
     if not set(map(type, chain.from_iterable(value) if is_table else value)) <= _NUMBER_TYPES:
         return None
@@ -178,18 +212,16 @@ def _array(value: Any) -> np.ndarray | None:
 
 
 def _leaves(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and topic("".join(key[-1:])) != "unit":
         for name, inner in value.items():
-            yield from _leaves((*key, name), inner)
+            yield from _leaves((*key, name), _with_its_unit(inner))
     elif (array := _array(value)) is not None:
         yield key, array
-    elif isinstance(value, list) and value and all(isinstance(each, str) for each in value):
-        yield key, np.array(value, object)
+    elif isinstance(value, list) and value and not any(isinstance(each, list | dict) for each in value):
+        yield key, np.array(list(map(str, value)), object)
     elif isinstance(value, list) and any(isinstance(each, list | dict) for each in value):
         for number, each in enumerate(value, 1):
             part = f"({number})" if isinstance(each, dict) else f"{{{number}}}"
             yield from _leaves((*key[:-1], "".join(key[-1:]) + part), each)
-    elif isinstance(value, list) and value:
-        raise damaged("has words among its numbers", "/".join(key))
     elif value is not None:
         yield key, value

@@ -16,7 +16,7 @@ from edgecm.archive.raw import Column, RawRecording, Request
 from edgecm.archive.scales import stated_unit
 from edgecm.common.dates import Stamp
 
-_KEPT_SAMPLES = 2**18
+_KEPT_SAMPLES, _APART_S = 2**18, 0.25
 
 logging.getLogger("asammdf").disabled = True  # it logs what it then raises
 
@@ -51,24 +51,30 @@ class _Signal:
         return self._kept[start - self._start : stop - self._start]
 
 
+def _clock(file: Any, group: int) -> _Signal | None:
+    """A group's master may as well be an angle."""
+    if (master := file.masters_db.get(group)) is None or file.get_channel_unit(
+        group=group, index=master
+    ) not in ("s", ""):
+        return None
+    return _Signal(file, group, master, file.groups[group].channel_group.cycles_nr)
+
+
 def read(request: Request) -> Iterator[RawRecording]:
     """The longest group's time is the recording's. The others keep their own rates."""
     file: Any = request.file.cleanup.enter_context(MDF(request.file.on_disk()))
-    longest = max((group.channel_group.cycles_nr for group in file.groups), default=0)
-    columns, left_out, first_s = [], [], 0.0
+    clocks = {number: clock for number in range(len(file.groups)) if (clock := _clock(file, number))}
+    longest = max(clocks.values(), key=len, default=None)
+    columns, left_out, first_s = [], [], float(longest[:1][0]) if longest else 0
     for number, group in enumerate(file.groups):
         n_samples, master = group.channel_group.cycles_nr, file.masters_db.get(number)
-        rate_hz = None
-        if (
-            n_samples
-            and master is not None
-            and file.get_channel_unit(group=number, index=master) in ("s", "")
-        ):
-            times = _Signal(file, number, master, n_samples)
-            rate_hz = Timing(Axis(times, "own", True)).rate_hz
-            if n_samples == longest:
-                columns.append(Column("time", times, "s"))
-                first_s = float(times[:1][0])
+        rate_hz = Timing(Axis(times, "own", True)).rate_hz if (times := clocks.get(number)) else None
+        if times and abs(times[:1][0] - first_s) > max(_APART_S, 2 / (rate_hz or 1)):
+            names = [each.name for at, each in enumerate(group.channels) if at != master]
+            request.note(f"left out {some(names)}, recorded at another time than the longest group.")
+            continue
+        if times and longest and len(times) == len(longest):
+            columns.append(Column("time", times, "s"))
         for index, channel in enumerate(group.channels):
             signal = _Signal(file, number, index, n_samples)
             if n_samples and index != master and signal[:1].dtype.kind in "fiu" and signal[:1].ndim == 1:

@@ -100,7 +100,9 @@ def _column(field: pa.Field, values: Any, request: Request) -> Column:
             return Column("time", values, "s")
         return Column("time", values, "s", clock="date" if types.is_timestamp(kind) else "day")
     own = Metadata(request.note, _about(field.metadata))
-    return Column("" if field.name.isdigit() else field.name, values, own.units(1)[0], own.rate_hz())
+    return Column(
+        "" if field.name.isdigit() else field.name, values, own.units([field.name])[0], own.rate_hz()
+    )
 
 
 def _about(metadata: dict[bytes, bytes] | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Records of named values, as in JSON, Parquet or a table with a waveform in a cell."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
@@ -79,6 +80,9 @@ def _table(
     about: Mapping[str, Any],
 ) -> RawRecording:
     clocks = {name: stamp_kind(value) for name, value in first.values.items() if isinstance(value, str)}
+    clocks = {
+        name: kind for name, kind in clocks.items() if not re.fullmatch(r"[-+]?\d*\.\d+", first.values[name])
+    }
     names = [name for name in first.values if clocks.get(name, "number")]
     left_out = {name: None for name in first.values if name not in names and name not in selection.facts()}
     if not names:

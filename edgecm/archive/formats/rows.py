@@ -66,7 +66,7 @@ def recordings_of_rows(
         told = [words.get(field, "a field that is not used") for field in fields]
         parts = ", ".join([*told, f"{table.shape[1] - len(fields)} samples"])
         request.note(f"each row was read as a recording: {parts}. If not, pass --row-fields or --time-unit.")
-    rate_hz, rpm, (unit,) = metadata.rate_hz(), metadata.rpm(), metadata.units(1)
+    rate_hz, rpm, (unit,) = metadata.rate_hz(), metadata.rpm(), metadata.units([""])
     for_all, sensitivity, missing = (
         metadata.conditions(conditions),
         metadata.sensitivity(),

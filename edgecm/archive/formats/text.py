@@ -56,7 +56,9 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
         if delimiter := delimiter_of(names, row):
             titles, rest = [line for _, line in lines[:at]], _numbered(_from(number, chain(head, chunks)))
             about = scope_of(facts_in(titles, TextLayout(delimiter, False), settings.condition, request.note))
-            return recordings_of_records(records_in(names, rest, delimiter, request), request, about)
+            return recordings_of_records(
+                records_in([*titles, names], rest, delimiter, request), request, about
+            )
     headings, lines = {line for _, line in lines}, with_keys_beside_values(lines)
     layout, start = _find_body(lines, request)
     headings -= {line for _, line in lines[start:]} - {line for _, line in lines[:start]}

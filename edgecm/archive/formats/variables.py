@@ -148,7 +148,9 @@ class Variables:
             parts = [(each, line, array.dtype) for each, line in zip(names, _lines(array, axis), strict=True)]
         own = Metadata(self._request.note, self._metadata.get(key, {}))
         aliases, columns = ("/".join(key), "/" + "/".join(key), ".".join(key), key[-1]), []
-        for (label, values, dtype), unit in zip(parts, metadata.units(len(parts)), strict=True):
+        for (label, values, dtype), unit in zip(
+            parts, metadata.units([label for label, _, _ in parts]), strict=True
+        ):
             column = Column(
                 label, values, unit, metadata.rate_hz(), aliases=aliases, missing=metadata.missing()
             )
@@ -157,7 +159,9 @@ class Variables:
                 column.values, column.unit = Scaled(values, 1), "s"
                 column.clock = "date" if dtype.kind == "M" else None
             elif self._is_field(label):
-                column.unit = own.units(1)[0] if len(parts) == 1 else None  # a unit for all is not theirs
+                column.unit = (
+                    own.units([label])[0] if len(parts) == 1 else None
+                )  # a unit for all is not theirs
             else:
                 column = scaled(column, (metadata if dtype.kind in "iu" else own).scale(), self._request)
             columns.append(column)
