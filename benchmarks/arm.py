@@ -19,7 +19,7 @@ from tests.support.signals import BLOCK, Machine
 
 SYSTEM = ROOT / "build" / "debian-arm64"
 PLATFORMS = [f"--platform=manylinux{each}_aarch64" for each in ("2014", "_2_17", "_2_26", "_2_27", "_2_28")]
-FOR_TESTS = ("pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "psutil", "scipy", "sqlalchemy")
+FOR_TESTS = ("pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "psutil", "scikit-learn", "sqlalchemy")
 FLAGS = ("--rate", 12800, "--block", BLOCK, "--commission", 40)
 N_FILES, FAULT_FROM = 70, 56
 

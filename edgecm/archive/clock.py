@@ -67,6 +67,8 @@ class Timing:
         self.stepwise_hz: float | None = None
         """That of the usual step, where the longer ones were taken for rounding, or for a FIFO's bursts."""
         self.has_bursts = False
+        self.bends = False
+        """Whether no one rate fits it."""
         self._axis, self._n_rows, self._known_hz = axis, len(axis.seconds), known_hz
         self._first_row, self._first_s = -1, 0.0
         self._breaks: list[_Break] = []
@@ -109,7 +111,9 @@ class Timing:
             is_far = -steps[at] > min(far_s, _LONGEST_GAP_S) and times[at] != self._first_s
             # A stray stamp is one step and its opposite.
             self._n_falls += bool(is_far and steps[max(at - 1, 0) : at + 2].sum() < steps[at] / 4)
-        self._scatter_s = max(self._scatter_s, pattern.jitter_s)
+        usual = (steps[1:] / np.diff(rows))[(lost_s[1:] == 0) & (abs(steps[1:]) <= _LONGEST_GAP_S)]
+        scatter_s = float(abs(usual - pattern.interval_s).max(initial=0))
+        self._scatter_s = max(self._scatter_s, pattern.jitter_s, 0 if self.is_even else scatter_s)
         # Least squares, with an intercept for each stretch between breaks.
         used = pattern.true & is_on_time & is_own
         if used.any() and pattern.interval_s:
@@ -120,6 +124,8 @@ class Timing:
                 for each in (rows[used] - float(rows[0]), times[used] - times[0])
             )
             self._sum_xx, self._sum_xy = self._sum_xx + float(x @ x), self._sum_xy + float(x @ y)
+            off_s = abs(y - x * float(x @ y) / max(float(x @ x), 1)).max()
+            self.bends |= bool(off_s > _FAR_BACK * max(pattern.interval_s, pattern.jitter_s))
 
     def _pattern(self, rows: _Rows, times: Doubles) -> _Pattern:
         steps, every = np.diff(times) / np.diff(rows), np.ones(len(rows), bool)

@@ -163,6 +163,8 @@ def _rate_hz(stated_hz: float | None, timing: Timing | None, axis: Axis | None, 
             f"the longer steps of its time column were taken for {taken}. If samples are missing there, pass "
             f"--rate {float(f'{timing.stepwise_hz:.3g}'):g}."
         )
+    elif timing and timing.bends:
+        request.note("its time column changes its rate, and one rate was used throughout. See --rate.")
     if timing and stated_hz and clock_hz and not settings.rate and _disagree(stated_hz, clock_hz):
         used_hz = clock_hz if timing.is_even else stated_hz
         request.note(

@@ -134,4 +134,9 @@ def test_even_losses_that_look_like_rounding_are_told_and_a_rate_settles_them(tm
 
 def test_times_with_a_fixed_number_of_digits(tmp_path):
     times = [float(f"{99.9 + n / 12800:.6g}") for n in range(3000)]
-    assert_channels(recording_of(tmp_path, times, noise(3000)).only, {"a": noise(3000)})
+    assert_channels(recording_of(tmp_path, times, noise(3000)).only, {"a": noise(3000)}, 12800)
+
+
+def test_a_rate_that_changes_is_told(tmp_path):
+    times = np.cumsum(np.repeat([1 / 1000, 1 / 1300], 1000))
+    assert "changes its rate" in recording_of(tmp_path, times, noise(2000)).notes

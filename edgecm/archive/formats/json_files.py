@@ -206,9 +206,12 @@ def _array(value: Any) -> np.ndarray | None:
                 [_PLAIN.number(each) if isinstance(each, str) else each for each in value], np.float64
             )
     is_table = all(isinstance(row, list) and len(row) == len(value[0]) for row in value)
-    if not set(map(type, chain.from_iterable(value) if is_table else value)) <= _NUMBER_TYPES:
+    if not (types := set(map(type, chain.from_iterable(value) if is_table else value))) <= _NUMBER_TYPES:
         return None
-    return np.array(value, np.float64)
+    try:
+        return np.array(value, np.int64 if types == {int} else np.float64)
+    except OverflowError:
+        raise damaged("has a whole number of over 64 bits") from None
 
 
 def _leaves(key: Key, value: Any) -> Iterator[tuple[Key, Any]]:
