@@ -32,7 +32,7 @@ _OTHER_QUANTITY = re.compile(
     r"(?!.*acc)(?:.*[^a-z])?(?:"
     r"(?:temp|temperature?|humidity|pressure|vel|velocity|disp|displacement|mic|tacho?|battery|温度"
     r"|gyro?(?:scope)?[xyz]?|magn(?:et\w*)?[xyz]?|keyphasor|strain|spectrum|fft)(?:[^a-z].*)?"
-    r"|(?:wind|(?:active)?power|torque|current|force|label|status|quality|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
+    r"|(?:wind|(?:active)?power|torque|current|force|label|status|quality|result|table|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
     re.IGNORECASE,
 )
 # In `X099_DE_time`, but not in `sensor_099`.

@@ -46,9 +46,11 @@ def _doubt_about(name: str, values: Doubles, factor: float, unit: str | None) ->
         return f"whole numbers were {taken}. If they are counts, pass {flags}."
     if rms * abs(factor) > _MOST_RMS_G:
         return f"a channel has over {_MOST_RMS_G} g RMS, which is unlikely. Check --unit and --sensitivity."
-    if unit is None and rms and (steps := np.diff(values)).std() < 0.02 * rms + 1e-3 * abs(values.mean()):
+    if unit is None and not rms:
+        return f"{name} does not vary at first. If it is no sensor's, choose the others with --channel."
+    if unit is None and (steps := np.diff(values)).std() < 0.02 * rms + 1e-3 * abs(values.mean()):
         return f"{name} changes too slowly for vibration. If it is none, choose the others with --channel."
-    if unit is None and rms and np.mean(abs(steps) < 0.1 * rms) > 0.8 and is_pulse_train(values):
+    if unit is None and np.mean(abs(steps) < 0.1 * rms) > 0.8 and is_pulse_train(values):
         return f"{name} looks like a pulse signal. If it is a tacho, pass --tacho {name}."
     return None
 
