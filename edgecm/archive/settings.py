@@ -179,7 +179,7 @@ def _read_layout(path: Path) -> dict[str, Any]:
     document = read_toml(path, "a layout")
     if document.pop("format", LAYOUT_FORMAT) != LAYOUT_FORMAT:
         raise InputError(f"{path}: is no layout. `edgecm inspect --write-layout` makes one.")
-    if (version := document.pop("version", LAYOUT_VERSION)) != LAYOUT_VERSION:
+    if str(version := document.pop("version", LAYOUT_VERSION)).strip() != str(LAYOUT_VERSION):
         raise VersionError(version, LAYOUT_VERSION, path)
     for key, value in document.items():
         if (name := key.replace("-", "_")) not in fields.keys() - {"layout", *values}:
