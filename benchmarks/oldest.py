@@ -46,6 +46,9 @@ def old_sqlite():
         subprocess.run(line, check=True)
         folder.mkdir()
         shutil.copy(FOLDER / "sqlite/lib/libsqlite3.so.0", folder)
+    # A Python that was built for a later SQLite names functions that this one lacks, and edgecm calls none.
+    (site,) = FOLDER.glob("lib/python*/site-packages")
+    (site / "lazy.pth").write_text("import os, sys; sys.setdlopenflags(os.RTLD_LAZY)\n")
     return {"LD_LIBRARY_PATH": str(folder)}
 
 

@@ -58,7 +58,8 @@ def _tidy_table(raw: RawRecording, request: Request) -> list[Column]:
     return rows_in_order(chosen_rows(columns, request), request)
 
 
-def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
+def snapshots(raw: RawRecording, request: Request, *, is_first: bool) -> Iterator[Snapshot]:
+    """Of a file's rows, only the first is checked against physics."""
     settings = request.settings
     axes, columns = find_axes(_tidy_table(raw, request), request, raw.is_loose)
     if not (raw.is_loose or raw.is_row):
@@ -99,7 +100,8 @@ def snapshots(raw: RawRecording, request: Request) -> Iterator[Snapshot]:
         )
         for (own_hz, _), channels in groups.items()
     ]
-    note_doubts([channel for channels in groups.values() for channel in channels], request)
+    if is_first or not raw.is_row:
+        note_doubts([channel for channels in groups.values() for channel in channels], request)
     if tacho:
         recordings = [_with_tacho(each, tacho, raw, request) for each in recordings]
     if axis and axis.is_index:

@@ -239,7 +239,7 @@ class Archive:
             raise raw.bad_rows[0]
         for error in raw.bad_rows:
             self.refuse(source, error)
-        for snapshot in snapshots(raw, request):
+        for snapshot in snapshots(raw, request, is_first=self._is_new_file):
             self._learn_names([name for each in snapshot.recordings for name in each.channels], request)
             yield snapshot
 
