@@ -242,6 +242,8 @@ def test_further_indicators_and_conditions_outlast_their_readings(database):
 
 
 def test_version_2_gains_the_means_of_what_newer_daemons_had_sent(database, location):
+    if sqlite3.sqlite_version_info < (3, 35) and "://" not in str(location):
+        pytest.skip("making the old schema needs DROP COLUMN")
     store(database, [judged(0), banded(1, 1.0), banded(2, 3.0), judged(0, asset="T02")])
     with database.writing() as connection:
         as_version_3(connection)

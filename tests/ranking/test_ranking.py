@@ -197,7 +197,7 @@ def test_roc_curves_from_fault_periods(rank, tmp_path):
     ("text", "cause"),
     [
         ("asset,start\nZ,2026-01-05", "line 2: the readings have no 'Z'"),
-        ("asset,start\nA,05/01/2026", "line 2: `start` is '05/01/2026', but should be"),
+        ("asset,start\nA,05/01/2026", "line 2: `start` is 05/01/2026, which may have the day or the month"),
         ("asset,start,end\nA,2026-01-05,2026-01-02", "before `start`"),
         ("asset,start\nA,2030-01-01", "both inside and outside"),
         ("asset,start\nA,46024", "46024, which is not in Unix seconds"),
