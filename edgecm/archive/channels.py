@@ -1,4 +1,4 @@
-"""Which columns are channels, which is the speed, and how each becomes g."""
+"""Which columns are channels, and how each becomes g."""
 
 import re
 import unicodedata
@@ -10,18 +10,16 @@ from typing import cast
 import numpy as np
 
 from edgecm.archive import scales
-from edgecm.archive.axes import is_condition, is_time_name
-from edgecm.archive.metadata import FILL_VALUES
+from edgecm.archive.axes import is_time_name
 from edgecm.archive.patterns import (
     are_whole,
-    is_pulse_train,
     is_ramp,
     start_of,
 )
 from edgecm.archive.problems import NoRecordingError, NoSuchChannelError, some
 from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled, Unfilled
-from edgecm.archive.scales import ELECTRICAL, IN_G, IN_RPM, IN_VOLTS
+from edgecm.archive.scales import ELECTRICAL, IN_G, IN_VOLTS
 from edgecm.archive.settings import MAX_CHANNELS, ArchiveSettings
 from edgecm.archive.source import Opened
 from edgecm.archive.topics import topic
@@ -32,7 +30,8 @@ _OTHER_QUANTITY = re.compile(
     r"(?!.*acc)(?:.*[^a-z])?(?:"
     r"(?:temp|temperature?|humidity|pressure|vel|velocity|disp|displacement|mic|tacho?|battery|温度"
     r"|gyro?(?:scope)?[xyz]?|magn(?:et\w*)?[xyz]?|keyphasor|strain|spectrum|fft)(?:[^a-z].*)?"
-    r"|(?:wind|(?:active)?power|torque|current|force|label|status|quality|result|table|seq|sequence|counter|id|direction)(?:\W?speed|\W*\(.*)?)",
+    r"|(?:wind|(?:active)?power|torque|current|force|label|status|quality|seq|sequence|counter|id|direction)"
+    r"(?:\W?speed|\W*\(.*)?)|result|table",
     re.IGNORECASE,
 )
 # In `X099_DE_time`, but not in `sensor_099`.
@@ -71,65 +70,15 @@ def named(columns: Sequence[Column], request: Request) -> list[Column]:
     result = []
     for number, column in enumerate(columns, 1):
         column = replace(column, name=column.name or f"ch{number}")
-        name = next((new for old, _, new in rules if _matches(column, old)), column.name)
+        name = next((new for old, _, new in rules if matches_column(column, old)), column.name)
         result.append(replace(column, name=name, aliases=(column.name, *column.aliases)))
     for flag in ("rename", "unit", "sensitivity"):
         for rule in getattr(request.settings, flag):
-            if (pattern := rule.rpartition("=")[0]) and not any(_matches(each, pattern) for each in result):
-                request.note(f"--{flag} {rule} matches none of {_names(result)}.")
+            if (pattern := rule.rpartition("=")[0]) and not any(
+                matches_column(each, pattern) for each in result
+            ):
+                request.note(f"--{flag} {rule} matches none of {names_of(result)}.")
     return result
-
-
-def split_conditions(columns: list[Column], request: Request) -> tuple[dict[str, Samples], list[Column]]:
-    """The columns that --condition names, and the others."""
-    found = {
-        name: column
-        for name in request.settings.condition
-        for column in reversed(columns)
-        if is_condition(column, [name])
-    }
-    rest = [column for column in columns if not any(column is each for each in found.values())]
-    return {name: _without_fill_values(column, request) for name, column in found.items()}, rest
-
-
-def _without_fill_values(column: Column, request: Request) -> Samples:
-    """A speed or a condition may jump, so only customary and declared ones count."""
-    return Unfilled(column.values, (*FILL_VALUES, *column.missing, *request.settings.missing), None)
-
-
-def split_tacho(columns: list[Column], request: Request) -> tuple[Column | None, list[Column]]:
-    if not (name := request.settings.tacho):
-        return None, columns
-    if not (tacho := next((column for column in columns if is_condition(column, [name])), None)):
-        raise UnsettledError(f"has only {_names(columns)}, and nothing for --tacho {name}.")
-    return tacho, [column for column in columns if column is not tacho]
-
-
-def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None, list[Column]]:
-    """The speed in rpm, if a column has it, and the others."""
-    settings = request.settings
-    chosen = [column for column in columns if settings.rpm_from and _matches(column, settings.rpm_from)]
-    likely = [
-        column
-        for column in columns
-        if (column.unit == "rpm" or topic(column.name) == "rpm") and (column.unit or "rpm") in IN_RPM
-    ]
-    if len(speeds := chosen or likely) > 1 and settings.rpm is None and not settings.tacho:
-        raise FileError(f"has several speeds: {_names(speeds)}. Choose with --rpm-from NAME.")
-    rest = [column for column in columns if not any(column is each for each in (*chosen, *likely))]
-    is_wanted = speeds and settings.rpm is None and (chosen or not settings.rpm_from)
-    if is_wanted and not settings.tacho and is_pulse_train(speeds[0].values[: 2**16].astype(np.float64)):
-        name = speeds[0].name
-        cause = f"is a pulse signal, and no speed. Pass --tacho {name} with its --pulses-per-rev."
-        if chosen:
-            raise UnsettledError(cause, name)
-        request.note(f"left out {name}. It {cause}")
-        is_wanted = False
-    if unused := [each for each in likely if settings.rpm_from and each not in chosen]:
-        request.note(f"left out {_names(unused)}, since --rpm-from names another speed.")
-    if not is_wanted:
-        return None, rest
-    return Scaled(_without_fill_values(speeds[0], request), IN_RPM.get(speeds[0].unit or "rpm", 1)), rest
 
 
 def choose(columns: list[Column], request: Request, is_loose: bool) -> list[ChannelColumn]:
@@ -167,20 +116,20 @@ def raw_channels(settings: ArchiveSettings, note: Callable[[str], object]) -> di
     return {each.column.name: (places[id(each.column)], each.factor) for each in chosen}
 
 
-def _matches(column: Column, pattern: str) -> bool:
+def matches_column(column: Column, pattern: str) -> bool:
     pattern = unicodedata.normalize("NFC", pattern)
     return pattern in (column.name, *column.aliases) or fnmatchcase(column.name, pattern)
 
 
-def _names(columns: Sequence[Column]) -> str:
+def names_of(columns: Sequence[Column]) -> str:
     return some([column.name for column in columns], most=12) or "no channel"
 
 
 def _asked_for(columns: list[Column], patterns: Sequence[str]) -> list[Column]:
     chosen: dict[int, Column] = {}
     for pattern in patterns:
-        if not (found := {id(column): column for column in columns if _matches(column, pattern)}):
-            raise NoSuchChannelError(f"has only {_names(columns)}, and nothing for --channel {pattern}.")
+        if not (found := {id(column): column for column in columns if matches_column(column, pattern)}):
+            raise NoSuchChannelError(f"has only {names_of(columns)}, and nothing for --channel {pattern}.")
         chosen |= found
     return list(chosen.values())
 
@@ -189,7 +138,7 @@ def _one_record(columns: list[Column], request: Request) -> list[Column]:
     """Variables are channels of one recording only if nothing speaks against it."""
     if any(len(column.values) >= _FEWEST_IN_A_WAVEFORM for column in columns):
         if short := [column for column in columns if len(column.values) < _FEWEST_IN_A_WAVEFORM]:
-            request.note(f"left out {_names(short)}, too short for a waveform.")
+            request.note(f"left out {names_of(short)}, too short for a waveform.")
         columns = [column for column in columns if len(column.values) >= _FEWEST_IN_A_WAVEFORM]
     candidates = [column for column in columns if not _why_no_acceleration(column, column.unit)]
     durations = [len(column.values) / (column.rate_hz or 1) for column in candidates]
@@ -260,7 +209,7 @@ def _not_acceleration(column: Column, why: str) -> FileError:
 def _rule(rules: Sequence[str], column: Column, *, named: bool = False) -> str | None:
     """A rule for this channel comes before one for all."""
     parts = [rule.rpartition("=") for rule in reversed(rules)]
-    own = next((value for pattern, _, value in parts if pattern and _matches(column, pattern)), None)
+    own = next((value for pattern, _, value in parts if pattern and matches_column(column, pattern)), None)
     return own if own or named else next((value for pattern, _, value in parts if not pattern), None)
 
 
