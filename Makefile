@@ -15,11 +15,11 @@ demo: .venv/.base
 # processes, which should not each compile the source where PYTHONDONTWRITEBYTECODE is set.
 test: .venv/.dev
 	$(BIN)/python -m compileall -q edgecm
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal -m "not long"
 
 # All but the tests that start a process or take seconds each: under a minute.
 quick: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow and not long"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -31,6 +31,7 @@ lint: .venv/.dev
 	$(BIN)/shellcheck .ci/run deploy/*.sh
 
 benchmark: .venv/.dev
+	$(BIN)/pytest -m long
 	$(BIN)/python -m benchmarks.pursuit
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.release

@@ -206,6 +206,7 @@ class Metadata:
         unused = {
             key[:40]: None
             for scope in self._scopes
+            if not str(scope.get("format")).startswith("edgecm")  # its own evidence
             for key, value in scope.items()
             if _topic(key, value) not in topics
             and re.search(r"\d", str(plain(value))[:200])

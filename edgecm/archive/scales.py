@@ -128,10 +128,8 @@ def name_and_unit(label: str) -> tuple[str, str | None]:
         return label, None
     for match in reversed(list(_IN_BRACKETS.finditer(label))):
         inside, is_last = match[match.lastindex or 0].strip(), match.end() == len(label)
-        is_short = len(inside) <= _LONGEST_SYMBOL and not inside[:1].isupper()
-        has_the_place = is_last and (
-            is_unit(inside) or (is_short and not (match[4] or _PLACE.fullmatch(inside)))
-        )
+        is_short = bool(match[1]) and len(inside) <= _LONGEST_SYMBOL and not inside[:1].isupper()
+        has_the_place = is_last and (is_unit(inside) or (is_short and not _PLACE.fullmatch(inside)))
         if has_the_place or _is_like_a_unit(inside):
             return (label[: match.start()] + label[match.end() :]).strip(), stated_unit(inside)
     if (after := _AFTER_A_WORD.search(label)) and _is_like_a_unit(after[1]):

@@ -31,7 +31,7 @@ A, B, TIMES = noise(1000), noise(1000, seed=1), np.arange(1000) / 2000
         ("mm/s", "a_mm_s|a_mms|a (mm/sec RMS)"),
         ("kg", "a (kg)"),
         ("km/s2", "a_km/s2|a (km/s2)"),
-        ("fur", "a [fur]|a {fur}"),
+        ("fur", "a [fur]"),
         (
             None,
             "a (DE)|a [NDE]|a[0]|a (X)|a_v|a_h|a_raw|Main bearing|a (drive end)|a_min|gearbox in|MG|a [x]",

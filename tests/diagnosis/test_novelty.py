@@ -41,6 +41,7 @@ def clusters(n_each=100):
 
 @pytest.mark.parametrize("stated", [0.05, 0.01])
 @pytest.mark.slow
+@pytest.mark.long
 def test_each_threshold_gives_its_rate_on_fresh_gaussian_data(stated):
     som, gmm, runs, cleaned_runs = false_alarms(400, 7, n_fits=5, stated=stated)
     assert (som, gmm) == pytest.approx((stated, stated), rel=0.4)

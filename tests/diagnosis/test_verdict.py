@@ -43,6 +43,7 @@ def test_the_healthy_bearing_of_cwru_and_both_faults_of_mfpt(processes):
         assert (found["verdict"], found["frequency_hz"]) == (fault, pytest.approx(hz, 0.015))
 
 
+@pytest.mark.long
 def test_ims_is_outer_at_700_and_none_from_100_to_400(processes, ims, tmp_path):
     files, common = sorted(ims.iterdir()), ["--rate", 20480, "--rpm", 2000, *rigs.flags(rigs.IMS)]
     found = answer(processes, files[700], *common)

@@ -29,6 +29,7 @@ def test_a_healthy_stream_is_flat_and_a_splice_warns_in_five_minutes(ims):
     assert distances[splice - 500 : splice].mean() == pytest.approx(distances[300:800].mean(), rel=0.05)
 
 
+@pytest.mark.long
 def test_four_simulated_years_with_a_fault_and_a_repair():
     run = detection.turbine(4, faulty=True)
     assert detection.ONSET < run.first() < run.rule("rms_g", by_speed=True) < detection.REPAIR

@@ -34,6 +34,7 @@ def as_the_unit_starts_it(machine):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.long
 def test_an_install_with_no_network_runs_unprivileged_and_read_only_and_an_upgrade_keeps_its_state(
     processes, tmp_path
 ):
