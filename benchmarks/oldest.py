@@ -59,6 +59,7 @@ def main():
     install = [python, "-m", "pip", "install", "-q", "--constraint", pins, "--editable", f"{ROOT}[all,dev]"]
     subprocess.run(install, check=True)
     variables = os.environ | old_sqlite() | {"NUMBA_CACHE_DIR": str(FOLDER / "cache")}
+    variables["CONTROLLER_PYTHON"] = sys.executable
     print(*lowest_versions(), flush=True)
     subprocess.run([python, "-c", "import sqlite3; print('SQLite', sqlite3.sqlite_version)"], env=variables)
     tests = [python, "-m", "pytest", "-q", "--numprocesses", "3", "--dist", "worksteal", *LEFT_OUT]

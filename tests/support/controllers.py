@@ -1,6 +1,7 @@
 """Real Modbus and OPC UA servers on loopback: python -m tests.support.controllers modbus|opcua PORT [KEYS]"""
 
 import asyncio
+import os
 import struct
 import subprocess
 import sys
@@ -15,7 +16,8 @@ PASSWORD = "the controller's password"
 @contextmanager
 def serving(kind, port, *keys):
     """With a folder for `keys`, the OPC UA server makes them there, and takes only encrypted sessions."""
-    line = [sys.executable, "-m", __name__, kind, str(port), *keys]
+    # The servers need newer libraries than the oldest that the clients may have.
+    line = [os.environ.get("CONTROLLER_PYTHON", sys.executable), "-m", __name__, kind, str(port), *keys]
     with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             assert server.stdout.readline() == b"ready\n"
