@@ -11,6 +11,7 @@ import numpy as np
 
 from edgecm.archive import scales
 from edgecm.archive.axes import is_time_name
+from edgecm.archive.described import unfilled
 from edgecm.archive.patterns import (
     are_whole,
     is_ramp,
@@ -18,7 +19,7 @@ from edgecm.archive.patterns import (
 )
 from edgecm.archive.problems import NoRecordingError, NoSuchChannelError, some
 from edgecm.archive.raw import Column, Request
-from edgecm.archive.samples import Samples, Scaled, Unfilled
+from edgecm.archive.samples import Samples, Scaled
 from edgecm.archive.scales import ELECTRICAL, IN_G, IN_VOLTS
 from edgecm.archive.settings import MAX_CHANNELS, ArchiveSettings
 from edgecm.archive.source import Opened
@@ -216,8 +217,7 @@ def _rule(rules: Sequence[str], column: Column, *, named: bool = False) -> str |
 def _in_g(column: Column, request: Request) -> ChannelColumn:
     factor, words = _factor(column, request)
     is_given = any(_rule(rules, column) for rules in (request.settings.unit, request.settings.sensitivity))
-    stored = Unfilled(column.values, (*column.missing, *request.settings.missing), request.note)
-    return ChannelColumn(column, Scaled(stored, factor), factor, words, is_given)
+    return ChannelColumn(column, Scaled(unfilled(column, request), factor), factor, words, is_given)
 
 
 def _factor(column: Column, request: Request) -> tuple[float, str]:

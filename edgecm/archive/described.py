@@ -26,12 +26,15 @@ def is_field(name: str, request: Request) -> bool:
     return is_condition or is_time_name(name_and_unit(name)[0]) or topic(name) in ("rpm", "time")
 
 
+def unfilled(column: Column, request: Request) -> Unfilled:
+    return Unfilled(column.values, (*column.missing, *request.settings.missing), request.note)
+
+
 def scaled(column: Column, scale: tuple[float, float] | None, request: Request) -> Column:
     """Fill values are those that are stored, so they go first."""
     if not scale:
         return column
-    stored = Unfilled(column.values, (*column.missing, *request.settings.missing), request.note)
-    return replace(column, values=Scaled(stored, *scale), missing=())
+    return replace(column, values=Scaled(unfilled(column, request), *scale), missing=())
 
 
 def described(raw: RawRecording, metadata: Metadata, request: Request) -> RawRecording:
@@ -86,5 +89,5 @@ def _columns(columns: list[Column], metadata: Metadata, request: Request) -> lis
             and not (stored[abs(stored) < 1e30] % 1).any()
             and len(set(stored[1:] - stored[:-1])) > 1
         )
-        changed[id(column)] = scaled(new, metadata.scale() if is_stored else None, request)
-    return [changed.get(id(column), column) for column in columns]
+        changed[column] = scaled(new, metadata.scale() if is_stored else None, request)
+    return [changed.get(column, column) for column in columns]

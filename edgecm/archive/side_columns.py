@@ -5,9 +5,7 @@ import numpy as np
 from edgecm.archive.axes import is_condition
 from edgecm.archive.channels import matches_column, names_of
 from edgecm.archive.metadata import FILL_VALUES
-from edgecm.archive.patterns import (
-    is_pulse_train,
-)
+from edgecm.archive.patterns import is_pulse_train
 from edgecm.archive.raw import Column, Request
 from edgecm.archive.samples import Samples, Scaled, Unfilled
 from edgecm.archive.scales import IN_RPM
@@ -23,7 +21,7 @@ def split_conditions(columns: list[Column], request: Request) -> tuple[dict[str,
         for column in reversed(columns)
         if is_condition(column, [name])
     }
-    rest = [column for column in columns if not any(column is each for each in found.values())]
+    rest = [column for column in columns if column not in found.values()]
     return {name: _without_fill_values(column, request) for name, column in found.items()}, rest
 
 
@@ -51,7 +49,7 @@ def split_speed(columns: list[Column], request: Request) -> tuple[Samples | None
     ]
     if len(speeds := chosen or likely) > 1 and settings.rpm is None and not settings.tacho:
         raise FileError(f"has several speeds: {names_of(speeds)}. Choose with --rpm-from NAME.")
-    rest = [column for column in columns if not any(column is each for each in (*chosen, *likely))]
+    rest = [column for column in columns if column not in (*chosen, *likely)]
     is_wanted = speeds and settings.rpm is None and (chosen or not settings.rpm_from)
     if is_wanted and not settings.tacho and is_pulse_train(speeds[0].values[: 2**16].astype(np.float64)):
         name = speeds[0].name

@@ -12,7 +12,7 @@ import socket
 import sqlite3
 import time
 import urllib.request
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -71,14 +71,20 @@ def test_a_long_silence_is_not_health_and_clears_no_warning(site, processes):
     until(lambda: stream(1, well=1) or daemon.word("edgecm_status", channel="well") == "ok", "its return")
 
 
-@pytest.mark.parametrize("disk_is", ["full", "read-only"])
-def test_a_damaged_state_on_a_disk_that_takes_nothing_needs_nobody(site, processes, disk_is):
+@contextmanager
+def commissioned_on_a_small_disk(site, processes):
     collector = processes.collector()
     with small_disk(site.state, 8) as disk:
         processes.launcher = [*disk.enter, *processes.launcher]
         settings = ("--collector", collector.endpoint, "--publish-every", 0, "--save-every", 0.1)
         site.start(*settings).feed(81)
         assert site.daemon.stop() == 0
+        yield collector, disk, settings
+
+
+@pytest.mark.parametrize("disk_is", ["full", "read-only"])
+def test_a_damaged_state_on_a_disk_that_takes_nothing_needs_nobody(site, processes, disk_is):
+    with commissioned_on_a_small_disk(site, processes) as (collector, disk, settings):
         with disk.seen(site.state / "state.db").open("r+b") as file:
             file.write(b"damaged")
         if disk_is == "full":
@@ -100,12 +106,7 @@ def test_a_damaged_state_on_a_disk_that_takes_nothing_needs_nobody(site, process
 
 
 def test_a_full_disk_costs_nothing_once_there_is_room_and_does_not_stop_a_start(site, processes):
-    collector = processes.collector()
-    with small_disk(site.state, 8) as disk:
-        processes.launcher = [*disk.enter, *processes.launcher]
-        settings = ("--collector", collector.endpoint, "--publish-every", 0, "--save-every", 0.1)
-        site.start(*settings).feed(81)
-        assert site.daemon.stop() == 0
+    with commissioned_on_a_small_disk(site, processes) as (collector, disk, settings):
         filler = disk.seen(site.state / "filler")
         with pytest.raises(OSError, match="No space"):
             filler.write_bytes(bytes(2**23))

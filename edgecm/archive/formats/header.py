@@ -113,11 +113,9 @@ def read_header(
         if len(row) < n_filled or any(row[n_columns:]):
             break
         is_apart = number != body_start - 1 - (len(lines) - len(titles))
-        is_fact = (
-            fact_in(line, conditions) and (re.search("[:=]", line) or re.match(r"[-+]?\d", row[-1]))
-        ) or (
-            n_columns == 1 and re.search(r"[:=]\s*[-+]?\d|[,;]", line) and _any_fact(line) and fact_in(line)
-        )
+        has_a_value = re.search("[:=]", line) or re.match(r"[-+]?\d", row[-1])
+        is_lone_pair = n_columns == 1 and re.search("[,;]", line) and fact_in(line)
+        is_fact = is_lone_pair or (has_a_value and fact_in(line, conditions))
         if (n_columns == 1 and (is_apart or re.search(r"[:=]\s*[-+]?\d", line))) or is_fact:
             break
         row = (row + [""] * n_columns)[:n_columns]

@@ -84,7 +84,7 @@ def _table(
         name: kind for name, kind in clocks.items() if not re.fullmatch(r"[-+]?\d*\.\d+", first.values[name])
     }
     names = [name for name in first.values if clocks.get(name, "number")]
-    left_out = {name: None for name in first.values if name not in names and name not in selection.facts()}
+    left_out = dict.fromkeys(name for name in first.values if name not in names)
     if not names:
         raise NoRecordingError("has no numbers.")
     spool, rows, bad_rows = Spool(len(names), request.file.cleanup), list[list[float]](), []
