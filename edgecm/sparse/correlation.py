@@ -12,29 +12,36 @@ import numpy as np
 
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.jit import inline, kernel
-from edgecm.sparse.vectors import LANES, Floats, Indices, aligned, lanes, store
+from edgecm.sparse.vectors import LANES, Floats, Indices, aligned, lanes, round_up, store
 
 _POINT = 2 * LANES  # the real parts of one point of eight transforms, and then the imaginary parts
 _FEWEST_POINTS = 512  # the most that fit a first-level cache of 32 KiB
 
 
-def correlate(signal: Floats, dictionary: Dictionary, out: Floats) -> None:
-    """Set `out[offset, atom]` for every offset, with zeros taken to follow the signal.
+class AtomSpectra:
+    """A dictionary's transform, long enough to meet atoms of `other_longest` samples at any shift."""
 
-    `out` has a column for each atom, rounded up to whole lanes.
-    """
-    n_points = max(1 << (2 * dictionary.longest - 1).bit_length(), _FEWEST_POINTS)
-    work = aligned((2 + out.shape[1] // LANES) * n_points * _POINT).reshape(-1, n_points * _POINT)
-    _correlate(signal, dictionary._single, dictionary.longest, out, work, *_plan(n_points))
+    def __init__(self, dictionary: Dictionary, other_longest: int = 0) -> None:
+        longest = max(dictionary.longest, other_longest)
+        n_points = max(1 << (2 * longest - 1).bit_length(), _FEWEST_POINTS)
+        self.n_columns = round_up(len(dictionary), LANES)
+        """A result has a column for each atom, rounded up to whole lanes."""
+        self._dictionary, self._plan = dictionary, _plan(n_points)
+        work = aligned((2 + self.n_columns // LANES) * n_points * _POINT).reshape(-1, n_points * _POINT)
+        self._work, self._spectra = work[:2], work[2:]
+        _transform_atoms(dictionary._single, dictionary.longest, self._spectra, *self._plan)
 
+    def correlate(self, signal: Floats, out: Floats) -> None:
+        """Set `out[offset, atom]` for every offset, with zeros taken to follow the signal."""
+        _correlate(signal, self._spectra, self._dictionary.longest, out, self._work, *self._plan)
 
-def end_to_end(dictionary: Dictionary, gap: int) -> Floats:
-    """The atoms as one signal, padded to the longest, with `gap` zeros before each and after the last."""
-    signal = np.zeros(len(dictionary) * (gap + dictionary.longest) + gap, np.float32)
-    signal[gap:].reshape(len(dictionary), -1)[:, : dictionary.longest] = dictionary._single[
-        :, : dictionary.longest
-    ]
-    return signal
+    def cross_correlate(self, others: "AtomSpectra", out: Floats) -> None:
+        """Set `out[i, -1 - k, j]` to the product of atom `i` and the other's atom `j`.
+
+        That starts `longest - 1 - k` samples later, so the last row is the last shift with any overlap.
+        """
+        longest = self._dictionary.longest, others._dictionary.longest
+        _cross_correlate(self._spectra, others._spectra, *longest, out, self._work[0], *self._plan)
 
 
 @functools.lru_cache(maxsize=16)
@@ -47,18 +54,51 @@ def _plan(n_points: int) -> tuple[Floats, Indices]:
 
 
 @kernel
-def _correlate(
-    signal: Floats, atoms: Floats, longest: int, out: Floats, work: Floats, roots: Floats, order: Indices
-) -> None:
-    n_atoms, (n_offsets, n_columns), n_points = len(atoms), out.shape, len(order)
-    pieces, product, spectra = work[0], work[1], work[2:]
+def _transform_atoms(atoms: Floats, longest: int, spectra: Floats, roots: Floats, order: Indices) -> None:
     for group in range(len(spectra)):
         _clear(spectra[group])
-        for lane in range(min(LANES, n_atoms - group * LANES)):
+        for lane in range(min(LANES, len(atoms) - group * LANES)):
             for k in range(longest):
-                spectra[group, order[k] * _POINT + lane] = atoms[group * LANES + lane, k] / n_points
+                spectra[group, order[k] * _POINT + lane] = atoms[group * LANES + lane, k] / len(order)
         _transform(spectra[group], roots)
 
+
+@kernel
+def _cross_correlate(
+    spectra: Floats,
+    others: Floats,
+    longest: int,
+    other_longest: int,
+    out: Floats,
+    product: Floats,
+    roots: Floats,
+    order: Indices,
+) -> None:
+    (n_atoms, n_shifts, n_columns), n_points = out.shape, len(order)
+    for first in range(0, n_atoms, 2):
+        own, lane = spectra[first // LANES], first % LANES
+        for group in range(len(others)):
+            # Two atoms are the real and the imaginary part of one piece. Backwards, each is its conjugate.
+            for k in range(n_points):
+                at = k * _POINT + lane
+                real = own[np.uint64(at)] + own[np.uint64(at + LANES + 1)]
+                imaginary = own[np.uint64(at + 1)] - own[np.uint64(at + LANES)]
+                _put(product, order[np.uint64(k)], _times(real, imaginary, _point(others[group], k)))
+            _transform(product, roots)
+            for part in range(min(2, n_atoms - first)):
+                for row in range(n_shifts):
+                    shift = row + longest - n_shifts
+                    scale = np.float32(n_points if shift > -other_longest else 0)
+                    value = lanes(product, (shift & (n_points - 1)) * _POINT + part * LANES)
+                    store(out, ((first + part) * n_shifts + row) * n_columns + group * LANES, scale * value)
+
+
+@kernel
+def _correlate(
+    signal: Floats, spectra: Floats, longest: int, out: Floats, work: Floats, roots: Floats, order: Indices
+) -> None:
+    (n_offsets, n_columns), n_points = out.shape, len(order)
+    pieces, product = work[0], work[1]
     hop = n_points - longest + 1
     for first in range(0, n_offsets, _POINT * hop):
         # The signal goes in backwards, so that the forward transform also serves as the inverse.
@@ -77,7 +117,7 @@ def _correlate(
                 for k in range(n_points):
                     at = np.uint64(k * _POINT + lane)
                     value = _times(pieces[at], pieces[at + np.uint64(LANES)], _point(spectrum, k))
-                    _put(product, order[k], value)
+                    _put(product, order[np.uint64(k)], value)
                 _transform(product, roots)
                 for part in range(2):
                     for k in range(min(hop, n_offsets - start - part * hop)):

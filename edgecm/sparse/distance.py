@@ -5,10 +5,10 @@ from statistics import fmean
 
 import numpy as np
 
-from edgecm.sparse.correlation import correlate, end_to_end
+from edgecm.sparse.correlation import AtomSpectra
 from edgecm.sparse.dictionary import Dictionary
 from edgecm.sparse.jit import kernel
-from edgecm.sparse.vectors import LANES, Doubles, Floats, Indices, aligned, lanes, larger, round_up, store
+from edgecm.sparse.vectors import LANES, Doubles, Floats, Indices, aligned, lanes, larger, store
 
 # Cosines this close to 1 are rounding error, which arccos would blow up to a millionth of a degree.
 _SAME = 1 - 1e-14
@@ -65,11 +65,12 @@ def _angles_deg(cosines: Doubles) -> list[float]:
 
 def _rough_cosines(dictionary: Dictionary, other: Dictionary) -> Floats:
     """`[i, other.longest - 1 + shift, j]` is for the other's atom `j`, `shift` samples after atom `i`."""
-    gap, n_columns = other.longest - 1, round_up(len(other), LANES)
-    laid = end_to_end(dictionary, gap)
-    rough = aligned((len(laid) - gap) * n_columns).reshape(-1, n_columns)
-    correlate(laid, other, rough)
-    return rough.reshape(len(dictionary), -1, n_columns)
+    own = AtomSpectra(dictionary, other.longest)
+    others = own if other is dictionary else AtomSpectra(other, dictionary.longest)
+    shape = len(dictionary), dictionary.longest + other.longest - 1, others.n_columns
+    rough = aligned(math.prod(shape)).reshape(shape)
+    own.cross_correlate(others, rough)
+    return rough
 
 
 @kernel

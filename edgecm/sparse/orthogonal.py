@@ -107,7 +107,7 @@ def _extend(
         members, n = by_offset[first:end], end - first
         for i in range(n):
             near.atom[i], near.offset[i] = atom[members[i]], offset[members[i]]
-            equations.values[i] = table.tree[near.offset[i] * table.n_columns + near.atom[i]]
+            equations.values[i] = table.correlations[near.offset[i] * table.n_columns + near.atom[i]]
         _factorise(table, near.atom[:n], near.offset[:n], equations)
         _solve(equations, near.amplitude[:n])
         subtract_all(table, near.atom[:n], near.offset[:n], near.amplitude[:n])

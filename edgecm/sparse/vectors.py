@@ -55,7 +55,8 @@ _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     signature = ir.FunctionType(result, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{args[0].type.count}f32")
+    suffix = f"v{args[0].type.count}{args[0].type.element.intrinsic_name}"
+    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.{suffix}")
     return builder.call(function, args, fastmath=("nnan", "nsz"))
 
 
@@ -152,3 +153,16 @@ def find(_: Any, vector: Any, magnitude: Any) -> Any:
         return builder.zext(position, ir.IntType(64))
 
     return types.int64(vector, types.float32), emit
+
+
+@_operation
+def highest(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + TILE].max()`, for float64 values without NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        vector = ir.VectorType(ir.DoubleType(), TILE)
+        values = builder.load(builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), align=8)
+        return _call(builder, "llvm.vector.reduce.fmax", ir.DoubleType(), values)
+
+    return types.float64(types.float64[::1], types.intp), emit
