@@ -1,6 +1,6 @@
 """How many channels one core holds in real time, and how a budget is kept: python -m benchmarks.capacity
 
-With arguments, one run: CHANNELS FRAME_SAMPLES SECONDS [FLAG...]
+With arguments, one run: CHANNELS FRAME_SAMPLES SECONDS [FLAG...].
 """
 
 import os
@@ -20,21 +20,24 @@ from edgecm.simulator.turbine import Turbine
 from tests.support.processes import RATE_HZ, Processes
 
 BLOCK, COMMISSION, SCRAPE_S = 16384, 8, 15
-# The daemon, which also writes each block's time to a file. Its histogram is too coarse for percentiles.
+# Until then the limits are set, and every block is searched for impacts to learn the healthy spectrum.
+SETTLED_S = 45
+# The daemon, which also writes down when each block began, and its time by the clock and by the processor.
 TIMED = """
-import atexit, os
+import array, atexit, os, time
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from edgecm.common.extras import load_numba_without_scipy
 load_numba_without_scipy()
 from edgecm.cli.main import main
-from edgecm.daemon.status.metrics import Metrics
-file, record = open(os.environ["BLOCK_TIMES"], "w"), Metrics.record
-def recording(self, reading, monitor, seconds):
-    if reading.state == "monitoring":
-        print(seconds, file=file)
-    record(self, reading, monitor, seconds)
-Metrics.record = recording
-atexit.register(file.close)
+from edgecm.daemon.budget import Budget
+file, update, rows = open(os.environ["BLOCK_TIMES"], "wb"), Budget.update, array.array("d")
+def timed(self, monitor, block):
+    start, cpu_s = time.monotonic(), time.thread_time()
+    reading = update(self, monitor, block)
+    rows.extend((start, time.monotonic() - start, time.thread_time() - cpu_s))
+    return reading
+Budget.update = timed
+atexit.register(lambda: (rows.tofile(file), file.close()))
 main()
 """
 
@@ -59,7 +62,8 @@ def stream(processes, daemon, signal, n_channels, frame_samples, seconds):
 
 
 def measure(signal, baseline, n_channels, frame_samples, seconds, *flags):
-    cores = os.sched_getaffinity(0)
+    """The shares, the scrapes and the block times are of the `seconds` that follow `SETTLED_S`."""
+    cores, seconds = os.sched_getaffinity(0), SETTLED_S + seconds
     with tempfile.TemporaryDirectory() as name, Processes(Path(name)) as processes:
         folder = Path(name)
         edgecm.save_baselines(folder / "baseline.json", {f"ch{each}": baseline for each in range(n_channels)})
@@ -67,30 +71,34 @@ def measure(signal, baseline, n_channels, frame_samples, seconds, *flags):
         collector = processes.collector()
         processes.launcher = ["taskset", "-c", max(cores), sys.executable, "-c", TIMED]
         processes.environment = {"BLOCK_TIMES": str(folder / "times")}
-        flags = ["--baseline", folder / "baseline.json", "--commission", COMMISSION, *flags]
-        daemon = processes.daemon("--max-channels", n_channels, "--collector", collector.endpoint, *flags)
-        process, slowest_s = psutil.Process(daemon.process.pid), 0
-        busy_s, start = sum(process.cpu_times()[:2]), time.monotonic()
+        daemon = processes.daemon(
+            *("--max-channels", n_channels, "--collector", collector.endpoint),
+            *("--baseline", folder / "baseline.json", "--commission", COMMISSION, *flags),
+        )
+        process, start, marks = psutil.Process(daemon.process.pid), time.monotonic(), []
         with ThreadPoolExecutor() as threads:
             sending = threads.submit(stream, processes, daemon, signal, n_channels, frame_samples, seconds)
             while not wait([sending], timeout=SCRAPE_S).done:
-                slowest_s = max(slowest_s, timeit(daemon.page, number=1))
+                marks.append((time.monotonic(), sum(process.cpu_times()[:2]), timeit(daemon.page, number=1)))
+        marks = [each for each in marks if each[0] > start + SETTLED_S]
+        (settled, before_s, _), end, after_s = marks[0], time.monotonic(), sum(process.cpu_times()[:2])
         n_rounds = round(seconds * RATE_HZ / BLOCK)
-        time.sleep(BLOCK / RATE_HZ)
-        busy = (sum(process.cpu_times()[:2]) - busy_s) / (time.monotonic() - start)
         daemon.wait_for("edgecm_blocks_total", n_rounds * n_channels)
         shed, cut = (daemon.metric("edgecm_blocks_total", outcome=each) for each in ("shed", "truncated"))
         status = Path(f"/proc/{process.pid}/status").read_text().splitlines()
         peak_mb = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
         daemon.stop()
-        times_ms = np.percentile(1000 * np.loadtxt(folder / "times"), [50, 99, 100])
+        blocks = np.fromfile(folder / "times").reshape(-1, 3)
     os.sched_setaffinity(0, cores)
+    blocks = blocks[(settled < blocks[:, 0]) & (blocks[:, 0] < end)]
+    busy, outside = (after_s - before_s) / (end - settled), 1 - blocks[:, 2].sum() / (after_s - before_s)
+    times_ms = np.percentile(1000 * blocks[:, 1], [50, 99, 100])
     print(
-        f"{n_channels} channels, frames of {frame_samples} {' '.join(map(str, flags[4:]))}: {busy:.0%} busy, "
-        f"{shed:.0f} shed, {cut / n_rounds / n_channels:.0%} truncated, sent {sending.result():.1f} s late, "
-        f"peak {peak_mb:.0f} MB, slowest scrape {slowest_s:.2f} s; block times, 50th, 99th and worst: "
-        + ", ".join(f"{each:.2f}" for each in times_ms)
-        + " ms",
+        f"{n_channels} channels, frames of {frame_samples} {' '.join(map(str, flags))}: {busy:.0%} busy, "
+        f"{outside:.0%} of it outside Monitor.update ({1000 * blocks[:, 2].mean():.2f} ms), {shed:.0f} shed, "
+        f"{cut / n_rounds / n_channels:.0%} truncated, sent {sending.result():.1f} s late, "
+        f"peak {peak_mb:.0f} MB, slowest scrape {max(each[2] for each in marks):.2f} s; "
+        f"block times, 50th, 99th and worst: {', '.join(f'{each:.2f}' for each in times_ms)} ms",
         flush=True,
     )
     return Run(not shed and busy < 0.97 and sending.result() < BLOCK / RATE_HZ, peak_mb, times_ms[0])
@@ -103,15 +111,11 @@ def main():
     if len(sys.argv) > 1:
         measure(signal, baseline, *map(int, sys.argv[1:4]), *sys.argv[4:])
         return
-    few, usual = (measure(signal, baseline, n_channels, BLOCK, 70) for n_channels in (26, 256))
-    print(f"{(usual.peak_mb - few.peak_mb) / (256 - 26):.2f} MB for each further channel")
-    measure(signal, baseline, 256, 1024, 70)
-    measure(signal, baseline, 256, BLOCK, 70, "--budget-ms", round(0.7 * usual.median_ms, 1))
-    measure(signal, baseline, 16, BLOCK, 70, "--budget-ms", round(0.7 * usual.median_ms, 1))
-    measure(signal, baseline, 64, BLOCK, 70, "--method", "omp", "--budget-ms", 5)
-    for n_channels in range(320, 2049, 64):
-        if not measure(signal, baseline, n_channels, BLOCK, 70).keeps_up:
-            break
+    few, usual = (measure(signal, baseline, n_channels, 1024, 75) for n_channels in (64, 512))
+    print(f"{(usual.peak_mb - few.peak_mb) / (512 - 64):.2f} MB for each further channel")
+    measure(signal, baseline, 512, BLOCK, 75)
+    for share in (0.8, 1.3):
+        measure(signal, baseline, 256, 1024, 75, "--budget-ms", round(share * usual.median_ms, 1))
 
 
 if __name__ == "__main__":

@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
-from prometheus_client import Metric
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
+from edgecm.common.exposition import MetricFamily
 from edgecm.model.health import HEALTHS, ZONES
 from edgecm.model.indicators import FURTHER_METRICS, IMPACTS_METRIC
 from edgecm.model.reading import further_values, nested
@@ -37,25 +35,22 @@ _OF_POSITION = {
 }
 
 
-def _gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
-    return GaugeMetricFamily(f"edgecm_fleet_{name}", text, labels=labels)
+def _gauge(name: str, text: str, *labels: str) -> MetricFamily:
+    return MetricFamily(f"edgecm_fleet_{name}", text, *labels)
 
 
-class FleetMetrics(Collector):
-    def __init__(self, view: Callable[[], dict[str, Any]]) -> None:
-        self._view = view
-
-    def collect(self) -> Iterator[Metric]:
-        try:
-            fleet = self._view()
-        except SQLAlchemyError:
-            fleet = {}
-        yield GaugeMetricFamily("edgecm_collector_database_up", "1 if the database answers.", bool(fleet))
-        if fleet:
-            yield from _families(fleet)
+def fleet_metrics(view: Callable[[], dict[str, Any]]) -> Iterator[MetricFamily]:
+    try:
+        fleet = view()
+    except SQLAlchemyError:
+        fleet = {}
+    (up := MetricFamily("edgecm_collector_database_up", "1 if the database answers.")).add([], bool(fleet))
+    yield up
+    if fleet:
+        yield from _families(fleet)
 
 
-def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
+def _families(fleet: dict[str, Any]) -> Iterator[MetricFamily]:
     names = "asset", "channel"
     ranks = _gauge("rank", "1 for the turbine to look at first.", "asset")
     healths = _gauge("health", "1 for the channel's health.", *names, "health")
@@ -68,29 +63,25 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
     further = {key: _gauge(label, text, *names, label) for key, (label, text) in FURTHER_METRICS.items()}
     positions = {}
     for asset in fleet["assets"]:
-        ranks.add_metric([asset["asset"]], asset["rank"])
+        ranks.add([asset["asset"]], asset["rank"])
         for row in asset["channels"]:
             labels = [row["asset"], row["channel"]]
-            faults.add_metric(labels, row["state"] == "sensor_fault" and not row["silent"])
+            faults.add(labels, row["state"] == "sensor_fault" and not row["silent"])
             if row["part"]:
-                damaged.add_metric([*labels, row["part"], row["fault"] or ""], 1)
-            for zone in ZONES if row["zone"] and not row["silent"] else ():
-                zones.add_metric([*labels, zone], zone == row["zone"])
-            for status in TIERS:
-                statuses.add_metric([*labels, status], status == row["status"])
-            present = present_health(row["health"], silent=row["silent"])
-            for health in HEALTHS:
-                healths.add_metric([*labels, health], health == present)
+                damaged.add([*labels, row["part"], row["fault"] or ""], 1)
+            if row["zone"] and not row["silent"]:
+                zones.add_choice(labels, ZONES, row["zone"])
+            statuses.add_choice(labels, TIERS, row["status"])
+            healths.add_choice(labels, HEALTHS, present_health(row["health"], silent=row["silent"]))
             for field, family in of_channel.items():
-                if row[field] is not None and (field in _STILL_TRUE or not row["silent"]):
-                    family.add_metric(labels, row[field])
+                if field in _STILL_TRUE or not row["silent"]:
+                    family.add(labels, row[field])
             if row["reading"] and not row["silent"]:
                 for key, values in nested(further_values(row["reading"])).items():
                     for name, value in values.items():
-                        further[key].add_metric([*labels, name], value)
-            for scope, pair in product(SCOPES, PAIRS):
-                if (score := row[f"{scope}_{pair}"]) is not None and not row["silent"]:
-                    forests.add_metric([*labels, scope, pair], score)
+                        further[key].add([*labels, name], value)
+            for scope, pair in () if row["silent"] else product(SCOPES, PAIRS):
+                forests.add([*labels, scope, pair], row[f"{scope}_{pair}"])
             if row["fleet_median_deg"] is not None:
                 positions[row["position"]] = row
     yield from (
@@ -107,17 +98,16 @@ def _families(fleet: dict[str, Any]) -> Iterator[Metric]:
     for field, words in _OF_POSITION.items():
         family = _gauge(*words, "position")
         for position, row in positions.items():
-            family.add_metric([position], row[field])
+            family.add([position], row[field])
         yield family
     cases = _gauge("cases", "Cases, by their state. An open one needs a decision.", "state")
     for state, count in fleet["cases"].items():
-        cases.add_metric([state], count)
+        cases.add([state], count)
     yield cases
     unheard = _gauge("never_heard", "1 for an allowed asset that has sent nothing.", "asset")
     for asset in fleet["never_heard"]:
-        unheard.add_metric([asset], 1)
+        unheard.add([asset], 1)
     yield unheard
     fitted = _gauge("fit_timestamp_seconds", "When the forests were last fitted.")
-    if fleet["fitted_at"]:
-        fitted.add_metric([], fleet["fitted_at"])
+    fitted.add([], fleet["fitted_at"])
     yield fitted

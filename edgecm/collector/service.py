@@ -14,7 +14,6 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from edgecm.collector.evidence import EvidenceDiagnoser
 from edgecm.collector.intake import MessageIntake
-from edgecm.collector.metrics import FleetMetrics
 from edgecm.collector.notifications.addresses import addresses_of
 from edgecm.collector.notifications.notices import forget_old
 from edgecm.collector.notifications.notifier import Notifier
@@ -48,7 +47,6 @@ def collect(settings: CollectorSettings) -> None:
         intake = stack.enter_context(MessageIntake(database, allowed, registry).listening(settings, curve))
         ranker = stack.enter_context(Ranker(database, settings))
         site = WebApp(database, ranker, diagnoser, notifier, settings, registry, allowed, heartbeat)
-        registry.register(FleetMetrics(site.fleet))
         url, is_serving = stack.enter_context(serving(site.app, settings.http))
         notifier.start(settings.public_url or _reachable(url))
         heartbeat.serves_at(url)

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from dataclasses import replace
+from itertools import islice
 
 from edgecm.monitor.blocks import Block
 
@@ -21,7 +22,7 @@ class Backlog:
     """
 
     def __init__(self, max_bytes: int | None) -> None:
-        self._max_bytes = max_bytes
+        self._max_bytes, self._limit_bytes = max_bytes, max_bytes or _LEAST_BYTES
         self._queues: dict[str, deque[Block]] = {}
         self._bytes: dict[str, int] = {}
         self._total_bytes = self._n_blocks = 0
@@ -34,11 +35,12 @@ class Backlog:
 
     @property
     def full(self) -> bool:
-        return self._total_bytes > (self._max_bytes or max(_LEAST_BYTES, len(self._bytes) * _BYTES_OF_EACH))
+        return self._total_bytes > self._limit_bytes
 
     def put(self, channel: str, block: Block) -> None:
         self._queues.setdefault(channel, deque()).append(block)
         self._count(channel, block, +1)
+        self._limit_bytes = self._max_bytes or max(_LEAST_BYTES, len(self._bytes) * _BYTES_OF_EACH)
         self.arrived.set()
 
     async def room(self) -> None:
@@ -83,7 +85,7 @@ class Backlog:
     def take(self, most: int) -> list[tuple[str, Block]]:
         """The oldest block of each of the `most` channels whose turn it is."""
         taken = []
-        for channel in list(self._queues)[:most]:
+        for channel in list(islice(self._queues, most)):
             queue = self._queues.pop(channel)
             block = queue.popleft()
             self._count(channel, block, -1)

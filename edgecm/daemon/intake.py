@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-import numpy as np
-
 from edgecm.common.log import Throttle, logger
 from edgecm.daemon.backlog import TIME_SLICE_S, Backlog
 from edgecm.daemon.channels import LiveChannels
@@ -24,6 +22,8 @@ from edgecm.wire.sender import Pacer
 _PATIENCE_S = 1.0
 # The worker can empty a small backlog in one spell of a flood, so it must not have been full for this long.
 _CALM_S = 0.5
+# Waking up costs as much as ten small frames, so they are left to gather for this long.
+_GATHER_S = 0.005
 # A pause this short is more likely a late time stamp than a DAQ that takes snapshots.
 _BRIEF_PAUSE_S = 5
 
@@ -87,7 +87,7 @@ class FrameIntake:
                     self._count_incomplete(name)
 
     def _count_incomplete(self, name: str) -> None:
-        self._metrics.count_incomplete(name)
+        self._metrics.incomplete.add(name)
         cause = "the samples that `remaining` promised have not come; a PUB socket drops what it cannot queue"
         self._throttle.warn("snapshot incomplete", name, channel=name, cause=cause)
 
@@ -97,18 +97,23 @@ class FrameIntake:
         if settings.rate:
             name = next(iter(settings.named_channels), "ch1")
             bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
+        max_bytes = settings.max_frame_bytes
         while True:
             await receiver.wait()
             async with self._backlog.turn_lock:
-                until = time.monotonic() + TIME_SLICE_S
+                until, is_drained = time.monotonic() + TIME_SLICE_S, False
                 for parts in receiver.waiting():
                     try:
-                        self.accept(parse_frame(parts, settings.max_frame_bytes, bare, time.time()))
+                        self.accept(parse_frame(parts, max_bytes, bare, time.time()))
                     except RejectedError as error:
                         self.reject(error)
                     if time.monotonic() > until or (self._backlog.full and self._is_patient):
                         break
+                else:
+                    is_drained = True
             await self._make_room()
+            if is_drained and receiver.has_small_frames:
+                await asyncio.sleep(_GATHER_S)
 
     async def from_files(self, frames: Iterator[Frame], speed: float) -> None:
         pacer = Pacer(speed)
@@ -136,7 +141,11 @@ class FrameIntake:
                 self._ignored.add(name)
                 logger.info("channel ignored, since --channel does not name it", channel=name)
             return
-        if not self._backlog and time.monotonic() > self._full_at + _CALM_S:
+        if (
+            self._patience_s < _PATIENCE_S
+            and not self._backlog
+            and time.monotonic() > self._full_at + _CALM_S
+        ):
             self._patience_s = _PATIENCE_S
         if controller := self._controller:
             frame = with_values(
@@ -145,8 +154,8 @@ class FrameIntake:
         self._cut(frame)
         if self._backlog.full:
             self._full_at = time.monotonic()
-        if not self._is_patient:
-            self._shed()
+            if not self._is_patient:
+                self._shed()
 
     @property
     def _is_patient(self) -> bool:
@@ -168,7 +177,7 @@ class FrameIntake:
 
     def _shed(self) -> None:
         for name in self._backlog.shed():
-            self._metrics.count_block(name, "shed")
+            self._metrics.blocks.add(name, "shed")
             self._throttle.warn("shedding blocks", cause="they arrive faster than they can be coded")
 
     def _cut(self, frame: Frame) -> None:
@@ -178,7 +187,7 @@ class FrameIntake:
 
         blocks = []
         if cause := sequence.advance(frame):
-            self._metrics.count_break(name, cause)
+            self._metrics.breaks.add(name, cause)
             self._throttle.warn("stream break", (name, cause), channel=name, kind=cause, cause=_BREAKS[cause])
             if cause == "pause":
                 blocks = blocker.pause(brief=sequence.pause_s < _BRIEF_PAUSE_S)
@@ -188,7 +197,7 @@ class FrameIntake:
             self._count_incomplete(name)
         if frame.remaining:
             self._awaiting_end[name] = time.monotonic() + frame.duration_s
-        if not np.isfinite(frame.samples).all():
+        if not frame.is_finite:
             # The frame keeps its place in the stream, so that blocks fall where a replay would put them.
             self.reject(RejectedError("non_finite", f"channel {name}: the samples hold NaN or infinity"))
         for block in blocks + blocker.feed(
@@ -200,11 +209,12 @@ class FrameIntake:
                 self._backlog.put(name, block)
         while blocker.condition_filter.ignored:
             why, count = blocker.condition_filter.ignored.popitem()
-            self._metrics.count_ignored_conditions(name, why, count)
+            self._metrics.ignored.add(name, why, count=count)
             self._throttle.warn(
                 "conditions ignored", (name, why), channel=name, kind=why, cause=_IGNORED[why]
             )
         if (n_missing, n_dropped) != (sequence.n_missing, blocker.n_dropped):
-            self._metrics.count_losses(name, sequence.n_missing - n_missing, blocker.n_dropped - n_dropped)
+            self._metrics.missing.add(name, count=sequence.n_missing - n_missing)
+            self._metrics.dropped.add(name, count=blocker.n_dropped - n_dropped)
             if not cause:
                 self._throttle.warn("recording is too short to code", name, channel=name)

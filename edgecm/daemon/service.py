@@ -66,7 +66,7 @@ async def serve(
         def on_open(channel: str) -> None:
             metrics.add_channel(channel)
             for _ in range(backlog.discard(channel)):  # they were cut for the channel's last monitor
-                metrics.count_block(channel, "shed")
+                metrics.blocks.add(channel, "shed")
 
         channels = LiveChannels(settings, baselines, registry, on_open)
         controller = stack.enter_context(Controller(settings.controllers)) if settings.controllers else None
@@ -84,13 +84,20 @@ async def serve(
             if curve and settings.bind:
                 refuse = metrics.rejected.labels("key").inc
                 stack.enter_context(admitting(context, curve.peers.__contains__, refuse))
+            n_channels = max(len(registry.monitors), settings.n_expected_channels)
             receiver = Receiver(
-                context, settings.source, settings.socket, settings.bind, settings.max_frame_bytes, curve
+                context,
+                settings.source,
+                settings.socket,
+                settings.bind,
+                settings.max_frame_bytes,
+                curve,
+                n_channels,
             )
             metrics.watch(
                 "edgecm_source_disconnects_total", "Lost producers.", lambda: receiver.n_disconnects
             )
-        url = stack.enter_context(serving(metrics.registry, heartbeat, budget, settings.metrics))
+        url = stack.enter_context(serving(metrics.exposition, heartbeat, budget, settings.metrics))
         heartbeat.serves_at(url)
         logger.info(
             "started",

@@ -198,6 +198,11 @@ class DaemonSettings(LogSettings, MonitoringSettings, _SourceSettings):
         return [name for name in self.channel if not {"*", "?"} & set(name) and name != self.tacho]
 
     @property
+    def n_expected_channels(self) -> int:
+        """As many as were named or allowed for. The default limit says nothing of how many there are."""
+        return self.max_channels if "max_channels" in self.model_fields_set else len(self.named_channels)
+
+    @property
     def save_interval_s(self) -> float:
         """A message leaves only once it is saved, so those who ask for more messages get more saves."""
         if self.collector and "save_every" not in self.model_fields_set:

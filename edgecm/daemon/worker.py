@@ -26,7 +26,7 @@ from edgecm.monitor.blocks import Block
 from edgecm.monitor.channel import Monitor, warm_up
 from edgecm.monitor.settings import CodingSettings
 
-_BLOCKS_PER_TURN = 8
+_BLOCKS_PER_TURN = 16
 _LONG_TURN_S = 0.05  # a longer one goes on beside the intake, so that the producer need not wait
 _TICK_S = 0.25
 _DRAIN_S = 5
@@ -74,6 +74,7 @@ class Worker:
         with ThreadPoolExecutor(1, "worker") as thread:
             await loop.run_in_executor(thread, warm_up, self._settings, known)
             gc.collect()  # what a first start's compiling left behind
+            gc.freeze()  # or each full collection would walk all that the libraries loaded
             self._heartbeat.ready()
             logger.info("ready")
             while self._stop_by == math.inf or (self._backlog and time.monotonic() < self._stop_by):
@@ -127,11 +128,11 @@ class Worker:
     ) -> None:
         name = monitor.channel
         if isinstance(result, Exception):
-            self._metrics.count_block(name, "error")
+            self._metrics.blocks.add(name, "error")
             self._throttle.warn("block failed", name, channel=name, exc_info=result)
             return
         if monitor is not self._registry.monitors[name]:  # replaced while it was at work
-            self._metrics.count_block(name, "shed")
+            self._metrics.blocks.add(name, "shed")
             return
         self._metrics.record(result, monitor, seconds)
         if fault := result.sensor_fault:

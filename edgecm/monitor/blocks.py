@@ -42,7 +42,8 @@ class Blocker:
         self.n_dropped = 0
         """Samples that fell in no block: those before a break, and recordings too short to code."""
         self._size, self._shortest, self._rate_hz = settings.block, settings.shortest_block, rate_hz
-        self._buffer = np.empty(2 * self._size, np.float32)
+        self._buffer = np.empty(self._size, np.float32)
+        """A full one becomes a block. It is longer only at the end of a recording."""
         self._filled = 0
         self._follows = self._after_gap = False
         self._block_time = 0.0
@@ -71,37 +72,38 @@ class Blocker:
         `rpm_profile` is the speed at even steps of time through this piece.
         """
         values, conditions = np.asarray(samples), self.condition_filter.usable(conditions)
-        self._keep_time(time)
-        blocks, taken = [], 0
-        while taken < len(values):
-            if self._filled == 0:
-                self._block_time = self._origin + (self._since_origin + taken) / self._rate_hz
-            wanted = max(self._size, self._filled)
-            if remaining is not None and self._filled + len(values) - taken + remaining < 2 * self._size:
-                wanted = 2 * self._size  # out of reach, so the end of the recording cuts this block
-            piece = values[taken : taken + wanted - self._filled]
+        if values.dtype != np.float32:
             with np.errstate(over="ignore", invalid="ignore"):  # the monitor reports what is not finite
-                self._buffer[self._filled : self._filled + len(piece)] = piece
+                values = values.astype(np.float32)
+        self._keep_time(time)
+        blocks, taken, n_values = [], 0, len(values)
+        while taken < n_values:
+            if (start := self._filled) == 0:
+                self._block_time = self._origin + (self._since_origin + taken) / self._rate_hz
+            wanted = max(self._size, start)
+            if remaining is not None and start + n_values - taken + remaining < 2 * self._size:
+                wanted = 2 * self._size  # out of reach, so the end of the recording cuts this block
+            n_piece = min(wanted - start, n_values - taken)
+            if start + n_piece > len(self._buffer):
+                self._buffer = np.resize(self._buffer, 2 * self._size)
+            self._buffer[start : start + n_piece] = values[taken : taken + n_piece]
             if rpm_profile is not None and len(rpm_profile):
-                places = (np.arange(len(rpm_profile)) + 0.5) * len(values) / len(rpm_profile) - taken
-                is_inside = (places >= 0) & (places < len(piece))
-                self._speeds.append((self._filled + places[is_inside], np.asarray(rpm_profile)[is_inside]))
+                places = (np.arange(len(rpm_profile)) + 0.5) * n_values / len(rpm_profile) - taken
+                is_inside = (places >= 0) & (places < n_piece)
+                self._speeds.append((start + places[is_inside], np.asarray(rpm_profile)[is_inside]))
             elif rpm is not None:
-                self._speeds.append((self._filled + len(piece) / 2, float(rpm)))
-            self._filled += len(piece)
-            taken += len(piece)
+                self._speeds.append((start + n_piece / 2, float(rpm)))
+            self._filled += n_piece
+            taken += n_piece
             if rpm is not None:
-                self._rpm_sum += rpm * len(piece)
-                self._rpm_count += len(piece)
-            for name, value in conditions.items() if len(piece) else ():
+                self._rpm_sum += rpm * n_piece
+                self._rpm_count += n_piece
+            for name, value in conditions.items() if n_piece else ():
                 mean, count = self._conditions.get(name, (value, 0))
-                self._conditions[name] = (
-                    mean + (value - mean) * len(piece) / (count + len(piece)),
-                    count + len(piece),
-                )
+                self._conditions[name] = mean + (value - mean) * n_piece / (count + n_piece), count + n_piece
             if self._filled == wanted:
                 blocks.append(self._cut())
-        self._since_origin += len(values)
+        self._since_origin += n_values
         return blocks + self._finish() if remaining == 0 else blocks
 
     def pause(self, *, brief: bool = False) -> list[Block]:
@@ -136,7 +138,8 @@ class Blocker:
 
     def _cut(self, *, is_last: bool = False) -> Block:
         rpm = round(self._rpm_sum / self._rpm_count, 4) if self._rpm_count else None
-        samples = self._buffer[: self._filled].copy()
+        samples = self._buffer if self._filled == len(self._buffer) else self._buffer[: self._filled].copy()
+        self._buffer = np.empty(self._size, np.float32)
         conditions = {name: mean for name, (mean, _) in self._conditions.items()}
         block = Block(
             samples,

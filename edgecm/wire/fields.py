@@ -1,5 +1,6 @@
 """Values that frames, messages and settings share, with their checks."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 import msgpack
@@ -12,6 +13,7 @@ VERSION = 1
 UNPACK_ERRORS = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_Checked = TypeVar("_Checked")
 
 
 class RejectedError(InputError):
@@ -37,7 +39,7 @@ UnixTime = Annotated[float, Field(gt=-1e11, lt=1e11)]
 
 def unpack(data: bytes, model: type[_Model], max_bytes: int, what: str) -> _Model:
     """Decode and check a versioned msgpack map. Raises `RejectedError`, whatever the bytes."""
-    return checked(unpack_map(data, max_bytes, what), model, what)
+    return checked(unpack_map(data, max_bytes, what), model.model_validate, what)
 
 
 def unpack_map(data: bytes, max_bytes: int, what: str) -> dict[str, Any]:
@@ -54,9 +56,9 @@ def unpack_map(data: bytes, max_bytes: int, what: str) -> dict[str, Any]:
     return values
 
 
-def checked(values: dict[str, Any], model: type[_Model], what: str) -> _Model:
+def checked(values: dict[str, Any], validate: Callable[[Any], _Checked], what: str) -> _Checked:
     try:
-        return model.model_validate(values)
+        return validate(values)
     except ValidationError as error:
         field, cause = first_problem(error)
         raise RejectedError("malformed", f"the {what}'s `{field[:40]}` {cause}") from None

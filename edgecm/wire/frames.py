@@ -1,14 +1,15 @@
 """Samples on the wire."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, with_config
+from typing_extensions import TypedDict
 
 from edgecm.common.units import RateHz
 from edgecm.dsp.fill_values import without_fill_values
@@ -28,7 +29,7 @@ _MOST_KEYS_READ = 4096
 _MOST_BEHIND_S, _MOST_AHEAD_S = 2, 3600
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # a frozen one takes five times as long to make
 class Frame:
     """A piece of one channel's stream, in g. `remaining` counts its recording's samples still to come."""
 
@@ -48,33 +49,39 @@ class Frame:
     def duration_s(self) -> float:
         return len(self.samples) / self.rate_hz
 
+    @property
+    def is_finite(self) -> bool:
+        return False not in np.isfinite(self.samples).tobytes()  # `all` would take three times as long
 
-class _FrameHeader(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    seq: int = Field(ge=0)
+def _usable_profile(profile: Any) -> Any:
+    is_usable = type(profile) is list and all(
+        type(rpm) in (int, float) and abs(rpm) <= 1e7 for rpm in profile
+    )
+    return profile if is_usable and profile else None
+
+
+def _unknown_speed(rpm: object) -> object:
+    """A tachometer that drops out must not cost the vibration."""
+    return None if isinstance(rpm, float) and math.isnan(rpm) else rpm
+
+
+@with_config(ConfigDict(strict=True, allow_inf_nan=False))
+class _FrameHeader(TypedDict):
+    seq: Annotated[int, Field(ge=0)]
     time: UnixTime
     rate: RateHz
     dtype: Literal["<f4", "<f8", "<i2", "<i4"]
-    scale: float | None = None
-    rpm: float | None = Field(None, ge=-1e7, le=1e7)
-    remaining: int | None = Field(None, ge=0)
-    conditions: Any = None
-    rpm_profile: Any = None
+    scale: NotRequired[float | None]
+    rpm: NotRequired[
+        Annotated[Annotated[float, Field(ge=-1e7, le=1e7)] | None, BeforeValidator(_unknown_speed)]
+    ]
+    remaining: NotRequired[Annotated[int, Field(ge=0)] | None]
+    conditions: NotRequired[Any]
+    rpm_profile: NotRequired[Annotated[Any, AfterValidator(_usable_profile)]]
 
-    @field_validator("rpm_profile")
-    @classmethod
-    def _usable_profile(cls, profile: Any) -> Any:
-        is_usable = type(profile) is list and all(
-            type(rpm) in (int, float) and abs(rpm) <= 1e7 for rpm in profile
-        )
-        return profile if is_usable and profile else None
 
-    @field_validator("rpm", mode="before")
-    @classmethod
-    def _unknown_speed(cls, rpm: object) -> object:
-        """A tachometer that drops out must not cost the vibration."""
-        return None if isinstance(rpm, float) and math.isnan(rpm) else rpm
+_validate_header: Callable[[Any], _FrameHeader] = TypeAdapter(_FrameHeader).validator.validate_python
 
 
 def pack_frame(frame: Frame) -> list[bytes]:
@@ -121,7 +128,7 @@ def parse_frame(
     parts: Sequence[bytes | memoryview], max_bytes: int, bare: BareStream | None = None, now: float = 0
 ) -> Frame:
     """Decode one ZeroMQ message. Raises `RejectedError`, whatever the bytes."""
-    size = max(len(part) for part in parts)
+    size = max(map(len, parts))
     if size > max_bytes:
         raise RejectedError("oversized", f"the frame has {size} bytes, and --max-frame-mb allows {max_bytes}")
     if len(parts) == 1 and bare:
@@ -137,20 +144,21 @@ def parse_frame(
         cause = "is not UTF-8" if isinstance(error, UnicodeError) else error
         raise RejectedError("malformed", f"the channel name {cause}") from None
     try:
-        header = checked(_header(bytes(parts[1])), _FrameHeader, "header")
-        samples = _samples(parts[2], header.dtype, 1 if header.scale is None else header.scale)
+        header = checked(_header(bytes(parts[1])), _validate_header, "header")
+        scale = header.get("scale")
+        samples = _samples(parts[2], header["dtype"], 1 if scale is None else scale)
     except RejectedError as error:
         raise RejectedError(error.reason, f"channel {channel}: {error}") from None
     return Frame(
         channel,
-        header.seq,
-        header.time,
-        header.rate,
+        header["seq"],
+        header["time"],
+        header["rate"],
         samples,
-        header.rpm,
-        header.remaining,
-        header.conditions,
-        header.rpm_profile,
+        header.get("rpm"),
+        header.get("remaining"),
+        header.get("conditions"),
+        header.get("rpm_profile"),
     )
 
 
@@ -197,13 +205,19 @@ def _decoded(data: bytes) -> Any:
 
 
 def _samples(payload: bytes | memoryview, dtype: str, scale: float) -> NDArray[np.float32]:
-    if len(payload) % np.dtype(dtype).itemsize:
-        raise RejectedError("malformed", f"{len(payload)} bytes are not a whole number of {dtype} samples")
-    return in_g(np.frombuffer(payload, dtype), scale)
+    try:
+        values = np.frombuffer(payload, dtype)
+    except ValueError:
+        raise RejectedError(
+            "malformed", f"{len(payload)} bytes are not a whole number of {dtype} samples"
+        ) from None
+    return in_g(values, scale)
 
 
 def in_g(values: NDArray[Any], scale: float) -> NDArray[np.float32]:
     """A fill value becomes NaN, since once it is scaled the monitor could not know it."""
+    if scale == 1 and values.dtype == np.float32:
+        return values
     with np.errstate(over="ignore", invalid="ignore"):  # what is not finite is reported downstream
         if scale != 1:
             values = without_fill_values(values, set()).astype(np.float64) * scale

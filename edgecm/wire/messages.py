@@ -197,7 +197,7 @@ def content_id(body: Mapping[str, Any]) -> str:
 def parse_message(data: bytes) -> Message:
     """Decode a message or a poll into plain values. Raises `RejectedError`, whatever the bytes."""
     if is_poll(values := unpack_map(data, MAX_MESSAGE_BYTES, "message")):
-        return {"kind": "poll", "asset": checked(values, _Poll, "poll").asset}
+        return {"kind": "poll", "asset": checked(values, _Poll.model_validate, "poll").asset}
     return checked_message(values)
 
 
@@ -213,9 +213,8 @@ def is_poll(values: Message) -> bool:
 def checked_message(values: Message) -> Message:
     """`values`, with the defaults of its kind filled in. Raises `RejectedError`."""
     kind = values.get("kind")
-    model = checked(
-        values, _KINDS.get(kind, _AnyMessage) if isinstance(kind, str) else _AnyMessage, "message"
-    )
+    schema = _KINDS.get(kind, _AnyMessage) if isinstance(kind, str) else _AnyMessage
+    model = checked(values, schema.model_validate, "message")
     if not _is_plain(values, _DEEPEST):
         raise RejectedError("malformed", "the message holds NaN, infinity, bytes or deep nesting")
     # A whole number that stands for a float may be too large for a database's integers.

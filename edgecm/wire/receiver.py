@@ -3,8 +3,8 @@
 import asyncio
 import errno
 import time
-from collections.abc import Callable, Iterator
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal
 
 import zmq
 import zmq.asyncio
@@ -21,13 +21,16 @@ _HARD_LIMIT_FACTOR = 8
 # ZeroMQ counts its queue in messages of any size, so keep it short and let TCP hold the rest. A change of
 # length on a live connection can stall it for good. Over ipc, what is unread when the sender closes is lost.
 _FEWEST_QUEUED, _MOST_QUEUED, _QUEUED_BYTES = {"tcp": 2, "ipc": 8}, 64, 2**25
+# Each refill of the queue costs two changes of thread, which a daemon with many channels cannot spare.
+_QUEUED_BYTES_OF_EACH = 2**20
+_MOST_COPIED_BYTES = 2**16  # up to here a copy costs less than ZeroMQ's own frame
 _REFILL_MS, _CONNECT_TIMEOUT_MS = 1, 10_000
 _UNREACHABLE_EVERY_S = 600
-_NO_WAIT = int(zmq.DONTWAIT)
+_NO_WAIT, _HAS_MORE = int(zmq.DONTWAIT), zmq.RCVMORE
 
 
 class Receiver:
-    """A SUB or PULL socket that outlives its peers' faults."""
+    """A SUB or PULL socket that outlives its peers' faults. `n_channels` is how many are known to come."""
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class Receiver:
         bind: bool,
         max_bytes: int,
         curve: CurveKeys | None = None,
+        n_channels: int = 0,
     ) -> None:
         self.n_disconnects = 0
         self._endpoint, self._bind = endpoint, bind
@@ -44,7 +48,9 @@ class Receiver:
         self._throttle, self._unreachable = Throttle(), Throttle(_UNREACHABLE_EVERY_S)
         self._socket = context.socket(zmq.SUB if kind == "sub" else zmq.PULL)
         fewest = _FEWEST_QUEUED[endpoint.partition(":")[0]]
-        self._socket.rcvhwm = self._n_queued = max(min(_QUEUED_BYTES // max_bytes, _MOST_QUEUED), fewest)
+        room = max(_QUEUED_BYTES, n_channels * _QUEUED_BYTES_OF_EACH)
+        self._socket.rcvhwm = self._n_queued = max(min(room // max_bytes, _MOST_QUEUED), fewest)
+        self.has_small_frames = False
         self._socket.maxmsgsize = self._hard_limit
         self._socket.connect_timeout = _CONNECT_TIMEOUT_MS
         if kind == "sub":
@@ -58,12 +64,14 @@ class Receiver:
         """Until a message may have come. A CURVE handshake also makes the socket look readable."""
         await self._socket.poll()
 
-    def waiting(self) -> Iterator[list[memoryview]]:
+    def waiting(self) -> Iterator[Sequence[bytes | memoryview]]:
         """The messages that have come, until there are none."""
-        n_taken, waited_s = 0, 0.0
+        n_taken, waited_s, receive, option = 0, 0.0, self._direct.recv, self._direct.get
         while True:
+            # A message is taken to be of the same size as the last.
+            is_copied = self.has_small_frames
             try:
-                parts = [self._direct.recv(_NO_WAIT, copy=False)]
+                parts: list[Any] = [receive(_NO_WAIT, is_copied)]
             except zmq.Again:
                 # If the queue was full, ZeroMQ's thread needs a moment to bring more.
                 start = time.monotonic()
@@ -76,9 +84,10 @@ class Receiver:
                 waited_s += time.monotonic() - start
                 continue
             n_taken += 1
-            while parts[-1].more:
-                parts.append(self._direct.recv(copy=False))
-            yield [part.buffer for part in parts]
+            while option(_HAS_MORE):
+                parts.append(receive(_NO_WAIT, is_copied))
+            self.has_small_frames = len(parts[-1]) <= _MOST_COPIED_BYTES
+            yield parts if is_copied else [memoryview(part) for part in parts]
 
     async def watch(self, reject: Callable[[RejectedError], None]) -> None:
         """Count lost connections, and connect again where ZeroMQ has given up. Runs until cancelled."""

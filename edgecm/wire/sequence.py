@@ -1,5 +1,6 @@
 """Whether a frame continues its channel's stream."""
 
+from array import array
 from typing import Literal
 
 from edgecm.wire.fields import RejectedError
@@ -22,7 +23,8 @@ class FrameSequence:
         self._seq: int | None = None
         self._time = self._next_time = 0.0
         self._ended = False
-        self._recent: dict[int, int] = {}
+        self._recent = _no_frames()
+        """A hash of each of the latest frames, at its `seq` modulo their number."""
         self.n_incomplete = 0
         """Recordings whose `remaining` samples never came."""
         self._promised_end: float | None = None
@@ -47,11 +49,12 @@ class FrameSequence:
         """
         # A low `seq` may be a repeat or a restarted producer, whose clock may have restarted as well.
         # Only the content tells the two apart.
-        content = hash((frame.time, frame.samples[:64].tobytes()))
+        place, duration_s = frame.seq % _REMEMBERED_FRAMES, frame.duration_s
+        content = hash((frame.seq, frame.time, frame.samples[:64].tobytes()))
         # A producer that stamps a frame when it sends it seems to jump ahead whenever a frame is longer.
-        longer_s = max(frame.duration_s - (self._next_time - self._time), 0)
+        longer_s = max(duration_s - (self._next_time - self._time), 0)
         is_later = frame.time > self._next_time + longer_s + _JITTER_S
-        if self._recent.get(frame.seq) == content or (frame.seq == self._seq != 0 and not is_later):
+        if self._recent[place] == content or (frame.seq == self._seq != 0 and not is_later):
             raise RejectedError("repeat", f"channel {frame.channel}: `seq` {frame.seq} has come before")
 
         found: Break | None = None
@@ -59,7 +62,7 @@ class FrameSequence:
             pass
         elif frame.seq <= self._seq:
             found = "restart"
-            self._recent.clear()
+            self._recent = _no_frames()
         elif frame.seq > self._seq + 1:
             found = "gap"
             self.n_missing += frame.seq - self._seq - 1
@@ -69,18 +72,20 @@ class FrameSequence:
             found = "clock"
 
         if (end := self._promised_end) is not None and found in ("gap", "restart", "pause"):
-            own_end = frame.time + frame.duration_s + (frame.remaining or 0) / frame.rate_hz
+            own_end = frame.time + duration_s + (frame.remaining or 0) / frame.rate_hz
             if found == "restart" or own_end > end + _JITTER_S:
                 self.give_up()
                 self._promised_end = None
         self._is_counted &= self._promised_end is not None
         self._promised_end = (
-            frame.time + frame.duration_s + frame.remaining / frame.rate_hz if frame.remaining else None
+            frame.time + duration_s + frame.remaining / frame.rate_hz if frame.remaining else None
         )
 
-        self._seq, self._time, self._next_time = frame.seq, frame.time, frame.time + frame.duration_s
+        self._seq, self._time, self._next_time = frame.seq, frame.time, frame.time + duration_s
         self._ended = frame.remaining == 0
-        self._recent[frame.seq] = content
-        if len(self._recent) > _REMEMBERED_FRAMES:
-            del self._recent[next(iter(self._recent))]
+        self._recent[place] = content
         return found
+
+
+def _no_frames() -> "array[int]":
+    return array("q", [0]) * _REMEMBERED_FRAMES

@@ -5,7 +5,6 @@ import time
 from typing import Any
 
 from prometheus_client import CollectorRegistry
-from prometheus_client.exposition import choose_encoder
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.applications import Starlette
@@ -21,6 +20,7 @@ from edgecm.collector.cases.store import UNCLOSED, count_cases, load_cases
 from edgecm.collector.cases.views import FAULT_COLUMNS, CaseDescriber, by_urgency, fault_periods
 from edgecm.collector.evidence import EvidenceDiagnoser
 from edgecm.collector.fleet import fleet_view
+from edgecm.collector.metrics import fleet_metrics
 from edgecm.collector.notifications.notifier import Notifier
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
@@ -37,6 +37,7 @@ from edgecm.collector.web.filters import FleetFilter
 from edgecm.collector.web.pages import render
 from edgecm.collector.web.trend import trend
 from edgecm.collector.web.viewer import ViewerRoutes
+from edgecm.common.exposition import Exposition
 from edgecm.common.files import csv_writer
 from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import Throttle
@@ -58,14 +59,15 @@ class WebApp:
         allowed: AllowedKeys | None,
         heartbeat: Heartbeat,
     ) -> None:
-        self._database, self._ranker, self._settings, self._registry = database, ranker, settings, registry
+        self._database, self._ranker, self._settings = database, ranker, settings
+        self._exposition = Exposition(lambda: fleet_metrics(self._fleet_with_counts), registry)
         self._diagnoser, self._allowed, self._throttle = diagnoser, allowed, Throttle()
         self._notifier, self._describer = notifier, CaseDescriber()
         routes = [
             Route("/", self._fleet_page),
             Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
             Route("/outliers", lambda _: self._page("outliers.html", {"scatters": ranker.scatters})),
-            Route("/api/fleet", lambda _: JSONResponse(self.fleet())),
+            Route("/api/fleet", lambda _: JSONResponse(self._fleet_with_counts())),
             Route("/api/channel", lambda request: JSONResponse(self._channel(request))),
             Route("/api/cases", self._cases),
             Route("/api/faults", self._faults),
@@ -81,7 +83,7 @@ class WebApp:
         app = GZipMiddleware(Starlette(routes=routes, exception_handlers=handlers), compresslevel=4)
         self.app = Guard(app, settings)
 
-    def fleet(self) -> dict[str, Any]:
+    def _fleet_with_counts(self) -> dict[str, Any]:
         with self._database.reading() as connection:
             return self._fleet(connection, queries.all_channels(connection)) | {
                 "cases": count_cases(connection)
@@ -184,8 +186,8 @@ class WebApp:
         return JSONResponse(baseline_file(baselines), headers=headers)
 
     def _metrics(self, request: Request) -> Response:
-        encode, content_type = choose_encoder(request.headers.get("accept", ""))
-        return Response(encode(self._registry), headers={"Content-Type": content_type})
+        body, content_type = self._exposition.scrape(request.headers.get("accept", ""))
+        return Response(body, headers={"Content-Type": content_type})
 
     def _failure(self, request: Request, error: HTTPException | SQLAlchemyError) -> Response:
         if isinstance(error, SQLAlchemyError):

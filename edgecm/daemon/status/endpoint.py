@@ -1,24 +1,29 @@
 """The daemon's HTTP server: `/metrics` and `/healthz`."""
 
 import errno
+import gzip
 import socket
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from socketserver import TCPServer, ThreadingMixIn
 from typing import Any
+from urllib.parse import parse_qs
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from prometheus_client import CollectorRegistry, disable_created_metrics, make_wsgi_app
+from prometheus_client import disable_created_metrics
+from prometheus_client.exposition import gzip_accepted
 
 from edgecm.common.errors import InputError
+from edgecm.common.exposition import Exposition
 from edgecm.common.heartbeat import Heartbeat
 from edgecm.common.log import logger
 from edgecm.daemon.budget import Budget
 
 _IP_FREEBIND = 15
 _MOST_CLIENTS = 16
+_GZIP_LEVEL = 3
 _CLIENT_PATIENCE_S = 60
 
 
@@ -67,18 +72,26 @@ class _Server(ThreadingMixIn, WSGIServer):
 
 
 @contextmanager
-def serving(registry: CollectorRegistry, heartbeat: Heartbeat, budget: Budget, address: str) -> Iterator[str]:
+def serving(metrics: Exposition, heartbeat: Heartbeat, budget: Budget, address: str) -> Iterator[str]:
     """Serve from a thread, and yield the URL of the metrics. Raises `InputError`."""
     disable_created_metrics()  # type: ignore[no-untyped-call]
-    metrics = make_wsgi_app(registry)
 
     def app(request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
-        if request["PATH_INFO"] != "/healthz":
-            with budget.alone():
-                return metrics(request, start)  # type: ignore[no-any-return]
-        trouble = heartbeat.trouble
-        start("503 Service Unavailable" if trouble else "200 OK", [("Content-Type", "text/plain")])
-        return [f"{trouble or 'ok'}\n".encode()]
+        if request["PATH_INFO"] == "/healthz":
+            trouble = heartbeat.trouble
+            start("503 Service Unavailable" if trouble else "200 OK", [("Content-Type", "text/plain")])
+            return [f"{trouble or 'ok'}\n".encode()]
+        if (method := request["REQUEST_METHOD"]) != "GET":
+            start("200 OK" if method == "OPTIONS" else "405 Method Not Allowed", [("Allow", "OPTIONS,GET")])
+            return []
+        names = parse_qs(request.get("QUERY_STRING", "")).get("name[]", ())
+        with budget.alone():
+            body, content_type = metrics.scrape(request.get("HTTP_ACCEPT", ""), names)
+            headers = [("Content-Type", content_type)]
+            if gzip_accepted(request.get("HTTP_ACCEPT_ENCODING", "")):
+                body, headers = gzip.compress(body, _GZIP_LEVEL), [*headers, ("Content-Encoding", "gzip")]
+        start("200 OK", headers)
+        return [body]
 
     host, _, port = address.rpartition(":")
     try:

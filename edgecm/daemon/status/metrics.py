@@ -1,29 +1,21 @@
 """The daemon's Prometheus metrics."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import version
 from typing import get_args
 
-import numpy as np
-from numpy.typing import NDArray
-from prometheus_client import CollectorRegistry, Counter, Histogram, Info, Metric, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
-from prometheus_client.registry import Collector
+from prometheus_client import CollectorRegistry, Counter, Histogram, Info, ProcessCollector
 
+from edgecm.common.exposition import Exposition, MetricFamily
 from edgecm.daemon.state.channel_status import ChannelStatus
-from edgecm.model.conditions import WHY_IGNORED, WhyIgnored
-from edgecm.model.health import HEALTHS, STATES, ZONES
-from edgecm.model.indicators import FIELDS, FURTHER_METRICS, IMPACTS_METRIC
-from edgecm.model.reading import Reading, SensorFault, further_values, nested
-from edgecm.model.status import TIERS
+from edgecm.daemon.status.gauges import LABELS, Latest, channel_gauges
+from edgecm.model.conditions import WHY_IGNORED
+from edgecm.model.reading import Reading, SensorFault
 from edgecm.monitor.channel import Monitor
 from edgecm.wire.sequence import Break
 
 _Reader = Callable[[], float | Mapping[str, float] | None]
 
-_LABELS = ["asset", "channel"]
 _OUTCOMES = ("coded", "truncated", "idle", "sensor_fault", "shed", "error")
 _REJECTIONS = (
     "malformed",
@@ -38,52 +30,70 @@ _REJECTIONS = (
 )
 
 
-@dataclass(frozen=True)
-class _Latest:
-    """Values that never change, so the server's thread may read them while the worker goes on."""
+class ChannelCounter:
+    """A counter for each channel, or with a `label`, for each channel and each of its `values`."""
 
-    reading: Reading
-    centres_hz: Callable[[], NDArray[np.float64]]
-    atom_use: NDArray[np.float64]
-    of_parts: Mapping[str, float]
-    """The components' indicators, which only some blocks have."""
+    def __init__(self, name: str, text: str, label: str = "", values: Sequence[str] = ("",)) -> None:
+        self._name, self._text, self._label, self._values = f"edgecm_{name}_total", text, label, values
+        self._counts: dict[str, dict[str, int]] = {}
+
+    def add(self, channel: str, value: str = "", *, count: int = 1) -> None:
+        self.start(channel)[value] += count
+
+    def start(self, channel: str) -> dict[str, int]:
+        if channel not in self._counts:
+            self._counts[channel] = dict.fromkeys(self._values, 0)
+        return self._counts[channel]
+
+    def family(self, asset: str) -> MetricFamily:
+        family = MetricFamily(self._name, self._text, *LABELS, *filter(None, [self._label]))
+        for channel, counts in self._counts.copy().items():
+            for value, count in counts.items():
+                family.add((asset, channel, value) if self._label else (asset, channel), count)
+        return family
 
 
-class Metrics(Collector):
+class Metrics:
     """Counters are raised as things happen. Gauges are made at each scrape, unless null or stale."""
 
     def __init__(self, asset: str, statuses: Callable[[], Sequence[ChannelStatus]]) -> None:
         self._asset, self._statuses = asset, statuses
-        self._latest: dict[str, _Latest] = {}
+        self._latest: dict[str, Latest] = {}
         self._watched: list[tuple[str, str, _Reader, str]] = []
-        self.registry = CollectorRegistry()
-        self.registry.register(self)
-        ProcessCollector(registry=self.registry)
-        about = Info("edgecm_daemon", "The daemon's asset and version.", registry=self.registry)
+        self.blocks = ChannelCounter("blocks", "Blocks, by what became of them.", "outcome", _OUTCOMES)
+        self._faults = ChannelCounter(
+            "sensor_faults", "Blocks unfit to code, by cause.", "cause", get_args(SensorFault)
+        )
+        self.breaks = ChannelCounter(
+            "stream_breaks", "Breaks in the stream, by cause.", "cause", get_args(Break)
+        )
+        self.missing = ChannelCounter("frames_missing", "Frames that `seq` skipped.")
+        self.incomplete = ChannelCounter("snapshots_incomplete", "Snapshots whose promised end did not come.")
+        self.dropped = ChannelCounter("samples_dropped", "Samples that fell in no block.")
+        self.ignored = ChannelCounter(
+            "conditions_ignored", "Conditions that were not used.", "cause", WHY_IGNORED
+        )
+        self._of_channels = [each for each in vars(self).values() if isinstance(each, ChannelCounter)]
+
+        registry = CollectorRegistry()
+        self.exposition = Exposition(self._families, registry)
+        ProcessCollector(registry=registry)
+        about = Info("edgecm_daemon", "The daemon's asset and version.", registry=registry)
         about.info({"asset": asset, "version": version("edgecm")})
 
         def counter(name: str, text: str, *labels: str) -> Counter:
-            return Counter(f"edgecm_{name}", text, labels, registry=self.registry)
+            return Counter(f"edgecm_{name}", text, labels, registry=registry)
 
-        self._blocks = counter("blocks", "Blocks, by what became of them.", *_LABELS, "outcome")
-        self._faults = counter("sensor_faults", "Blocks unfit to code, by cause.", *_LABELS, "cause")
-        self._breaks = counter("stream_breaks", "Breaks in the stream, by cause.", *_LABELS, "cause")
-        self._missing = counter("frames_missing", "Frames that `seq` skipped.", *_LABELS)
-        self._incomplete = counter(
-            "snapshots_incomplete", "Snapshots whose promised end did not come.", *_LABELS
-        )
         self.files = counter(
             "watched_files", "Files of the watched folder, by what became of them.", "outcome"
         )
-        self._dropped = counter("samples_dropped", "Samples that fell in no block.", *_LABELS)
-        self._ignored = counter("conditions_ignored", "Conditions that were not used.", *_LABELS, "cause")
         self.rejected = counter("frames_rejected", "Frames whose samples were not used.", "reason")
         self.failed_saves = counter("state_save_failures", "Failures to save the state.")
         self._block_seconds = Histogram(
             "edgecm_block_duration_seconds",
             "Time spent on one block.",
             buckets=(0.001, 0.0015, 0.002, 0.003, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1),
-            registry=self.registry,
+            registry=registry,
         )
         for reason in _REJECTIONS:
             self.rejected.labels(reason)
@@ -92,16 +102,8 @@ class Metrics(Collector):
 
     def add_channel(self, channel: str) -> None:
         """Start the channel's counters at zero, or Prometheus would miss their first increase."""
-        for counter, values in (
-            (self._blocks, _OUTCOMES),
-            (self._faults, get_args(SensorFault)),
-            (self._breaks, get_args(Break)),
-            (self._ignored, WHY_IGNORED),
-        ):
-            for value in values:
-                counter.labels(self._asset, channel, value)
-        self.count_losses(channel, 0, 0)
-        self._incomplete.labels(self._asset, channel)
+        for counter in self._of_channels:
+            counter.start(channel)
 
     def watch(self, name: str, text: str, value: _Reader, label: str = "kind") -> None:
         """Serve `value()`, unless that is `None`: as a counter if `name` ends in `_total`, else as a gauge.
@@ -110,120 +112,27 @@ class Metrics(Collector):
         """
         self._watched.append((name, text, value, label))
 
-    def count_block(self, channel: str, outcome: str) -> None:
-        self._blocks.labels(self._asset, channel, outcome).inc()
-
-    def count_break(self, channel: str, cause: Break) -> None:
-        self._breaks.labels(self._asset, channel, cause).inc()
-
-    def count_ignored_conditions(self, channel: str, cause: WhyIgnored, count: int) -> None:
-        self._ignored.labels(self._asset, channel, cause).inc(count)
-
-    def count_incomplete(self, channel: str) -> None:
-        self._incomplete.labels(self._asset, channel).inc()
-
-    def count_losses(self, channel: str, n_frames: int, n_samples: int) -> None:
-        self._missing.labels(self._asset, channel).inc(n_frames)
-        self._dropped.labels(self._asset, channel).inc(n_samples)
-
     def record(self, reading: Reading, monitor: Monitor, seconds: float) -> None:
-        centres_hz = partial(monitor.dictionary.centre_frequencies_hz, monitor.rate_hz)
-        self._latest[reading.channel] = _Latest(
-            reading, centres_hz, monitor.atom_use, monitor.parts.values if monitor.parts else {}
-        )
+        self._latest[reading.channel] = Latest.of(reading, monitor)
         self._block_seconds.observe(seconds)
         if reading.sensor_fault:
-            self._faults.labels(self._asset, reading.channel, reading.sensor_fault).inc()
+            self._faults.add(reading.channel, reading.sensor_fault)
         coded = "truncated" if reading.truncated else "coded"
-        self.count_block(reading.channel, reading.state if reading.state in _OUTCOMES else coded)
+        self.blocks.add(reading.channel, reading.state if reading.state in _OUTCOMES else coded)
 
     def forget(self, channel: str) -> None:
         """Stop serving the last block's indicators, which belong to a baseline that is gone."""
         self._latest.pop(channel, None)
 
-    def collect(self) -> Iterator[Metric]:
-        def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
-            return GaugeMetricFamily(name, text, labels=[*_LABELS, *labels])
-
-        indicators = {name: gauge(f"edgecm_{each.metric}", each.meaning) for name, each in FIELDS.items()}
-        indicators["impacts_hz"] = gauge(f"edgecm_{IMPACTS_METRIC[0]}", IMPACTS_METRIC[1])
-        shares = gauge("edgecm_judged_ratio", "The share of about the last week's running that was judged.")
-        states_learned = gauge("edgecm_learned_states", "Operating states learned since commissioning.")
-        drifts = gauge("edgecm_drift_decibels", "The reference less commissioning's level.", "indicator")
-        damaged = gauge("edgecm_part", "1 for the component that a warning points to.", "part", "fault")
-        zones = gauge("edgecm_zone", "1 for the zone of absolute severity.", "zone")
-        further = {
-            key: gauge(f"edgecm_{label}", text, label) for key, (label, text) in FURTHER_METRICS.items()
-        }
-        states = gauge("edgecm_state", "1 for the state of the last block.", "state")
-        seen = gauge("edgecm_last_block_timestamp_seconds", "When the last block was handled.")
-        progress = gauge("edgecm_commissioning_ratio", "How much of commissioning is done.")
-        healths = gauge("edgecm_health", "1 for the channel's health.", "health")
-        notes = gauge("edgecm_commissioning_notes", "Warnings about the data that set the limits.")
-        judged = gauge("edgecm_last_judged_timestamp_seconds", "When a block was last compared with limits.")
-        centres = gauge("edgecm_atom_centre_frequency_hertz", "Mean frequency of an atom.", "atom")
-        uses = gauge("edgecm_atom_use_ratio", "An atom's share of recent atom events.", "atom")
-        labelled_statuses = gauge("edgecm_status", "1 for the one word that sums the channel up.", "status")
-        silent = gauge("edgecm_silent", "1 if the channel's blocks are overdue.")
-        statuses = self._statuses()
-        for status in statuses:
-            labels = [self._asset, status.channel]
-            silent.add_metric(labels, bool(status.silent))
-            present = status.label
-            for word in TIERS:
-                labelled_statuses.add_metric([*labels, word], word == present)
-            for health in HEALTHS:
-                healths.add_metric([*labels, health], health == status.present_health)
-            done, total = status.progress or (1, 1)
-            progress.add_metric(labels, done / total)
-            notes.add_metric(labels, len(status.notes))
-            if status.part:
-                damaged.add_metric([*labels, status.part, status.fault or ""], 1)
-            for zone in ZONES if status.zone and not status.silent else ():
-                zones.add_metric([*labels, zone], zone == status.zone)
-            if status.judged_share is not None:
-                shares.add_metric(labels, status.judged_share)
-                states_learned.add_metric(labels, status.n_learned_states)
-            for name, drift_db in status.drift_db.items():
-                drifts.add_metric([*labels, name], drift_db)
-            for family, moment in ((seen, status.seen_at), (judged, status.judged_at)):
-                if moment:
-                    family.add_metric(labels, moment)
-            if status.silent or not (latest := self._latest.get(status.channel)):
-                continue
-            for field, family in indicators.items():
-                if (value := getattr(latest.reading, field)) is not None:
-                    family.add_metric(labels, value)
-            for key, values in nested({**latest.of_parts, **further_values(vars(latest.reading))}).items():
-                for name, value in values.items():
-                    further[key].add_metric([*labels, name], value)
-            for state in STATES:
-                states.add_metric([*labels, state], state == latest.reading.state)
-            for atom, centre_hz in enumerate(latest.centres_hz()):
-                centres.add_metric([*labels, str(atom)], centre_hz)
-                uses.add_metric([*labels, str(atom)], latest.atom_use[atom])
-        yield from (*indicators.values(), *further.values(), centres, uses, states)
-        yield from (
-            healths,
-            labelled_statuses,
-            silent,
-            seen,
-            judged,
-            progress,
-            notes,
-            shares,
-            states_learned,
-            drifts,
-            damaged,
-            zones,
-        )
-        yield GaugeMetricFamily("edgecm_channels", "Channels that are watched or awaited.", len(statuses))
+    def _families(self) -> Iterator[MetricFamily]:
+        # The counters come first, so that the gauges are at least as new as the blocks that are counted.
+        yield from [counter.family(self._asset) for counter in self._of_channels]
+        yield from channel_gauges(self._asset, self._statuses(), self._latest)
         for name, text, read, label in self._watched:
-            kind, found = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily, read()
-            if isinstance(found, Mapping):
-                series = kind(name, text, labels=[label])
+            if isinstance(found := read(), Mapping):
+                family = MetricFamily(name, text, label)
                 for key, number in found.items():
-                    series.add_metric([key], number)
-                yield series
+                    family.add([key], number)
             else:
-                yield kind(name, text, found)
+                (family := MetricFamily(name, text)).add([], found)
+            yield family
