@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from edgecm.common.log import Throttle, logger
@@ -97,38 +97,49 @@ class FrameIntake:
         if settings.rate:
             name = next(iter(settings.named_channels), "ch1")
             bare = BareStream(name, settings.rate, settings.dtype, settings.scale)
-        max_bytes = settings.max_frame_bytes
         while True:
             await receiver.wait()
             async with self._backlog.turn_lock:
-                until, is_drained = time.monotonic() + TIME_SLICE_S, False
-                for parts in receiver.waiting():
-                    try:
-                        self.accept(parse_frame(parts, max_bytes, bare, time.time()))
-                    except RejectedError as error:
-                        self.reject(error)
-                    if time.monotonic() > until or (self._backlog.full and self._is_patient):
+                until = time.monotonic() + TIME_SLICE_S
+                while True:
+                    # Each step is taken for a whole batch, so that its code stays in the processor's caches.
+                    for frame in list(self._parsed(receiver.waiting(), bare)):
+                        self.take(frame)
+                    is_held_up = self._backlog.full and self._is_patient
+                    if receiver.is_drained or is_held_up or time.monotonic() > until:
                         break
-                else:
-                    is_drained = True
             await self._make_room()
-            if is_drained and receiver.has_small_frames:
+            if receiver.is_drained and receiver.has_small_frames:
                 await asyncio.sleep(_GATHER_S)
+
+    def _parsed(
+        self, batch: Iterable[Sequence[bytes | memoryview]], bare: BareStream | None
+    ) -> Iterator[Frame]:
+        max_bytes, now = self._settings.max_frame_bytes, time.time()
+        for parts in batch:
+            try:
+                yield parse_frame(parts, max_bytes, bare, now)
+            except RejectedError as error:
+                self.reject(error)
 
     async def from_files(self, frames: Iterator[Frame], speed: float) -> None:
         pacer = Pacer(speed)
         while frame := await asyncio.to_thread(next, frames, None):
             await asyncio.sleep(pacer.delay_s(frame))
-            try:
-                self.accept(frame)
-            except RejectedError as error:
-                self.reject(error)
+            self.take(frame)
             await self._make_room()
         logger.info("the source has ended; serving metrics until stopped")
 
     def reject(self, error: RejectedError) -> None:
         self._metrics.rejected.labels(error.reason).inc()
         self._throttle.warn("frame rejected", error.reason, reason=error.reason, cause=str(error))
+
+    def take(self, frame: Frame) -> None:
+        """Add a frame to its channel's stream, or reject it."""
+        try:
+            self.accept(frame)
+        except RejectedError as error:
+            self.reject(error)
 
     def accept(self, frame: Frame) -> None:
         """Raises `RejectedError`."""

@@ -3,7 +3,7 @@
 import asyncio
 import errno
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import zmq
@@ -24,6 +24,7 @@ _FEWEST_QUEUED, _MOST_QUEUED, _QUEUED_BYTES = {"tcp": 2, "ipc": 8}, 64, 2**25
 # Each refill of the queue costs two changes of thread, which a daemon with many channels cannot spare.
 _QUEUED_BYTES_OF_EACH = 2**20
 _MOST_COPIED_BYTES = 2**16  # up to here a copy costs less than ZeroMQ's own frame
+_BATCH_MESSAGES, _BATCH_BYTES = 256, 2**20
 _REFILL_MS, _CONNECT_TIMEOUT_MS = 1, 10_000
 _UNREACHABLE_EVERY_S = 600
 _NO_WAIT, _HAS_MORE = int(zmq.DONTWAIT), zmq.RCVMORE
@@ -50,7 +51,8 @@ class Receiver:
         fewest = _FEWEST_QUEUED[endpoint.partition(":")[0]]
         room = max(_QUEUED_BYTES, n_channels * _QUEUED_BYTES_OF_EACH)
         self._socket.rcvhwm = self._n_queued = max(min(room // max_bytes, _MOST_QUEUED), fewest)
-        self.has_small_frames = False
+        self.has_small_frames = self.is_drained = False
+        """Both as of the last batch."""
         self._socket.maxmsgsize = self._hard_limit
         self._socket.connect_timeout = _CONNECT_TIMEOUT_MS
         if kind == "sub":
@@ -64,10 +66,11 @@ class Receiver:
         """Until a message may have come. A CURVE handshake also makes the socket look readable."""
         await self._socket.poll()
 
-    def waiting(self) -> Iterator[Sequence[bytes | memoryview]]:
-        """The messages that have come, until there are none."""
-        n_taken, waited_s, receive, option = 0, 0.0, self._direct.recv, self._direct.get
-        while True:
+    def waiting(self) -> list[Sequence[bytes | memoryview]]:
+        """The messages that have come, up to a batch."""
+        batch: list[Sequence[bytes | memoryview]] = []
+        n_bytes, waited_s, receive, option = 0, 0.0, self._direct.recv, self._direct.get
+        while n_bytes < _BATCH_BYTES and len(batch) < _BATCH_MESSAGES:
             # A message is taken to be of the same size as the last.
             is_copied = self.has_small_frames
             try:
@@ -75,19 +78,18 @@ class Receiver:
             except zmq.Again:
                 # If the queue was full, ZeroMQ's thread needs a moment to bring more.
                 start = time.monotonic()
-                if (
-                    2 * n_taken < self._n_queued
-                    or waited_s > _REFILL_MS / 1000
-                    or not self._direct.poll(_REFILL_MS)
-                ):
-                    return
+                is_worth_waiting = 2 * len(batch) >= self._n_queued and waited_s <= _REFILL_MS / 1000
+                if not (is_worth_waiting and self._direct.poll(_REFILL_MS)):
+                    break
                 waited_s += time.monotonic() - start
                 continue
-            n_taken += 1
             while option(_HAS_MORE):
                 parts.append(receive(_NO_WAIT, is_copied))
-            self.has_small_frames = len(parts[-1]) <= _MOST_COPIED_BYTES
-            yield parts if is_copied else [memoryview(part) for part in parts]
+            size = sum(map(len, parts))
+            n_bytes, self.has_small_frames = n_bytes + size, size <= _MOST_COPIED_BYTES
+            batch.append(parts if is_copied else [memoryview(part) for part in parts])
+        self.is_drained = n_bytes < _BATCH_BYTES and len(batch) < _BATCH_MESSAGES
+        return batch
 
     async def watch(self, reject: Callable[[RejectedError], None]) -> None:
         """Count lost connections, and connect again where ZeroMQ has given up. Runs until cancelled."""
