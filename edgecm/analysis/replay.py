@@ -21,7 +21,8 @@ from edgecm.model.message import Message
 from edgecm.model.reading import Reading
 from edgecm.monitor.baseline import Baseline, baseline_for
 from edgecm.monitor.blocks import Block
-from edgecm.monitor.channel import Monitor, warm_up
+from edgecm.monitor.channel import Monitor
+from edgecm.monitor.warm_up import warm_up
 
 
 class ReplayStep(NamedTuple):

@@ -23,8 +23,9 @@ from edgecm.delivery.summaries import Learned
 from edgecm.model.health import RAISED
 from edgecm.model.reading import Reading
 from edgecm.monitor.blocks import Block
-from edgecm.monitor.channel import Monitor, warm_up
+from edgecm.monitor.channel import Monitor
 from edgecm.monitor.settings import CodingSettings
+from edgecm.monitor.warm_up import warm_up
 
 _BLOCKS_PER_TURN = 16
 _LONG_TURN_S = 0.05  # a longer one goes on beside the intake, so that the producer need not wait

@@ -19,6 +19,7 @@ from edgecm.dsp.kurtogram import KurtogramLevel, kurtogram
 from edgecm.dsp.order_tracking import (
     SPEED_TOLERANCE,
     angular_resampling,
+    can_be_tracked,
     estimate_speed_hz,
     tacholess_order_tracking,
 )
@@ -94,7 +95,7 @@ def diagnose(
         )
     if rpm is not None:
         found = _at_speed(signal, rate_hz, speeds, machine, channel, healthy)
-        mismatch = speed_mismatch(machine, signal, rate_hz, float(speeds.mean()))
+        mismatch = speed_mismatch(machine, signal, rate_hz, speeds)
         return replace(found, reason=f"{found.reason} {sentence(mismatch)}".strip())
     if not (estimate := estimated_speed(machine, signal, rate_hz)):
         return Diagnosis("none", "The speed is missing, and no gear mesh shows it.")
@@ -118,7 +119,7 @@ def _at_speed(
     healthy: Sequence[tuple[ArrayLike, float | ArrayLike]],
 ) -> Diagnosis:
     signal, rpm = samples / abs(samples).max(), float(speeds.mean())
-    if 0 < np.ptp(speeds) < abs(speeds).min():
+    if can_be_tracked(speeds):
         signal = angular_resampling(signal, abs(speeds))
     else:
         speeds = np.array([rpm])

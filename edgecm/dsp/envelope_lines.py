@@ -17,7 +17,6 @@ N_BANDS = 10
 """Seven quarters of the spectrum, each overlapping the next by half, and three halves."""
 FEWEST_SAMPLES = 1024
 
-_MOST_SAMPLES = 2**17
 _FLOOR_LINES = 64
 _TONE = 2.5  # a line of the spectrum is cut down to this many times the median around it
 _FEWEST_PERIODS = 8  # slower modulation cannot be told from a few random shocks
@@ -29,14 +28,14 @@ def order_of(cell: float) -> float:
     return LOWEST_ORDER * math.exp(STEP * cell)
 
 
-def line_spectra(samples: NDArray[np.floating], rate_hz: float, unit_hz: float) -> Spectra:
-    """`(N_BANDS, N_CELLS)`: power over the noise floor, by orders of `unit_hz`; 0 out of the signal's reach.
+def line_spectra(envelopes: Spectra, n_turns: float) -> Spectra:
+    """`(N_BANDS, N_CELLS)`: power over the noise floor, by order; 0 out of the signal's reach.
 
-    Prewhitening removes the gain, the resonances and the tones, so load and temperature hardly move these.
+    `envelopes` are `squared_envelopes`, in whose time the shaft made `n_turns`. Prewhitening has removed the
+    gain, the resonances and the tones, so load and temperature hardly move these.
     """
-    samples = samples[:_MOST_SAMPLES]
-    power = _over_floor(squared_envelopes(samples))
-    edges = np.rint(_cell_edges() * (unit_hz * len(samples) / rate_hz)).astype(int)
+    power = _over_floor(envelopes)
+    edges = np.rint(_cell_edges() * n_turns).astype(int)
     first, end = np.searchsorted(edges, [_FEWEST_PERIODS, power.shape[1]])
     spectra = np.zeros((N_BANDS, N_CELLS), np.float32)
     if end - first > 1:

@@ -44,6 +44,11 @@ def estimate_speed_hz(
     return stated_hz * float(factors[best]) if np.count_nonzero(tried_db[best]) >= 3 else stated_hz
 
 
+def can_be_tracked(speeds: Doubles) -> bool:
+    """Whether a speed profile varies, but by less than its lowest value."""
+    return bool(0 < np.ptp(speeds) < abs(speeds).min())
+
+
 def angular_resampling(signal: Doubles, speeds: Doubles) -> Doubles:
     """Resample at equal shaft angles. `speeds` are positive, in any unit, and evenly spaced in time."""
     n_samples = len(signal)

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 from edgecm.common.errors import InputError, VersionError, first_problem
 from edgecm.common.files import read_toml
-from edgecm.model.machine import Bearing, BearingFields, Machine, Planetary, Shaft, Zone
+from edgecm.model.components import Bearing, BearingFields, Planetary, Shaft, Zone
+from edgecm.model.machine import Machine
 
 _VERSION = 1
 _TABLES: dict[str, type[BaseModel]] = {

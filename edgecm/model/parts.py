@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from edgecm.common.units import Doubles
 from edgecm.dsp.mesh_speed import MeshSpeed, mesh_speed
+from edgecm.dsp.order_tracking import angular_resampling, can_be_tracked
 from edgecm.dsp.orders import FEWEST_SAMPLES, SLIP, OrderSpectra
 from edgecm.dsp.statistics import kurtosis, rms
 from edgecm.dsp.synchronous import residual
@@ -271,8 +272,11 @@ def estimated_speed(
     return mesh_speed(samples, rate_hz, meshes, rpm_range or machine.rpm_range or (highest / 40, highest))
 
 
-def speed_mismatch(machine: Machine, samples: NDArray[np.floating], rate_hz: float, rpm: float) -> str:
-    """A clause, if the gear mesh clearly belongs to quite another speed."""
+def speed_mismatch(machine: Machine, samples: NDArray[np.floating], rate_hz: float, profile: Doubles) -> str:
+    """A clause, if the gear mesh clearly belongs to quite another speed than that of the `profile`."""
+    rpm = float(profile.mean())
+    if can_be_tracked(profile):  # a changing speed smears the mesh's tones
+        samples = angular_resampling(samples.astype(np.float64), abs(profile))
     found = estimated_speed(machine, samples, rate_hz, (abs(rpm) / 12, abs(rpm) * 12))
     if not (found and found.is_sure and abs(found.rpm / abs(rpm) - 1) > _WRONG_SPEED):
         return ""

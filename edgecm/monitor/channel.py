@@ -1,8 +1,7 @@
 """The streaming monitor of one channel."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from edgecm.common.errors import InputError
 from edgecm.common.units import MAX_RATE_HZ, MIN_RATE_HZ, same_rate
 from edgecm.model.conditions import ConditionFilter
-from edgecm.model.indicators import ADAPTATION, CONDITION_PREFIX, DISTANCE, FIDELITY, RMS
+from edgecm.model.indicators import ADAPTATION, CONDITION_PREFIX, DISTANCE, FIDELITY
 from edgecm.model.limits import Limits, OperatingState, Reference
 from edgecm.model.machine import Machine
 from edgecm.model.reading import Reading, amended
@@ -26,18 +25,18 @@ from edgecm.monitor.indicators import indicators_for, indicators_of
 from edgecm.monitor.indicators.dictionary import DictionaryTracker, DictionaryUpdate
 from edgecm.monitor.indicators.smoothing import Smoother
 from edgecm.monitor.judged_share import JudgedShare
-from edgecm.monitor.measured import ConditionHold, Measured
+from edgecm.monitor.measured import ConditionHold, Measured, checked_block, levels_of
 from edgecm.monitor.parts.tracker import PartTracker
 from edgecm.monitor.quality import assess
 from edgecm.monitor.reference import HealthyReference
-from edgecm.monitor.settings import CodingSettings, MonitorSettings
+from edgecm.monitor.settings import MonitorSettings
 from edgecm.monitor.zones import ZoneMeter
 from edgecm.sparse.carry import Segment, StreamCoder
 from edgecm.sparse.dictionary import Dictionary
-from edgecm.sparse.jit import plain
 
 _STATE_VERSION = 2
 _USE_MEMORY_BLOCKS = 10
+_HURRIED_BLOCKS = 1000  # after a missed deadline
 
 
 class Monitor:
@@ -101,7 +100,7 @@ class Monitor:
             self._adopt(limits)
         self.atom_use = np.full(len(self.dictionary), 1 / len(self.dictionary))
         """Each atom's share of the events in recent blocks."""
-        self._coder = StreamCoder()
+        self._coder, self._n_hurried = StreamCoder(), 0
         self._previous_time = math.inf
         self._previous_samples: NDArray[np.float32] | None = None
 
@@ -162,14 +161,7 @@ class Monitor:
         Raises:
             InputError: if the block is not 1-D, or has fewer than `settings.shortest_block` samples.
         """
-        with np.errstate(over="ignore"):
-            if (samples := plain(block.samples)) is not block.samples:
-                block = replace(block, samples=samples)
-        if block.samples.ndim != 1 or len(block.samples) < self.settings.shortest_block:
-            raise InputError(f"a block must be 1-D, with at least {self.settings.shortest_block} samples")
-        if block.rpm is not None and not math.isfinite(block.rpm):
-            block = replace(block, rpm=None)
-
+        block = checked_block(block, self.settings.shortest_block)
         measured = self._measure(block)
         reading, is_usable = measured.reading, measured.reading.state not in ("idle", "sensor_fault")
         self._previous_time, self._previous_samples = block.time, block.samples if is_usable else None
@@ -228,13 +220,6 @@ class Monitor:
         quality = assess(
             block, self.settings, self.rate_hz, floor_g, self._previous_samples if block.follows else None
         )
-        values: dict[str, float | None] = dict.fromkeys(self.indicators)
-        if quality.waveform:
-            for name, indicator in self._general.items():
-                if indicator.compute and (value := indicator.compute(quality.waveform)) is not None:
-                    values[name] = float(value) if math.isfinite(value) else None
-        elif quality.sensor_fault == "constant":
-            values[RMS.name] = 0.0
         reading = Reading(
             asset=self.asset,
             channel=self.channel,
@@ -248,7 +233,9 @@ class Monitor:
         )
         seconds = self._seconds(block)
         step = persistence_step(seconds, self.settings.persistence)
-        return Measured(block.samples, quality.waveform, amended(reading, values), point, seconds, step)
+        reading = amended(reading, levels_of(quality, self.indicators))
+        is_hurried = block.follows and self._n_hurried > 0
+        return Measured(block.samples, quality.waveform, reading, point, seconds, step, is_hurried)
 
     def _with_parts(self, measured: Measured, block: Block, parts: PartTracker) -> Measured:
         assert measured.waveform
@@ -276,7 +263,10 @@ class Monitor:
     ) -> tuple[Measured, Segment, DictionaryUpdate | None]:
         assert self._tracker
         segment = self._code(block, should_stop)
+        self._n_hurried = _HURRIED_BLOCKS if segment.code.truncated else max(self._n_hurried - 1, 0)
         if segment.code.truncated:
+            if self.parts:
+                self.parts.rest()
             cut = amended(block.reading, {DISTANCE.name: self._tracker.distance_deg}, truncated=True)
             return block._replace(reading=cut), segment, None
         before = self._tracker.dictionary
@@ -291,11 +281,10 @@ class Monitor:
 
     def _commission(self, block: Measured, should_stop: Callable[[], bool] | None) -> Reading:
         assert self._commissioning
-        assert block.waveform
         if self._commissioning.began_in_silence(block.reading, block.step):
             self.rebaseline(None if self._commissioning.learns else self.baseline)
         commissioning, self._detector.n_blocks = self._commissioning, self._commissioning.total
-        self._detector.observe(block.waveform, block.reading.rpm, block.step)
+        self._detector.observe(block)
         self._detector.learn()
         if self.parts:
             self.parts.learn(is_commissioning=True)
@@ -438,16 +427,3 @@ class Monitor:
         except (AssertionError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"the saved state of channel {channel!r} cannot be used: {error}") from None
         return self
-
-
-def warm_up(settings: MonitorSettings, known: Iterable[CodingSettings] = ()) -> None:
-    """Compile or load every kernel, so that no real block's deadline pays for that.
-
-    `known` are the settings of baselines and saved channels, whose method holds unless one is given.
-    """
-    inherited = () if "method" in settings.model_fields_set else known
-    for method in {settings.method, *(each.method for each in inherited)}:
-        monitor = Monitor(1, MonitorSettings(method=method, commission=2))
-        noise = np.random.default_rng(0).standard_normal(monitor.settings.shortest_block, np.float32)
-        for _ in range(3):
-            monitor.update(Block(noise))

@@ -51,9 +51,8 @@ class AlarmEvaluator:
 
     def look_for_impacts(self, block: Measured) -> None:
         """Call this before the pursuit, so that the block's deadline covers both."""
-        assert block.waveform
         is_new_state = self.healthy.comparator.expected(block.point).is_new_state
-        self._detector.observe(block.waveform, block.reading.rpm, block.step, is_new_state=is_new_state)
+        self._detector.observe(block, is_new_state=is_new_state)
 
     def coded(self, block: Measured, segment: Segment, update: DictionaryUpdate | None) -> Reading:
         """A truncated block has no `update`."""

@@ -1,14 +1,24 @@
 """Evidence of damage with no geometry: harmonics in the envelope spectrum that the healthy machine lacked."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from edgecm.dsp import envelope_lines
-from edgecm.dsp.envelope_lines import N_BANDS, N_CELLS, STEP, Spectra, line_spectra, order_of, widened
+from edgecm.dsp.envelope_lines import (
+    N_BANDS,
+    N_CELLS,
+    STEP,
+    Spectra,
+    line_spectra,
+    order_of,
+    squared_envelopes,
+    widened,
+)
 from edgecm.dsp.waveform import Waveform
+from edgecm.monitor.measured import Measured
 from edgecm.monitor.stored import from_text, to_text
 
 # A strength is the sum, over three harmonics, of the decibels by which each exceeds the healthy spectrum.
@@ -19,7 +29,7 @@ _FAINT_DB, _MOST_OF_ONE_DB = 15, 12
 _UNSURE_DB, _SAME_ORDER = 6, 0.03
 _HARMONIC_CELLS = [round(math.log(harmonic) / STEP) for harmonic in (2, 3)]
 _SLIP_CELLS = round(0.03 / STEP)
-_FEWEST_HEALTHY = 24
+_FEWEST_HEALTHY, _MOST_SAMPLES = 24, 2**17
 _MOST_LEARNED_LATER = 4  # in power, so that no number of new operating states can absorb a growing fault
 _UNIT_HZ = 25  # stands in for the shaft's speed where that is not known
 _EVERY = 1 / 6  # of the time that a warning takes
@@ -71,28 +81,45 @@ class ImpactDetector:
         self._due = 0.0
         self._axis = ""
         self._spectra: Spectra | None = None
+        self._search: Iterator[None] | None = None
 
     @property
     def is_ready(self) -> bool:
         return self._axis in self._healthy and self._axis not in self._learning
 
-    def observe(
-        self, waveform: Waveform, rpm: float | None, step: float, *, is_new_state: bool = False
-    ) -> None:
-        """Take a usable block, which is worth `step` of a warning. Most of a stream is passed over."""
-        self._spectra, axis = None, "orders" if rpm else "hz"
-        self._due -= step
-        if self._due > 0 or len(waveform.samples) < envelope_lines.FEWEST_SAMPLES:
-            return
-        if axis != self._axis:
-            self._axis, self._strengths = axis, []
-        # A short commissioning must give enough spectra too.
-        self._due = _EVERY if self.is_ready else min(_EVERY, step * (self.n_blocks // (2 * _FEWEST_HEALTHY)))
-        unit_hz = abs(rpm) / 60 if rpm else _UNIT_HZ
-        self._spectra, self.found = line_spectra(waveform.moments.centred, waveform.rate_hz, unit_hz), None
+    def observe(self, block: Measured, *, is_new_state: bool = False) -> None:
+        """Take a usable block. Most of a stream is passed over.
+
+        Where the block `is_hurried`, a search takes one of its steps in each block, and so ends two later.
+        """
+        assert block.waveform
+        self._spectra, rpm = None, block.reading.rpm
+        self._due -= block.step
+        if not self._search and self._due <= 0 and len(block.samples) >= envelope_lines.FEWEST_SAMPLES:
+            if (axis := "orders" if rpm else "hz") != self._axis:
+                self._axis, self._strengths = axis, []
+            # A short commissioning must give enough spectra too.
+            sooner = block.step * (self.n_blocks // (2 * _FEWEST_HEALTHY))
+            self._due = _EVERY if self.is_ready else min(_EVERY, sooner)
+            self._search = self._steps_of_search(block.waveform, rpm, is_new_state=is_new_state)
+        for _ in self._search or ():
+            if block.is_hurried:
+                return
+        self._search = None
+
+    def _steps_of_search(
+        self, waveform: Waveform, rpm: float | None, *, is_new_state: bool
+    ) -> Iterator[None]:
+        samples, unit_hz = waveform.moments.centred[:_MOST_SAMPLES], abs(rpm) / 60 if rpm else _UNIT_HZ
+        envelopes, n_turns = squared_envelopes(samples), unit_hz * len(samples) / waveform.rate_hz
+        del samples, waveform  # or every channel would hold them until its next block
+        yield
+        spectra = line_spectra(envelopes, n_turns)
+        yield
+        self._spectra, self.found = spectra, None
         if not self.is_ready:
             return
-        excess_db = 10 * np.log10(np.maximum(self._spectra / self._healthy[axis], 1))
+        excess_db = 10 * np.log10(np.maximum(spectra / self._healthy[self._axis], 1))
         self._strengths = [
             *self._strengths[-2:],
             widened(_harmonic_sums(excess_db.clip(None, _MOST_OF_ONE_DB)), 1),
@@ -103,7 +130,7 @@ class ImpactDetector:
         first, second, third = self._strengths
         lasting = (first + second + third - np.maximum(np.maximum(first, second), third)) / 2
         if (strength_db := float(lasting.max())) >= _FAINT_DB:
-            order = order_of(_fundamental(lasting, excess_db, self._spectra))
+            order = order_of(_fundamental(lasting, excess_db, spectra))
             is_synchronous = bool(rpm) and abs(order - round(order)) <= _SAME_ORDER * min(order, 2)
             allowance_db = _UNSURE_DB * (is_new_state or is_synchronous)
             if strength_db - allowance_db >= _FAINT_DB:
@@ -172,6 +199,7 @@ class ImpactDetector:
         self._learning, self._of_new_states = (
             {axis: _MeanSpectra(each) for axis, each in means.items()} for means in state["envelope_means"]
         )
+        self._search = None
         self._axis, self._n_learned = str(saved["axis"]), int(saved["n_learned"])
         self.found = saved["found"] and Impacts(*saved["found"])
         self._strengths = [

@@ -1,17 +1,44 @@
-"""A block on its way through the monitor, and the operating point that it was taken at."""
+"""The first step of a block through the monitor: its checks, its levels and its operating point."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edgecm.common.errors import InputError
 from edgecm.dsp.waveform import Waveform
-from edgecm.model.indicators import CONDITION_PREFIX
+from edgecm.model.indicators import CONDITION_PREFIX, RMS, Indicator
 from edgecm.model.reading import Reading
 from edgecm.monitor.blocks import Block
+from edgecm.monitor.quality import Quality
+from edgecm.sparse.jit import plain
 
 _MISSED_VALUES, _LONGEST_HOLD_S = 3, 1800
+
+
+def checked_block(block: Block, fewest_samples: int) -> Block:
+    """With plain float32 samples, and a speed that is finite or `None`. Raises `InputError`."""
+    with np.errstate(over="ignore"):
+        if (samples := plain(block.samples)) is not block.samples:
+            block = replace(block, samples=samples)
+    if samples.ndim != 1 or len(samples) < fewest_samples:
+        raise InputError(f"a block must be 1-D, with at least {fewest_samples} samples")
+    return block if block.rpm is None or math.isfinite(block.rpm) else replace(block, rpm=None)
+
+
+def levels_of(quality: Quality, indicators: Mapping[str, Indicator]) -> dict[str, float | None]:
+    """Those that are computed from the waveform alone, and `None` for the others."""
+    values: dict[str, float | None] = dict.fromkeys(indicators)
+    if quality.waveform:
+        for name, indicator in indicators.items():
+            if indicator.compute and (value := indicator.compute(quality.waveform)) is not None:
+                values[name] = float(value) if math.isfinite(value) else None
+    elif quality.sensor_fault == "constant":
+        values[RMS.name] = 0.0
+    return values
 
 
 class Measured(NamedTuple):
@@ -25,6 +52,8 @@ class Measured(NamedTuple):
     """How much of the machine's life it stands for."""
     step: float
     """That, as a share of the time that a warning takes."""
+    is_hurried: bool = False
+    """Whether it is of a stream whose blocks have lately missed their deadlines."""
 
 
 class ConditionHold:

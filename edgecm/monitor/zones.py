@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from edgecm.dsp.waveform import Waveform
+from edgecm.model.components import Zone
 from edgecm.model.health import ZONES, ZoneName
 from edgecm.model.indicators import Indicator
-from edgecm.model.machine import Zone, key_of
+from edgecm.model.machine import key_of
 
 _M_S2_IN_A_G = 9.80665
 _AVERAGING_S = 60

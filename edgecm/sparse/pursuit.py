@@ -67,6 +67,8 @@ def encode(
     if n_events < 0:
         raise ValueError(f"n_events must be 0 or more, not {n_events}")
     samples = _checked(signal, dictionary)
+    if n_events and should_stop and should_stop():
+        return Code(*Events.room(0), samples.copy(), truncated=True)
     table, residual = tabulate(samples, dictionary), padded(samples)
     events = Events.room(n_events)
     orthogonal = Orthogonal(table, events) if method == "omp" else None
@@ -75,7 +77,7 @@ def encode(
     step = max(_WORK_BETWEEN_CHECKS[method] // (2 * max(dictionary.longest, 128) * table.n_columns), 1)
     count, truncated = 0, False
     while count < n_events:
-        if should_stop and should_stop():
+        if count and should_stop and should_stop():
             truncated = True
             break
         goal = min(count + step, n_events) if should_stop else n_events

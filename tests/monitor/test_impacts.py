@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from edgecm.monitor import impacts
 from tests.support.signals import IMPACT_ORDER, Machine, healths, winds
 
 
@@ -48,3 +49,19 @@ def test_a_restart_changes_no_reading():
         runs.append([(reading.health, reading.impacts_hz) for reading in readings])
     assert runs[0] == runs[1]
     assert runs[0][-1][1]
+
+
+def test_a_stream_that_misses_its_deadlines_spreads_each_search_over_blocks(monkeypatch):
+    machine, steps = Machine(unbroken=True, commission=60), []
+    machine.run(100, rpm=1000)
+    for name in ("squared_envelopes", "line_spectra", "_harmonic_sums"):
+        step = getattr(impacts, name)
+        monkeypatch.setattr(impacts, name, lambda *given, step=step: steps[-1].add(step) or step(*given))
+    for _ in range(600):
+        steps.append(set())
+        reading = machine.feed(machine.samples(rpm=1000, impacts=0.5), 1000, should_stop=lambda: True)
+    assert max(map(len, steps[1:])) == 1
+    assert (reading.health, reading.impacts_hz) == (
+        "warning",
+        pytest.approx(IMPACT_ORDER * 1000 / 60, rel=0.02),
+    )

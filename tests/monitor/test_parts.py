@@ -126,3 +126,15 @@ def test_the_zone_needs_no_baseline():
     high = reading(3000, 0.5)
     assert (high.zone, high.health) == ("C", "unknown")
     assert high.indicators["zone_10_20000_m_s2"] == pytest.approx(9.42, rel=0.01)
+
+
+def test_captures_come_seldom_on_a_stream_whose_deadlines_their_analysis_misses(commissioned):
+    samples, _ = fault_signal("none", ORDERS, rpm=1500, seconds=1.28, size=0, drift=0, seed=1)
+
+    def n_analysed(should_stop):
+        monitor = edgecm.Monitor.restore(commissioned)
+        stream = (edgecm.Block(samples, 1e5 + 1.28 * n, 1500, follows=True) for n in range(400))
+        name = next(iter(monitor.parts.indicators))
+        return sum(monitor.update(block, should_stop).indicators[name] is not None for block in stream)
+
+    assert (n_analysed(lambda: False), n_analysed(lambda: True)) == (5, 2)

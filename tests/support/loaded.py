@@ -18,5 +18,5 @@ for name in (
 ):
     import_module(name)
 
-import_module("edgecm.monitor.channel").warm_up(import_module("edgecm").MonitorSettings())
+import_module("edgecm.monitor.warm_up").warm_up(import_module("edgecm").MonitorSettings())
 gc.freeze()

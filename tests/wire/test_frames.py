@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import msgpack
 import numpy as np
 import pytest
@@ -43,7 +45,7 @@ def test_frames_stamped_at_their_end_make_no_pause():
 def test_a_packed_frame_parses():
     sent = Frame("a", 3, 5.5, 100.0, np.float32([1, 2]), 7.0, 0)
     got = parse_frame(pack_frame(sent), LIMIT)
-    assert vars(got) | {"samples": list(got.samples)} == vars(sent) | {"samples": [1, 2]}
+    assert asdict(got) | {"samples": list(got.samples)} == asdict(sent) | {"samples": [1, 2]}
 
 
 @pytest.mark.parametrize(

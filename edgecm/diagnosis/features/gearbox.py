@@ -14,7 +14,7 @@ from edgecm.dsp.comb import harmonic_bins, without_harmonics
 from edgecm.dsp.kurtogram import best_band, kurtogram
 from edgecm.dsp.spectrum import Spectrum
 from edgecm.dsp.statistics import TINY, kurtosis, ratio, rms, skewness
-from edgecm.model.machine import Shaft
+from edgecm.model.components import Shaft
 
 _HARMONICS = 5
 _LINE_SHARE, _AROUND = 0.015, 5  # a line reaches so far to each side, and its surroundings so many times that

@@ -11,7 +11,8 @@ from edgecm.diagnosis.features.gearbox import bearing_features, gear_features
 from edgecm.diagnosis.features.tower import tower_features
 from edgecm.diagnosis.stored import Fitted
 from edgecm.dsp.order_tracking import estimate_speed_hz
-from edgecm.model.machine import Machine, Shaft, titled
+from edgecm.model.components import Shaft
+from edgecm.model.machine import Machine, titled
 
 TOWER = "all sensors"
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgecm.common.units import Doubles
-from edgecm.dsp.order_tracking import angular_resampling
 from edgecm.model import parts
 from edgecm.model.machine import Machine, PartFault
 from edgecm.model.part_limits import PartLimit, at_speed
@@ -25,6 +24,7 @@ _SLOWEST_RUNNING = 0.6  # of the usual speed, where the machine file gives no ra
 _FAST_EVERY, _SLOW_EVERY = 1, 5  # in times that a warning takes
 _ENOUGH_ROWS = 24
 _SPEED_CHECKS = 3
+_REST_BLOCKS = 250  # so that with both kinds of capture, fewer than one block in 100 is late
 
 
 class DamagedPart(NamedTuple):
@@ -46,12 +46,20 @@ class _Group:
     healthy: HealthyCaptures = field(init=False)
     capture: Capture | None = None
     due: float = 0
+    n_resting: int = 0
+    """Blocks that must pass before the next capture, since the last one's analysis overran a deadline."""
     usual_samples: int = 0
     """The longest healthy capture. A line stands higher in a longer one, so later ones are cut to this."""
     fresh: tuple[float, dict[str, float]] | None = None
+    was_analysed: bool = False
+    """In the last block."""
 
     def __post_init__(self) -> None:
         self.healthy = HealthyCaptures(self.indicators)
+
+    @property
+    def is_due(self) -> bool:
+        return self.due <= 0 and not self.n_resting
 
 
 class PartTracker:
@@ -83,14 +91,16 @@ class PartTracker:
             self.interrupt()
         for group in self._groups:
             group.due, group.fresh = 0 if block.starts_recording else group.due - step, None
-        if self._groups and not any(group.capture or group.due <= 0 for group in self._groups):
+            group.n_resting = 0 if block.starts_recording else max(group.n_resting - 1, 0)
+            group.was_analysed = False
+        if self._groups and not any(group.capture or group.is_due for group in self._groups):
             return {}
         if (rpm := self._speeds(block)) is None:
             self.interrupt()
             return {}
         self._groups = self._groups or self._grouped(float(rpm.mean()))
         for group in self._groups:
-            if not group.capture and group.due <= 0:
+            if not group.capture and group.is_due:
                 longest = (
                     min(round(1.5 * group.usual_samples), group.n_samples)
                     if self._is_set(group)
@@ -103,6 +113,7 @@ class PartTracker:
                 group.capture = None
             elif capture.is_full or is_last:
                 values |= self._measure(group, capture.taken())
+                group.was_analysed = True
                 group.capture = None if capture.is_full or block.is_last else capture
                 group.due = (
                     group.every
@@ -111,6 +122,12 @@ class PartTracker:
                 )
         self.values = self.values | values if values else self.values
         return values
+
+    def rest(self) -> None:
+        """The last block has missed its deadline. An analysis cannot be cut short, so it must come seldom."""
+        for group in self._groups:
+            if group.was_analysed:
+                group.n_resting = _REST_BLOCKS
 
     def _is_set(self, group: _Group) -> bool:
         return any(each.name in self.limits for each in group.indicators)
@@ -164,10 +181,7 @@ class PartTracker:
 
     def _check_speed(self, captured: Captured) -> None:
         self._n_checked += 1
-        samples, rate_hz, profile = captured
-        if 0 < np.ptp(profile) < profile.min():  # a changing speed smears the mesh's tones
-            samples = angular_resampling(samples.astype(np.float64), profile).astype(np.float32)
-        if clause := parts.speed_mismatch(self.machine, samples, rate_hz, float(profile.mean())):
+        if clause := parts.speed_mismatch(self.machine, *captured):
             self._mismatches.append(clause)
         if len(self._mismatches) == _SPEED_CHECKS:
             self.notes = [clause]
