@@ -22,7 +22,7 @@ from edgecm.ranking.order import COLUMNS, RankingRow, shared_change
 from edgecm.ranking.positions import ALL, FleetSettings
 from edgecm.ranking.roc import RocCurve, RocSamples
 from edgecm.ranking.series import Series
-from edgecm.ranking.timeline import rankings, step_times
+from edgecm.ranking.timeline import rankings, step_times, tracks_at
 
 _SHOWN = {
     "anomaly": (DECIDING, "+.3f"),
@@ -127,7 +127,7 @@ def _draw_outliers(
 ) -> None:
     from edgecm.report.scatter import draw_scatters
 
-    tracks = {key: track for key, series in fleet.items() if (track := series.track(time))}
+    tracks = tracks_at(fleet, time)
     if not (scatters := scatters_of(tracks, settings.positions(fleet))):
         raise InputError(f"--plot {path}: too few readings have been monitored to fit a forest on.")
     draw_scatters(scatters, path)
@@ -181,7 +181,7 @@ def _notes(
     yield from (f"--position {rule} matches no channel." for rule in settings.idle_rules(fleet))
     for key in (key for key, series in fleet.items() if series.is_mixed):
         yield f"{key.asset} {key.channel} has two readings for one time, as from two replays. One is used."
-    latest_start = max(series.time[0] for series in fleet.values())
-    if settings.align == "clock" and latest_start > min(series.time[-1] for series in fleet.values()):
+    latest_start = max(series.span[0] for series in fleet.values())
+    if settings.align == "clock" and latest_start > min(series.span[1] for series in fleet.values()):
         yield "Some readings end before others begin. If their clocks differ, pass --align start."
     yield from (f"Wrote {path}." for path in (settings.out, settings.roc, settings.plot) if path)

@@ -15,11 +15,13 @@ from sqlalchemy.exc import SQLAlchemyError
 from edgecm.collector.settings import CollectorSettings
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
+from edgecm.collector.storage.tracks import TrackReader
 from edgecm.common.log import Throttle
 from edgecm.model.channel import ChannelKey
 from edgecm.ranking.forests import DECIDING, Forest, Measures, Scatter, forests_for, plain_measures
 
 _LOOK_EVERY_S = 1
+_LOOKING_SHARE = 0.02  # of the processor, so a large fleet is looked at less often
 _COMPARISONS_S = 5
 """The time that one pass gives to forests which do not decide the order. A large fleet's take turns."""
 
@@ -27,24 +29,21 @@ _COMPARISONS_S = 5
 class Fitter:
     def __init__(self, database: Database, settings: CollectorSettings) -> None:
         self._database, self._settings = database, settings
+        self._tracks = TrackReader(database)
         self._fitted: dict[Forest, tuple[float, dict[ChannelKey, float]]] = {}
 
     def measure(self, changed_at: float) -> tuple[dict[ChannelKey, Measures], dict[str, Scatter], bool]:
         """The measures, each position's scatter, and whether all forests were fitted since `changed_at`."""
         with self._database.reading() as connection:
             channels = [c for c in queries.all_channels(connection) if not self._settings.is_retired(c.key)]
-        tracks = {}
-        for channel in channels:
-            with self._database.reading() as connection:  # a long one would let SQLite's log grow
-                if track := queries.track(connection, channel):
-                    tracks[channel.key] = track
+        tracks = self._tracks.read(channels)
         positions = self._settings.positions([channel.key for channel in channels])
         forests, scatters = forests_for(tracks, positions), {}
         fitted = self._fitted = {forest: self._fitted.get(forest, (-1, {})) for forest in forests}
 
         def fit(forest: Forest) -> None:
             model = forest.fit(tracks)
-            fitted[forest] = time.monotonic(), model.scores([tracks])[0]
+            fitted[forest] = time.monotonic(), model.present_scores()
             if DECIDING in forest.score_names and (scatter := model.scatter()):
                 scatters[positions[forest.members[0]]] = scatter
 
@@ -106,11 +105,15 @@ class Ranker:
             if time.monotonic() < rested_at:
                 continue
             try:
+                cpu_s = time.thread_time()
                 with self._database.reading() as connection:
                     channels = queries.all_channels(connection)
                 news = {channel.id: channel.received for channel in channels}
                 outline = {(c.id, c.summary.health) for c in channels if c.summary.has_limits}
                 start = time.monotonic()
+                rested_at = start + min(
+                    (time.thread_time() - cpu_s) / _LOOKING_SHARE, self._settings.rank_every
+                )
                 is_due = start >= due_at and (news != seen_news or not is_whole)
                 if not (outline or self.measures) or not (is_due or outline != seen_outline):
                     continue

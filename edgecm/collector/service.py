@@ -57,6 +57,7 @@ def collect(settings: CollectorSettings) -> None:
             "ready", page=url, listen=settings.listen, keys=keys, db=database.name, metrics=f"{url}metrics"
         )
         gc.freeze()  # or every few commits would walk all that the libraries loaded
+        gc.set_threshold(50_000)  # and a large fleet's page would walk its own rows over and over
         for pause_s in _chores(database, settings):
             if stopped.is_set():
                 break

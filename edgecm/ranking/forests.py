@@ -1,7 +1,7 @@
 """Isolation forests on pairs of indicators (Martin-del-Campo and Al-Kahwati)."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -19,9 +19,11 @@ PAIRS = {
 }
 SCOPES = ("pooled", "own")
 SCORES = tuple(f"{scope}_{pair}" for scope in SCOPES for pair in PAIRS)
+PLAIN = ("baseline_distance_deg", "fidelity_db", "slope_deg_per_day")
 DECIDING = SCORES[0]
 OUTLIER_BELOW = 0
 _MOST_SHOWN = 3000
+_MOST_FITTED = 100_000  # the trees draw 25,600 in all, but each one walks through every point
 _LARGEST = 1e30  # the trees work in float32
 
 Tracks = Mapping[ChannelKey, Track]
@@ -63,38 +65,38 @@ class FittedForest:
 
         self._members, self._tracks = forest.members, tracks
         self._columns = [FEATURES.index(name) for name in PAIRS[forest.pair]]
-        past = np.concatenate([self._centred(tracks[key].values, tracks[key]) for key in forest.members])
-        self._past = past[np.isfinite(past).all(axis=1)]
-        self._model = (
-            IsolationForest(random_state=0).fit(self._past) if len(self._past) >= LEAST_POINTS else None
-        )
+        past = np.concatenate([self._pair(tracks[key].values - tracks[key].usual) for key in forest.members])
+        past = past[np.isfinite(past).all(axis=1)]
+        if len(past) > _MOST_FITTED:
+            past = past[np.sort(np.random.default_rng(0).choice(len(past), _MOST_FITTED, replace=False))]
+        self._past = past
+        self._model = IsolationForest(random_state=0).fit(past) if len(past) >= LEAST_POINTS else None
 
-    def scores(self, moments: Sequence[Tracks]) -> list[dict[ChannelKey, float]]:
-        """Of the present of each moment."""
-        places = [(number, key) for number in range(len(moments)) for key in self._members]
-        now = np.array(
-            [self._centred(moments[number][key].present, moments[number][key]) for number, key in places]
-        )
-        is_known = np.isfinite(now).all(axis=1)
-        found: list[dict[ChannelKey, float]] = [{} for _ in moments]
+    def scores(self, departures: Doubles) -> Doubles:
+        """Of tracks' departures, which lie along the last axis. NaN where there is no score."""
+        points = self._pair(departures)
+        is_known, scores = np.isfinite(points).all(axis=-1), np.full(points.shape[:-1], np.nan)
         if self._model and is_known.any():
-            for place, score in zip(np.flatnonzero(is_known), self._scores(now[is_known]), strict=True):
-                number, key = places[place]
-                found[number][key] = float(score)
-        return found
+            scores[is_known] = self._scores(points[is_known])
+        return scores
+
+    def present_scores(self) -> dict[ChannelKey, float]:
+        """Of the tracks that it was fitted on."""
+        scores = self.scores(np.array([self._tracks[key].departure for key in self._members])).tolist()
+        return {key: score for key, score in zip(self._members, scores, strict=True) if math.isfinite(score)}
 
     def scatter(self) -> Scatter | None:
         """Of the tracks that it was fitted on, evenly thinned."""
         if not self._model:
             return None
         shown, present = self._past[:: -(-len(self._past) // _MOST_SHOWN)], {}
-        for key, score in self.scores([self._tracks])[0].items():
-            x, y = self._centred(self._tracks[key].present, self._tracks[key]).tolist()
+        for key, score in self.present_scores().items():
+            x, y = self._pair(self._tracks[key].departure).tolist()
             present[key] = x, y, score
         return Scatter(np.column_stack([shown, self._scores(shown)]), present)
 
-    def _centred(self, values: Doubles, track: Track) -> Doubles:
-        return np.clip((values - track.usual)[..., self._columns], -_LARGEST, _LARGEST)
+    def _pair(self, departures: Doubles) -> Doubles:
+        return np.clip(departures[..., self._columns], -_LARGEST, _LARGEST)
 
     def _scores(self, points: Doubles) -> Doubles:
         assert self._model
@@ -119,11 +121,8 @@ def forests_for(keys: Iterable[ChannelKey], positions: dict[ChannelKey, str]) ->
 
 def plain_measures(track: Track) -> Measures:
     """What a channel's own track says. The forests add their scores to this."""
-    distance_deg, fidelity_db = (
-        value if math.isfinite(value) else None for value in track.present[:2].tolist()
-    )
+    values = *track.present[:2].tolist(), track.slope_deg_per_day
     return {
-        "baseline_distance_deg": distance_deg,
-        "fidelity_db": fidelity_db,
-        "slope_deg_per_day": track.slope_deg_per_day,
+        name: value if value is None or math.isfinite(value) else None
+        for name, value in zip(PLAIN, values, strict=True)
     }

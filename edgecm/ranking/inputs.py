@@ -1,10 +1,12 @@
 """The files that `edgecm rank` reads."""
 
+import itertools
 import math
 import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -20,43 +22,56 @@ from edgecm.model.channel import UNPRINTABLE, ChannelKey
 from edgecm.model.health import HEALTHS, STATES
 from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, Series
+from edgecm.ranking.spool import Spool
 from edgecm.ranking.track import FEATURES
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])
 _DAY_S = 86400
+_READINGS_AT_ONCE = 500_000
 
 
 def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[ChannelKey, Series]:
-    """With `from_start`, each asset's time counts from its own first reading."""
-    parts: dict[ChannelKey, list[tuple[Path, Doubles]]] = defaultdict(list)
-    for path in readings_among(paths):
-        for key, table in _tables(path).items():
-            for other_path, other in parts[key]:
-                if _disagree(table, other):
-                    raise InputError(
-                        f"{other_path} and {path} have different readings of {key.asset} {key.channel} for "
-                        "the same times. If they are two turbines, replay each with its own --asset."
-                    )
-            parts[key].append((path, table))
-    tables = {key: np.concatenate([table for _, table in its]) for key, its in sorted(parts.items())}
-    if from_start:
-        starts: dict[str, float] = defaultdict(lambda: math.inf)
-        for key, table in tables.items():
-            starts[key.asset] = min(starts[key.asset], table[:, 0].min())
-        for key, table in tables.items():
-            table[:, 0] -= starts[key.asset]
-    return {key: Series(table) for key, table in tables.items()}
+    """With `from_start`, each asset's time counts from its own first reading.
+
+    The readings go to temporary files, and no more than one channel's are in memory at once.
+    """
+    pieces: dict[ChannelKey, dict[Path, list[Doubles]]] = defaultdict(lambda: defaultdict(list))
+    starts: dict[str, float] = defaultdict(lambda: math.inf)
+    with closing(Spool()) as unsorted, closing(Spool()) as spool:
+        for path in readings_among(paths):
+            for key, table in _pieces(path):
+                pieces[key][path].append(unsorted.kept(table))
+                starts[key.asset] = min(starts[key.asset], table[:, 0].min())
+        fleet = {}
+        for key in sorted(pieces):
+            table = _joined(key, {path: np.concatenate(its) for path, its in pieces.pop(key).items()})
+            unsorted.note_use(is_large=True)
+            table[:, 0] -= starts[key.asset] if from_start else 0
+            fleet[key] = Series(table, spool)
+    return fleet
 
 
-def _tables(path: Path) -> dict[ChannelKey, Doubles]:
-    values: dict[ChannelKey, array[float]] = defaultdict(lambda: array("d"))
-    for row in rows_of(path):
-        if kind_of(row) == "reading":
-            reading = reading_in(row)
+def _pieces(path: Path) -> Iterator[tuple[ChannelKey, Doubles]]:
+    readings = (reading_in(row) for row in rows_of(path) if kind_of(row) == "reading")
+    for number in itertools.count():
+        values: dict[ChannelKey, array[float]] = defaultdict(lambda: array("d"))
+        for reading in itertools.islice(readings, _READINGS_AT_ONCE):
             values[ChannelKey(reading["asset"], reading["channel"])].extend(numbers_of(reading))
-    if not values:
-        raise InputError(f"{path}: holds no reading.")
-    return {key: np.frombuffer(flat).reshape(-1, len(COLUMNS)) for key, flat in values.items()}
+        if not values:
+            if not number:
+                raise InputError(f"{path}: holds no reading.")
+            return
+        yield from ((key, np.frombuffer(flat).reshape(-1, len(COLUMNS))) for key, flat in values.items())
+
+
+def _joined(key: ChannelKey, tables: Mapping[Path, Doubles]) -> Doubles:
+    for (path, table), (other_path, other) in itertools.combinations(tables.items(), 2):
+        if _disagree(table, other):
+            raise InputError(
+                f"{path} and {other_path} have different readings of {key.asset} {key.channel} for "
+                "the same times. If they are two turbines, replay each with its own --asset."
+            )
+    return np.concatenate(list(tables.values()))
 
 
 def readings_among(paths: Sequence[Path]) -> list[Path]:
@@ -136,7 +151,7 @@ def _period(row: TableRow, fleet: Mapping[ChannelKey, Series]) -> FaultPeriod:
     if end < start:
         raise row.error("`end` is before `start`")
     # A spreadsheet's day number, or a year, would pass for a time in 1970.
-    if 0 < start < UNDATED_S < min(fleet[key].time[0] for key in keys):
+    if 0 < start < UNDATED_S < min(fleet[key].span[0] for key in keys):
         raise row.error(f"`start` is {start:g}, which is not in Unix seconds. Write it like 2026-03-01")
     return FaultPeriod(frozenset(keys), start, end)
 

@@ -8,10 +8,10 @@ from typing import Any
 from edgecm.model.channel import ChannelKey
 from edgecm.model.health import RAISED
 from edgecm.model.status import TIERS, LastKnown
-from edgecm.ranking.forests import DECIDING, SCORES, Measures
+from edgecm.ranking.forests import DECIDING, PLAIN, SCORES, Measures
 from edgecm.ranking.positions import grouped
 
-MEASURES = ("baseline_distance_deg", "fidelity_db", "slope_deg_per_day", *SCORES)
+MEASURES = (*PLAIN, *SCORES)
 SPREAD = ("deviation_deg", "min_difference_deg", "fleet_median_deg", "fleet_mad_deg")
 COLUMNS = (
     *("rank", "asset_rank", "asset", "channel", "position", "status", "health", "state", "silent", "score"),

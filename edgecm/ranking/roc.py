@@ -1,5 +1,7 @@
 """How well each indicator tells known fault periods from the rest."""
 
+import math
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -44,13 +46,12 @@ class RocSamples:
         self._periods = periods
         self.unseen = set(periods)
         """Those in which no step has fallen."""
-        self._values: list[list[float | None]] = []
-        self._is_faulty: list[bool] = []
+        self._values, self._is_faulty = array("d"), bytearray()
 
     def add(self, time: float, rows: Iterable[RankingRow]) -> None:
         for row in rows:
             if row["state"] == "monitoring" and not row["silent"]:
-                self._values.append([row[name] for name in FAULT_SIGNS])
+                self._values.extend(math.nan if row[name] is None else row[name] for name in FAULT_SIGNS)
                 key = ChannelKey(row["asset"], row["channel"])
                 inside = {
                     each for each in self._periods if key in each.channels and each.start <= time <= each.end
@@ -62,9 +63,9 @@ class RocSamples:
         """One for each indicator that has values both inside and outside the periods."""
         from sklearn.metrics import auc, roc_curve
 
-        table, curves = np.array(self._values, float).reshape(-1, len(FAULT_SIGNS)), []
+        table, curves = np.frombuffer(self._values).reshape(-1, len(FAULT_SIGNS)), []
         for (name, sign), values in zip(FAULT_SIGNS.items(), table.T, strict=True):
-            is_faulty = np.array(self._is_faulty, bool)[np.isfinite(values)]
+            is_faulty = np.frombuffer(self._is_faulty, bool)[np.isfinite(values)]
             if is_faulty.any() and not is_faulty.all():
                 false, true, thresholds = roc_curve(is_faulty, sign * values[np.isfinite(values)])
                 counts = int(is_faulty.sum()), int((~is_faulty).sum())

@@ -7,6 +7,7 @@ from edgecm.common.units import Doubles
 from edgecm.model.health import HEALTHS, STATES
 from edgecm.model.status import LastKnown, is_silent
 from edgecm.ranking.order import N_GAPS
+from edgecm.ranking.spool import Spool
 from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Track, in_view, weighted_means
 
 # `state` and `health` are places in `STATES` and `HEALTHS`.
@@ -14,9 +15,9 @@ COLUMNS = ("time", "state", "health", "blocks", "score", "impacts_hz", *FEATURES
 
 
 class Series:
-    """`table` is `(n_readings, len(COLUMNS))`, in any order, with NaN for null."""
+    """`table` is `(n_readings, len(COLUMNS))`, in any order, with NaN for null. It may go to a `spool`."""
 
-    def __init__(self, table: Doubles) -> None:
+    def __init__(self, table: Doubles, spool: Spool | None = None) -> None:
         # A reading that is given twice counts once. An hour's means come as one row for each state.
         table = table[np.lexsort((table[:, 1], table[:, 0]))]
         repeats = 1 + np.flatnonzero((np.diff(table[:, :2], axis=0) == 0).all(axis=1))
@@ -33,7 +34,17 @@ class Series:
         self._values, self._blocks = judged[:, -len(FEATURES) :].copy(), judged[:, 3].copy()
         self._is_raised = judged[:, 2] >= HEALTHS.index("warning")
         self._hour_starts = np.flatnonzero(np.diff(judged[:, 0] // HOUR_S, prepend=-np.inf))
-        self._hourly = self._means(self._hour_starts, len(judged))
+        self._hour_values, self._hour_is_raised = self._means(self._hour_starts, len(judged))
+        self.span, self._spool = (float(self.time[0]), float(self.time[-1])), spool
+        """The times of the first reading and the last."""
+        for name, values in vars(self).items():
+            if spool and isinstance(values, np.ndarray):
+                setattr(self, name, spool.kept(values))
+
+    def release(self, *, is_large: bool = True) -> None:
+        """Let what has been read from the spool leave the memory."""
+        if self._spool:
+            self._spool.note_use(is_large=is_large)
 
     def last_known(self, time: float) -> LastKnown | None:
         """`None` before the first reading."""
@@ -63,13 +74,14 @@ class Series:
             kept = start + in_view(end - start)
             return Track(self.time[self._monitored[kept]], self._values[kept], self._is_raised[kept])
         hours = first + in_view(last + 1 - first)
-        values, is_raised = (column[hours] for column in self._hourly)
+        values, is_raised = self._hour_values[hours], self._hour_is_raised[hours]
         # The last hour is cut at `time`.
         values[-1:], is_raised[-1:] = self._means(self._hour_starts[last : last + 1], end)
         times = self.time[self._monitored[self._hour_starts[hours]]]
         return Track(times // HOUR_S * HOUR_S, values, is_raised)
 
     def _n_seen(self, time: float) -> int:
+        self.release(is_large=False)
         return int(np.searchsorted(self.time, time, "right"))
 
     def _since_commissioning(self, n_seen: int) -> tuple[int, int]:

@@ -41,6 +41,11 @@ class Track:
         return _medians(first[: max(n_healthy, _PRESENT_POINTS)])
 
     @property
+    def departure(self) -> Doubles:
+        """The present, less the usual."""
+        return self.present - self.usual
+
+    @property
     def slope_deg_per_day(self) -> float | None:
         """Of the baseline distance over the latest points, by least squares."""
         time, distance = self.time[-_SLOPE_POINTS:], self.values[-_SLOPE_POINTS:, 0]

@@ -13,6 +13,7 @@ from edgecm.collector.storage import migrations, queries
 from edgecm.collector.storage.migrations import open_database
 from edgecm.collector.storage.retention import thin_out
 from edgecm.collector.storage.summary import ChannelSummary
+from edgecm.collector.storage.tracks import TrackReader
 from edgecm.collector.web.trend import trend
 from edgecm.common.errors import InputError, VersionError
 from edgecm.ranking.inputs import read_fleet
@@ -20,6 +21,13 @@ from edgecm.wire.messages import checked_message
 from tests.support.databases import as_version_3, everything, store
 from tests.support.messages import HOUR, judged, message
 from tests.support.processes import START
+
+
+def track_of(database, reader=None):
+    with database.reading() as connection:
+        channels = queries.all_channels(connection)
+    (track,) = (reader or TrackReader(database)).read(channels).values()
+    return track
 
 
 def of_channel(database, query, *arguments):
@@ -86,7 +94,7 @@ def test_the_collector_and_rank_see_the_same_track(database, tmp_path, count, ev
     store(database, readings)
     (tmp_path / "r.jsonl").write_text("".join(json.dumps(each) + "\n" for each in everything(database)))
     (series,) = read_fleet([tmp_path / "r.jsonl"]).values()
-    from_file, stored = series.track(1e11), of_channel(database, queries.track)
+    from_file, stored = series.track(1e11), track_of(database)
     assert 10 < len(stored.time) <= 720
     for name in ("time", "values", "is_raised"):
         np.testing.assert_allclose(getattr(stored, name), getattr(from_file, name))
@@ -146,7 +154,7 @@ def test_a_new_baseline_starts_the_track_though_its_readings_were_lost_and_a_res
         message(at, "baseline", rate_hz=1, atoms=[[atom]]) for at, atom in ((0, 1), (10, -1), (15, -1))
     ]
     store(database, baselines + [judged(number, distance=number) for number in range(20)])
-    assert of_channel(database, queries.track).values[:, 0].tolist() == list(range(10, 20))
+    assert track_of(database).values[:, 0].tolist() == list(range(10, 20))
 
 
 def test_rank_sees_the_same_in_an_export_after_downsampling(database, tmp_path):
@@ -257,3 +265,16 @@ def test_version_2_gains_the_means_of_what_newer_daemons_had_sent(database, loca
         assert [each.get("conditions") for each in everything(migrated)] == [{"power_kw": 200}, None]
         with migrated.reading() as connection:
             assert queries.all_channels(connection, "T01")[0].summary.further["mesh_rms_g"] == 3
+
+
+def test_a_track_that_is_only_extended_equals_one_that_is_read_whole(database):
+    reader, sent = TrackReader(database, rereading_s=0), 0
+    # Half-hourly: past the first hours, in the middle of one, past all that stay in view, and after a gap.
+    for count in (20, 101, 1, 1400, 3, 600, 2):
+        store(database, [judged(n, distance=n, every_s=1800) for n in range(sent, sent + count)])
+        sent += count
+        extended, whole = track_of(database, reader), track_of(database)
+        for name in ("time", "values", "is_raised"):
+            np.testing.assert_array_equal(getattr(extended, name), getattr(whole, name))
+    store(database, [judged(sent, state="commissioning", every_s=1800), judged(sent + 1, every_s=1800)])
+    assert len(track_of(database, reader).time) == 1

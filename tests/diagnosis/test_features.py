@@ -8,7 +8,7 @@ from edgecm.diagnosis.features.emd import emd
 from edgecm.diagnosis.features.gearbox import bearing_features, gear_features, power_ratio_db
 from edgecm.diagnosis.features.hybrid import hybrid_features
 from edgecm.diagnosis.features.tower import detrended, hampel, tower_features
-from edgecm.model.machine import Shaft
+from edgecm.model.components import Shaft
 from tests.support.tones import RATE, TIMES, noise, tone
 
 

@@ -13,7 +13,7 @@ from edgecm.diagnosis.novelty.gmm import Mixture, order_by_bic
 from edgecm.diagnosis.novelty.model import NoveltyModel
 from edgecm.diagnosis.novelty.reduction import Reduction
 from edgecm.diagnosis.novelty.som import Som, map_shape
-from edgecm.model.machine import Bearing
+from edgecm.model.components import Bearing
 from tests.support import rigs
 from tests.support.faults import RATE_HZ, fault_signal
 from tests.support.measures import false_alarms

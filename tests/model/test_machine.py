@@ -5,7 +5,8 @@ import re
 import pytest
 
 import edgecm
-from edgecm.model.machine import Bearing, Machine
+from edgecm.model.components import Bearing
+from edgecm.model.machine import Machine
 from edgecm.model.machine_file import MachineFlags
 from edgecm.model.parts import part_indicators
 from tests.support import rigs

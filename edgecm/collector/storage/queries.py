@@ -1,19 +1,15 @@
 """What the page and the ranking read."""
 
 import json
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from edgecm.collector.storage.summary import ChannelSummary
-from edgecm.collector.storage.tables import channels, hour_means, hours, messages, readings
+from edgecm.collector.storage.tables import channels, messages
 from edgecm.collector.storage.waveforms import ListedWaveform, listed
-from edgecm.model.channel import ChannelKey
-from edgecm.model.health import HEALTHS, RAISED
+from edgecm.model.channel import UNPRINTABLE, ChannelKey
 from edgecm.model.message import Message
-from edgecm.ranking.track import FEATURES, FIRST_POINTS, HOUR_S, LAST_POINTS, LEAST_HOURS, Track
 
 _LATEST_FIRST = messages.c.received.desc(), messages.c.time.desc()
 
@@ -26,13 +22,18 @@ class StoredChannel(NamedTuple):
 
 
 def all_channels(connection: Connection, *names: str) -> list[StoredChannel]:
-    """`names` are an asset's, or that and a channel's. They are matched here, so they may be any text."""
+    """`names` are an asset's, or that and a channel's. They may be any text."""
+    if any(
+        UNPRINTABLE.search(name) for name in names
+    ):  # no such name is stored, and a database may refuse it
+        return []
+    columns = channels.c.id, channels.c.asset, channels.c.channel, channels.c.received, channels.c.standing
+    query = select(*columns).where(
+        *(column == name for column, name in zip(columns[1:], names, strict=False))
+    )
     return [
-        StoredChannel(
-            row.id, ChannelKey(row.asset, row.channel), row.received, ChannelSummary.loads(row.standing)
-        )
-        for row in connection.execute(select(channels))
-        if (row.asset, row.channel)[: len(names)] == names
+        StoredChannel(number, ChannelKey(asset, channel), received, ChannelSummary.loads(summary))
+        for number, asset, channel, received, summary in connection.execute(query).all()
     ]
 
 
@@ -95,34 +96,3 @@ def references_for(
         each for each in listed(connection, channel.id) if each.purpose == "reference" and each != waveform
     ]
     return [each for each in references if start <= each.time < end] or references
-
-
-def track(connection: Connection, channel: StoredChannel) -> Track | None:
-    """The same points as `ranking.series.Series` takes from a file of these readings."""
-    summary = channel.summary
-    if not summary.has_limits:
-        return None
-    start, end = summary.track_start, summary.reading["time"]
-
-    def points(table: Table, start: float, columns: Sequence[ColumnElement[Any]]) -> Select[Any]:
-        mine = table.c.channel_id == channel.id, table.c.state == "monitoring"
-        return select(table.c.time, *columns).where(*mine, table.c.time.between(start, end))
-
-    hourly = [hours.c.worst_health >= HEALTHS.index(RAISED[0]), *(hour_means[name] for name in FEATURES)]
-    rows = _both_ends(connection, points(hours, start // HOUR_S * HOUR_S, hourly), hours)
-    if len(rows) < LEAST_HOURS:
-        raw = [readings.c.health.in_(RAISED), *(readings.c[name] for name in FEATURES)]
-        rows = _both_ends(connection, points(readings, start, raw), readings) or rows
-    if not rows:
-        return None
-    table = np.array(rows, float)
-    return Track(table[:, 0], table[:, 2:], table[:, 1] > 0)
-
-
-def _both_ends(connection: Connection, query: Select[Any], table: Table) -> list[tuple[Any, ...]]:
-    first = connection.execute(query.order_by(table.c.time).limit(FIRST_POINTS)).all()
-    last: Sequence[Any] = []
-    if len(first) == FIRST_POINTS:
-        later = query.where(table.c.time > first[-1][0])
-        last = connection.execute(later.order_by(table.c.time.desc()).limit(LAST_POINTS)).all()
-    return [tuple(row) for row in (*first, *reversed(last))]

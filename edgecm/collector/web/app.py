@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from prometheus_client import CollectorRegistry
+from pydantic_core import to_json
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.applications import Starlette
@@ -67,7 +68,7 @@ class WebApp:
             Route("/", self._fleet_page),
             Route("/channel", lambda request: self._page("channel.html", self._channel(request))),
             Route("/outliers", lambda _: self._page("outliers.html", {"scatters": ranker.scatters})),
-            Route("/api/fleet", lambda _: JSONResponse(self._fleet_with_counts())),
+            Route("/api/fleet", lambda _: _large_json(self._fleet_with_counts())),
             Route("/api/channel", lambda request: JSONResponse(self._channel(request))),
             Route("/api/cases", self._cases),
             Route("/api/faults", self._faults),
@@ -196,6 +197,11 @@ class WebApp:
         if request.url.path.startswith("/api/"):
             return JSONResponse({"error": error.detail}, error.status_code, error.headers)
         return self._page("error.html", {"text": error.detail}, error.status_code)
+
+
+def _large_json(values: dict[str, Any]) -> Response:
+    """`JSONResponse` takes five times as long."""
+    return Response(to_json(values), media_type="application/json")
 
 
 def _verdict(trouble: str | None) -> Response:
