@@ -12,6 +12,7 @@ from edgecm.analysis.windows import Gates, WindowSize, windows
 from edgecm.archive.listing import Listing
 from edgecm.archive.problems import Remarks
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_results
 from edgecm.cli.progress import progress
@@ -73,7 +74,7 @@ def classify() -> None:
     """
 
 
-@classify.command()
+@classify.command(cls=GroupedCommand, usual="out learner test machine rate json")
 @click.argument("manifest", type=Path, metavar="MANIFEST.csv")
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
 @settings_options(_ClassifierSettings)
@@ -125,7 +126,7 @@ def train(manifest: Path, as_json: bool, settings: _ClassifierSettings) -> None:
     click.echo(json.dumps(answer, allow_nan=False) if as_json else "\n".join(lines))
 
 
-@classify.command()
+@classify.command(cls=GroupedCommand, usual="out rate channel layout")
 @click.argument("model_file", type=Path, metavar="MODEL")
 @paths_argument
 @settings_options(_PredictSettings)

@@ -2,13 +2,14 @@ from contextlib import suppress
 
 import click
 
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import settings_options
 from edgecm.collector.settings import CollectorSettings
 from edgecm.common.extras import require
 from edgecm.common.log import configure_logging
 
 
-@click.command()
+@click.command(cls=GroupedCommand, usual="config check db listen http title machine notify")
 @settings_options(CollectorSettings, configurable=True)
 def collect(settings: CollectorSettings, check: bool) -> None:
     """Store the messages of daemons and replays, rank the fleet and serve its page, until SIGTERM.

@@ -5,7 +5,7 @@ from typing import Annotated
 import click
 from pydantic import BaseModel, ConfigDict, Field
 
-from edgecm.cli.options import settings_options
+from edgecm.cli.options import Formerly, settings_options
 from edgecm.common.extras import require
 from edgecm.common.scratch import scratch_folder
 from edgecm.demo.story import tell
@@ -14,11 +14,11 @@ from edgecm.demo.story import tell
 class _DemoSettings(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    seconds: Annotated[float, "SECONDS"] = Field(
+    run_for: Annotated[float, "SECONDS", Formerly("--seconds")] = Field(
         20,
         ge=1,
         le=86400,
-        description="How long the farm runs. Unless given, a terminal keeps the page up after.",
+        description="How long the farm runs, by the clock. Unless given, a terminal keeps the page up after.",
     )
 
 
@@ -29,9 +29,9 @@ def demo(settings: _DemoSettings) -> None:
 
     \b
     Example:
-      edgecm demo --seconds 60
+      edgecm demo --run-for 60
     """
     require("collector")
-    linger = sys.stdout.isatty() and "seconds" not in settings.model_fields_set
+    linger = sys.stdout.isatty() and "run_for" not in settings.model_fields_set
     with suppress(KeyboardInterrupt), scratch_folder() as folder:
-        tell(folder, settings.seconds, click.echo, linger)
+        tell(folder, settings.run_for, click.echo, linger)

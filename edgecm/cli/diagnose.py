@@ -11,6 +11,7 @@ from edgecm.archive.assets import AssetBy
 from edgecm.archive.listing import Listing
 from edgecm.archive.problems import Remarks
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_results
 from edgecm.cli.progress import progress
@@ -43,7 +44,7 @@ class _DiagnoseSettings(ArchiveSettings, _DiagnoseOptions, MachineFlags):
     pass
 
 
-@click.command()
+@click.command(cls=GroupedCommand, usual="machine rate rpm rpm-from tacho healthy channel plot json")
 @paths_argument
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
 @settings_options(_DiagnoseSettings)

@@ -12,6 +12,7 @@ from edgecm.archive.layout_file import layout_text
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
 from edgecm.archive.survey import survey
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.progress import progress
 from edgecm.common.errors import InputError, UnsettledError
@@ -33,7 +34,7 @@ class _InspectSettings(ArchiveSettings, _InspectOptions):
     pass
 
 
-@click.command()
+@click.command(cls=GroupedCommand, usual="rate channel rpm-from condition scada write-layout json")
 @paths_argument
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
 @settings_options(_InspectSettings)

@@ -13,27 +13,34 @@ import click
 from edgecm.common.errors import InputError, OperationError
 
 # Each command's module, and its line in the overview.
-_COMMANDS = {
-    "demo": "Watch a fault appear in a simulated farm.",
-    "inspect": "Show how a file or folder will be read.",
-    "train": "Learn a baseline from healthy recordings.",
-    "replay": "Run the monitor over an archive.",
-    "report": "Turn readings into one page that says what was found.",
-    "machine": "Check a machine file, and print its fault frequencies.",
-    "diagnose": "Find a bearing or gear fault by envelope analysis.",
-    "novelty": "Score recordings against healthy ones, for a second opinion.",
-    "classify": "Learn faults from labelled recordings, and name them in others.",
-    "run": "Monitor a live stream, or files as they arrive.",
-    "status": "Say how each channel of a daemon is doing.",
-    "accept": "Say that a daemon's channels are healthy as they are now.",
-    "rebaseline": "Commission a daemon's channels again after a repair.",
-    "send": "Play an archive, standard input or the simulator as a DAQ.",
-    "keygen": "Make the keys that encrypt a link.",
-    "collect": "Store a fleet's messages, rank it, and serve its page.",
-    "export": "Write a collector's messages to a file.",
-    "backup": "Copy a collector's database while it runs.",
-    "rank": "Rank a fleet from its replayed or exported readings.",
+_SECTIONS = {
+    "To see it work": {"demo": "Watch a fault appear in a simulated farm."},
+    "On an archive": {
+        "inspect": "Show how a file or folder will be read.",
+        "replay": "Run the monitor over an archive.",
+        "report": "Turn readings into one page that says what was found.",
+        "rank": "Rank a fleet from its replayed or exported readings.",
+        "train": "Learn a baseline from healthy recordings.",
+        "machine": "Check a machine file, and print its fault frequencies.",
+        "diagnose": "Find a bearing or gear fault by envelope analysis.",
+        "novelty": "Score recordings against healthy ones, for a second opinion.",
+        "classify": "Learn faults from labelled recordings, and name them in others.",
+    },
+    "At the turbine": {
+        "run": "Monitor a live stream, or files as they arrive.",
+        "status": "Say how each channel of a daemon is doing.",
+        "accept": "Say that a daemon's channels are healthy as they are now.",
+        "rebaseline": "Commission a daemon's channels again after a repair.",
+        "send": "Play an archive, standard input or the simulator as a DAQ.",
+        "keygen": "Make the keys that encrypt a link.",
+    },
+    "For the fleet": {
+        "collect": "Store a fleet's messages, rank it, and serve its page.",
+        "export": "Write a collector's messages to a file.",
+        "backup": "Copy a collector's database while it runs.",
+    },
 }
+_COMMANDS = [name for section in _SECTIONS.values() for name in section]
 
 
 class _Commands(click.Group):
@@ -44,8 +51,9 @@ class _Commands(click.Group):
         return getattr(import_module(f"edgecm.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(_COMMANDS.items()))
+        for heading, commands in _SECTIONS.items():
+            with formatter.section(heading):
+                formatter.write_dl(list(commands.items()))
 
 
 @click.group(

@@ -12,7 +12,8 @@ from edgecm.archive.assets import AssetBy
 from edgecm.archive.listing import Listing
 from edgecm.archive.recording import OpenRecording
 from edgecm.archive.settings import ArchiveSettings
-from edgecm.cli.options import part_of, settings_options
+from edgecm.cli.help import GroupedCommand
+from edgecm.cli.options import Formerly, part_of, settings_options
 from edgecm.cli.outputs import check_results
 from edgecm.cli.progress import progress
 from edgecm.common.errors import InputError
@@ -36,7 +37,7 @@ class _NoveltyOptions(BaseModel):
     healthy: tuple[Annotated[Path, "PATH"], ...] = Field(
         (), description="Healthy recordings to fit on; repeatable."
     )
-    commission: Annotated[int, "WINDOWS"] | None = Field(
+    healthy_windows: Annotated[Annotated[int, "WINDOWS"] | None, Formerly("--commission")] = Field(
         None, ge=1, description="Fit on this many usable windows from the start, and score the rest."
     )
     model: Annotated[Path, "FILE"] | None = Field(None, description="Score with a model that --save wrote.")
@@ -69,7 +70,7 @@ class _NoveltySettings(ArchiveSettings, Gates, MachineFlags, _NoveltyOptions):
     pass
 
 
-@click.command()
+@click.command(cls=GroupedCommand, usual="healthy healthy-windows rate channel machine plot out")
 @click.argument("paths", nargs=-1, type=Path, metavar="PATH...")
 @click.option("--json", "as_json", is_flag=True, help="Answer in JSON.")
 @settings_options(_NoveltySettings)
@@ -81,7 +82,7 @@ def novelty(paths: tuple[Path, ...], as_json: bool, settings: _NoveltySettings) 
     \b
     Examples:
       edgecm novelty suspect/ --healthy healthy/ --rate 12800 --plot novelty.png
-      edgecm novelty archive/ --commission 300 --machine turbine.toml --rate 12800 --out scores.csv
+      edgecm novelty archive/ --healthy-windows 300 --machine turbine.toml --rate 12800 --out scores.csv
     """
     require("diagnosis")
     _check(paths, settings)
@@ -121,8 +122,8 @@ def novelty(paths: tuple[Path, ...], as_json: bool, settings: _NoveltySettings) 
 
 
 def _check(paths: Sequence[Path], settings: _NoveltySettings) -> None:
-    if sum(map(bool, (settings.healthy, settings.commission, settings.model))) != 1:
-        raise InputError("say what is healthy, with one of --healthy, --commission and --model.")
+    if sum(map(bool, (settings.healthy, settings.healthy_windows, settings.model))) != 1:
+        raise InputError("say what is healthy, with one of --healthy, --healthy-windows and --model.")
     if not (paths or (settings.healthy and settings.save)):
         raise InputError("there is nothing to score. Give a PATH, or --save to keep the model for later.")
     for name in (name for name in _FITTING if settings.model and name in settings.model_fields_set):
@@ -164,8 +165,10 @@ def _measure(
     of_files, notes, counts, seen = part_of(ArchiveSettings, settings), list[str](), [0], set[Path]()
     for listing, role in zip(listings, ("healthy", "other"), strict=True):
         archives = listing.assets(of_files, settings.asset_by) if listing else {}
-        if settings.commission and len(archives) > 1:
-            raise InputError(f"--commission is for one asset, and these are {len(archives)}. Use --healthy.")
+        if settings.healthy_windows and len(archives) > 1:
+            raise InputError(
+                f"--healthy-windows is for one asset, and these are {len(archives)}. Use --healthy."
+            )
         if listing:
             with progress(f"Measuring {role} files", len(listing.sources), "files") as advance:
                 for asset, archive in archives.items():
@@ -175,11 +178,11 @@ def _measure(
                 raise InputError(" ".join([f"the {role} recordings have no usable window.", *notes[-3:]]))
             seen = {source.label.resolve() for source in listing.sources}
         counts.append(len(collector.places))
-    if settings.commission and settings.commission >= counts[-1] + bool(settings.save):
+    if settings.healthy_windows and settings.healthy_windows >= counts[-1] + bool(settings.save):
         raise InputError(
-            f"--commission {settings.commission} leaves none of the {counts[-1]} windows to score."
+            f"--healthy-windows {settings.healthy_windows} leaves none of the {counts[-1]} windows to score."
         )
-    return settings.commission or counts[1], notes
+    return settings.healthy_windows or counts[1], notes
 
 
 def _scored(

@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 import click
 from pydantic import BaseModel, ValidationError
@@ -22,6 +22,12 @@ _Model = TypeVar("_Model", bound=BaseModel)
 _DEFAULTS = "EDGECM_DEFAULT_"
 
 paths_argument = click.argument("paths", nargs=-1, required=True, type=Path, metavar="PATH...")
+
+
+class Formerly(NamedTuple):
+    """Annotates a field whose flag was released under another name, which still works."""
+
+    flag: str
 
 
 def settings_options(
@@ -141,7 +147,8 @@ def _option(name: str, field: FieldInfo) -> Callable[[_Command], _Command]:
     elif field.default not in (None, ()):
         text += f"  [default: {field.default}]"
     hint = next(_hints(Annotated[field.annotation, None, *field.metadata]), "TEXT")
-    return click.option(flag, name, metavar=hint, multiple=_is_list(field), help=text)
+    former = [note.flag for note in field.metadata if isinstance(note, Formerly)]
+    return click.option(flag, *former, name, metavar=hint, multiple=_is_list(field), help=text)
 
 
 def _from_file(model: type[BaseModel], path: Path) -> dict[str, tuple[Any, str]]:

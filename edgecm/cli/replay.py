@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from edgecm.archive.assets import AssetBy
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import part_of, paths_argument, settings_options
 from edgecm.cli.outputs import check_distinct, check_replaceable
 from edgecm.cli.progress import progress
@@ -53,7 +54,9 @@ class _ReplaySettings(MonitoringSettings, ArchiveSettings, _ReplayOptions):
     pass
 
 
-@click.command()
+@click.command(
+    cls=GroupedCommand, usual="rate channel commission report out machine scada layout asset collector"
+)
 @paths_argument
 @settings_options(_ReplaySettings)
 def replay(paths: tuple[Path, ...], settings: _ReplaySettings) -> None:

@@ -12,6 +12,7 @@ from edgecm.analysis.windows import frame_groups
 from edgecm.archive.listing import Listing
 from edgecm.archive.reader import Archive
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import flag_of, part_of, settings_options
 from edgecm.common.errors import InputError
 from edgecm.common.extras import load_numba_without_scipy
@@ -30,7 +31,10 @@ class RunSettings(DaemonSettings, ArchiveSettings):
     )
 
 
-@click.command()
+@click.command(
+    cls=GroupedCommand,
+    usual="config check source watch asset state-dir collector layout rate commission machine metrics",
+)
 @settings_options(RunSettings, configurable=True)
 def run(settings: RunSettings, check: bool) -> None:
     """Monitor a live stream or a folder until SIGTERM. Each channel first learns what is healthy.

@@ -13,6 +13,7 @@ from edgecm.analysis import stream
 from edgecm.analysis.windows import frame_groups
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import flag_of, part_of, settings_options
 from edgecm.cli.progress import going_through
 from edgecm.common.errors import InputError
@@ -56,7 +57,7 @@ class _SendSettings(_Simulation, ArchiveSettings, _Destination):
     pass
 
 
-@click.command()
+@click.command(cls=GroupedCommand, usual="to speed rate channel seconds")
 @click.argument("paths", nargs=-1, type=Path, metavar="[PATH...]")
 @settings_options(_SendSettings)
 def send(paths: tuple[Path, ...], settings: _SendSettings) -> None:

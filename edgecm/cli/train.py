@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from edgecm.archive.listing import Listing
 from edgecm.archive.settings import ArchiveSettings
+from edgecm.cli.help import GroupedCommand
 from edgecm.cli.options import paths_argument, settings_options
 from edgecm.cli.outputs import check_replaceable
 from edgecm.cli.progress import going_through, progress
@@ -31,7 +32,7 @@ class _TrainSettings(TrainingSettings, ArchiveSettings, _Output):
     pass
 
 
-@click.command()
+@click.command(cls=GroupedCommand, usual="out rate channel layout")
 @paths_argument
 @settings_options(_TrainSettings)
 def train(paths: tuple[Path, ...], settings: _TrainSettings) -> None:

@@ -48,7 +48,7 @@ class MachineFlags(BearingFields):
         description="Tooth count of a gear on this shaft, and of the gear that it meshes with; repeatable.",
     )
     machine: Annotated[Path, "FILE.toml"] | None = Field(
-        None, description="A file of all the shafts, bearings and gears, in place of the flags above."
+        None, description="A file of all the shafts, bearings and gears, in place of the geometry flags."
     )
 
     def described(self) -> Machine | None:

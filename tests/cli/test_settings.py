@@ -1,6 +1,7 @@
 """Flags, variables and configuration files."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -10,9 +11,11 @@ import pytest
 from click.testing import CliRunner
 
 import edgecm
+from edgecm.cli.help import HEADINGS
 from edgecm.cli.main import cli
 from edgecm.cli.options import settings_options
 from edgecm.daemon.settings import DaemonSettings
+from tests.released.interface import commands
 from tests.support.processes import free_endpoint
 
 CONFIG = 'source = "tcp://127.0.0.1:1"\nstate-dir = "state"\nasset = 7\n'
@@ -128,3 +131,22 @@ def test_a_turbine_needs_no_extra():
         " & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("name", [name for name, command in commands() if len(command.params) > 12])
+def test_a_long_help_page_has_each_flag_once_under_a_heading_with_the_usual_ones_first(name):
+    page = CliRunner().invoke(cli, [*name.split()[1:], "--help"]).output
+    headings = re.findall(r"^(\w[\w ]+):$", page, re.MULTILINE)
+    assert headings[0] == "Usual options"
+    assert set(headings[1:]) <= HEADINGS.keys()
+    flags = [each.opts[0] for each in dict(commands())[name].params if each.opts[0].startswith("--")]
+    assert sorted(re.findall(r"^  (--[\w-]+)", page, re.MULTILINE)) == sorted(flags)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("demo", ("--run-for", "--seconds")), ("novelty", ("--healthy-windows", "--commission"))],
+)
+def test_a_renamed_flag_keeps_its_released_name(name, flags):
+    for flag in flags:
+        assert f"{flags[0]} is '0'" in str(CliRunner().invoke(cli, [name, flag, "0"]).exception)
