@@ -1,6 +1,7 @@
 """Install into clean environments, and run the manual's commands as written: python -m benchmarks.manual
 
-The commands run on simulated files, in a network namespace that has only loopback. Those that need sudo,
+Each user's walk-through runs from a wheel and from a git URL, with only the extras that it names. The
+commands run on simulated files, in a network namespace that has only loopback. Those that need sudo,
 systemd or Docker are listed and left to `benchmarks.boot` and `benchmarks.image`.
 """
 
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
+from benchmarks import walkthroughs
 from edgecm.simulator.turbine import Fault, Turbine
 from tests.support.processes import until
 
@@ -129,7 +131,8 @@ def judge_a_channel(shell):
 
 def follow_the_manual(work):
     failed = []
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
+    pages = sorted(page for page in ROOT.glob("docs/*.md") if page.stem not in walkthroughs.EXPECTED)
+    for page in (ROOT / "README.md", *pages):
         shell = Shell(work / page.stem if (work / page.stem).is_dir() else work)
         for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
             if not RUNNABLE.match(line):
@@ -160,6 +163,24 @@ def try_the_base(work):
     return failed
 
 
+def walk_through(work):
+    """That of the user whom the folder is named after."""
+    return walkthroughs.follow(Shell(work), work.name)
+
+
+def trials(scratch, wheel):
+    """What to install, the function to try it with, and the folder to do that in."""
+    for kind, requirement in (("wheel", f"{wheel}{{}}"), ("git", f"edgecm{{}} @ git+{ROOT.as_uri()}")):
+        yield requirement.format(""), try_the_base, scratch / "work"
+        for user in walkthroughs.EXPECTED:
+            (extras,) = re.findall(
+                r"^pip install '\.(\[.*\])'", blocks(ROOT / "docs" / f"{user}.md", "sh")[0]
+            )
+            (folder := scratch / kind / user).mkdir(parents=True)
+            yield requirement.format(extras), walk_through, folder
+    yield f"{wheel}[all]", follow_the_manual, scratch / "work"
+
+
 def main():
     with tempfile.TemporaryDirectory() as name:
         scratch, n_failed = Path(name), 0
@@ -168,19 +189,15 @@ def main():
         )
         (wheel,) = scratch.glob("*.whl")
         lay_out(scratch / "work")
-        for number, (requirement, trial) in enumerate(
-            (
-                (wheel, try_the_base),
-                (f"git+{ROOT.as_uri()}", try_the_base),
-                (f"{wheel}[all]", follow_the_manual),
+        for requirement, trial, folder in trials(scratch, wheel):
+            print(f"\n{trial.__name__} in {folder.name}, with {requirement}", flush=True)
+            programs = scratch / "env" / "bin"
+            subprocess.run([sys.executable, "-m", "venv", "--clear", programs.parent], check=True)
+            subprocess.run(
+                [programs / "pip", "install", "-q", "--no-compile", requirement], check=True, cwd=name
             )
-        ):
-            print(f"\n{requirement}", flush=True)
-            programs = scratch / f"env{number}" / "bin"
-            subprocess.run([sys.executable, "-m", "venv", programs.parent], check=True)
-            subprocess.run([programs / "pip", "install", "-q", requirement], check=True)
             clean = {"PATH": f"{programs}:{os.defpath}:/usr/sbin", "HOME": name, "LANG": "C.UTF-8"}
-            line = [*ALONE, sys.executable, "-m", "benchmarks.manual", trial.__name__, scratch / "work"]
+            line = [*ALONE, sys.executable, "-m", "benchmarks.manual", trial.__name__, folder]
             n_failed += subprocess.run(line, env=clean, cwd=ROOT).returncode
         sys.exit(f"{n_failed} commands failed." if n_failed else 0)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from edgecm.archive.axes import is_time_name
 from edgecm.archive.metadata import Metadata
 from edgecm.archive.raw import Column, RawRecording, Request
@@ -83,11 +85,11 @@ def _columns(columns: list[Column], metadata: Metadata, request: Request) -> lis
             sensitivity=column.sensitivity or sensitivity,
             missing=(*column.missing, *missing),
         )
-        stored = column.values[:256]
-        is_stored = (
-            len(stored)
-            and not (stored[abs(stored) < 1e30] % 1).any()
-            and len(set(stored[1:] - stored[:-1])) > 1
-        )
-        changed[column] = scaled(new, metadata.scale() if is_stored else None, request)
+        changed[column] = scaled(new, metadata.scale() if _is_as_stored(column) else None, request)
     return [changed.get(column, column) for column in columns]
+
+
+def _is_as_stored(column: Column) -> bool:
+    """Whether it holds a converter's whole numbers, to which a stated scale has not been applied yet."""
+    first = column.values[:256]
+    return len(first) > 0 and not (first[abs(first) < 1e30] % 1).any() and len(set(np.diff(first))) > 1

@@ -65,4 +65,6 @@ def export(settings: _ExportSettings) -> None:
                         n_rows += 1
         except SQLAlchemyError as error:
             raise OperationError(f"--db {database.name}: cannot be read ({cause_of(error)}).") from None
-    click.echo(f"Wrote {n_rows} {table.what} to {settings.out}.", err=str(settings.out) == "-")
+    click.echo(
+        f"{table.what.capitalize()} written to {settings.out}: {n_rows}.", err=str(settings.out) == "-"
+    )

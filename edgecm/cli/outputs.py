@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from edgecm.archive.formats import SUFFIXES, is_own_table, start_of
+from edgecm.archive.formats import SUFFIXES, first_text, is_own_table
 from edgecm.archive.source import Source
 from edgecm.common.errors import InputError
 from edgecm.common.extras import require
@@ -42,6 +42,6 @@ def check_replaceable(path: Path | None, flag: str) -> None:
     """A shell's pattern after the flag would make the first recording the output."""
     if not (path and path.is_file() and (source := Source(path)).suffix in (*SUFFIXES, ".zip")):
         return
-    start = start_of(source)
+    start = first_text(source)
     if not is_own_table(source) and (any(map(str.isdigit, start)) or not start.strip().isprintable()):
         raise InputError(f"{path}: may be a recording, and would be replaced. Choose another {flag}.")

@@ -15,7 +15,7 @@ from edgecm.daemon.state.channel_status import ChannelStatus
 from edgecm.daemon.state.file import peek
 from edgecm.daemon.status import control
 from edgecm.model.health import RAISED
-from edgecm.model.status import TIERS
+from edgecm.model.status import LONGEST_PAUSE_S, TIERS
 
 _WORTH_TELLING_DB = 0.5
 
@@ -69,13 +69,14 @@ def _in_words(status: ChannelStatus) -> Iterator[str]:
     headline = ["SILENT"] if status.silent else []
     was = "was " if status.present_health != status.health else ""
     headline += [f"{was}{health}{since}"] if since or done == total else []
-    headline += [f"commissioning, {100 * done // total}% done"] if done < total else []
+    task = "commissioning" if status.health == "unknown" else "setting further limits"
+    headline += [f"{task}, {100 * done // total}% done"] if done < total else []
     headline += ["SENSOR FAULT"] if status.state == "sensor_fault" else []
     headline += [f"zone {status.zone}"] if status.zone else []
     yield f"{status.asset} {status.channel}: {'; '.join(headline)}"
     reason = f"idle: {status.reason}" if status.state == "idle" else status.reason
     yield sentence(reason)
-    if done < total and status.every_s:
+    if done < total and 0 < status.every_s < LONGEST_PAUSE_S:
         left = span_text((total - done) * status.every_s)
         yield f"It needs {total - done} more blocks, which is {left} of running at this pace."
     if status.seen_at is not None:

@@ -127,7 +127,7 @@ def test_limits_that_new_settings_replace_are_kept(site):
     site.daemon.stop()
     before = (site.state / "baseline.json").read_text()
     site.start("--method", "omp").feed(40)
-    assert "; commissioning, 50% done" in site.run("status")
+    assert "; setting further limits, 50% done" in site.run("status")
     site.feed(40)
     site.daemon.stop()
     assert [path.read_text() for path in site.state.glob("baseline-replaced-*")] == [before]

@@ -16,7 +16,7 @@ import zmq
 
 from edgecm.wire.batches import pack_batch
 from tests.released import interface
-from tests.released.uses import SMALL, answers, feed, recordings, routes
+from tests.released.uses import SMALL, answers, feed, recordings, routes, watching
 from tests.support import postgres
 from tests.support.processes import Processes, free_endpoint
 from tests.support.signals import Machine
@@ -32,23 +32,42 @@ bpfo = 3.585
 """
 
 
-def _live(processes, location):
-    """`ch1` ends in alarm, `young` is still commissioning, and the last messages wait in the outbox."""
+def _live(processes, location, folder):
+    """`ch1` ends in alarm, `young` is still commissioning, and the last messages wait in the outbox.
+
+    The alarm's case is acknowledged, and a request waits for the daemon.
+    """
+    further = ["--band", "mesh=300:400", "--machine", folder / "machine.toml"]
     collector, machine = processes.collector(database=location), Machine(size=1024)
     for endpoint in (collector.endpoint, free_endpoint()):
-        daemon = processes.daemon(*SMALL, "--collector", endpoint, "--evidence-mb", 0.02)
+        daemon = processes.daemon(*SMALL, *further, "--collector", endpoint, "--evidence-mb", 0.02)
         if endpoint == collector.endpoint:
-            feed(processes, daemon, machine, "ch1", 44)
-            feed(processes, daemon, machine, "ch1", 8, gain=4)
+            feed(processes, daemon, machine, "ch1", 44, conditions={"power_kw": 1450.0})
+            feed(processes, daemon, machine, "ch1", 8, gain=4, conditions={"power_kw": 1450.0})
         else:
             feed(processes, daemon, machine, "young", 6)
         daemon.stop()
+    assert collector.post("cases/1", {"action": "acknowledge", "note": "seen"})[0] == 200
+    assert collector.post("requests", {"action": "waveform"}, asset="T01", channel="ch1")[0] < 300
     collector.stop()
+
+
+def _watched(processes, folder):
+    daemon = watching(processes, Path("healthy").absolute())
+    daemon.wait_for("edgecm_watched_files_total", 40)
+    daemon.stop()
+    _copy_state(processes.folder / "watched", folder / "watched")
+
+
+def _copy_state(source, target):
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns("lock", "*.sock"))
 
 
 def _files(processes, folder):
     recordings(processes.folder)
     files = ["--rate", 12800]
+    named = ["--unit", "m/s2", "--rename", "ch1=axial"]
+    processes.run("inspect", "healthy", *files, *named, "--write-layout", folder / "layout.toml")
     processes.run("train", "healthy", *files, *SMALL[:6], "--updates", 30, "--out", folder / "baseline.json")
     for name in ("readings.jsonl", "readings.csv"):
         processes.run(
@@ -96,15 +115,16 @@ def record(folder):
         postgres.Server() as server,
     ):
         os.chdir(scratch := Path(name))
-        _live(processes, url := server.new_database())
+        _live(processes, url := server.new_database(), folder)
         dump = [postgres.programs() / "pg_dump", "--no-owner", "--inserts", url]
         lines = subprocess.run(dump, check=True, capture_output=True, text=True).stdout.splitlines()
         (folder / "fleet.sql").write_text("".join(f"{each}\n" for each in lines if each[:1] not in "-\\"))
         shutil.rmtree(scratch / "state")
-        _live(processes, scratch / "fleet.db")
+        _live(processes, scratch / "fleet.db", folder)
         shutil.copy(scratch / "fleet.db", folder)
-        shutil.copytree(scratch / "state", folder / "state", ignore=shutil.ignore_patterns("lock", "*.sock"))
+        _copy_state(scratch / "state", folder / "state")
         _files(processes, folder)
+        _watched(processes, folder)
         _wire(processes, folder)
         shutil.copytree(folder, scratch / "copy")
         collector = processes.collector(database=scratch / "copy" / "fleet.db")

@@ -26,13 +26,20 @@ def serving(kind, port, *keys):
             server.kill()
 
 
-async def modbus(port):
+async def example(port):
+    """The controller of the operator's walk-through."""
+    await modbus(port, 1, [16500, 0, *struct.unpack(">2H", struct.pack(">f", 1450))])
+
+
+async def modbus(port, unit=3, values=None):
     from pymodbus.server import ModbusTcpServer
     from pymodbus.simulator import DataType, SimData, SimDevice
 
     watts = struct.unpack(">2H", struct.pack(">f", 1_450_000))[::-1]
-    registers = SimData(100, values=[*watts, 2**16 - 125, 0x8000, 9999], datatype=DataType.REGISTERS)
-    await ModbusTcpServer(SimDevice(3, [registers]), address=("127.0.0.1", port)).serve_forever(
+    registers = SimData(
+        100, values=values or [*watts, 2**16 - 125, 0x8000, 9999], datatype=DataType.REGISTERS
+    )
+    await ModbusTcpServer(SimDevice(unit, [registers]), address=("127.0.0.1", port)).serve_forever(
         background=True
     )
 
@@ -62,7 +69,7 @@ async def opcua(port, keys=None):
 
 
 async def main(kind, port, *keys):
-    await {"modbus": modbus, "opcua": opcua}[kind](int(port), *keys)
+    await {"modbus": modbus, "opcua": opcua, "example": example}[kind](int(port), *keys)
     print("ready", flush=True)  # noqa: T201
     await asyncio.sleep(240)
 

@@ -13,7 +13,7 @@ import zmq
 
 import edgecm
 from tests.released import interface
-from tests.released.uses import SMALL, answers, feed, routes
+from tests.released.uses import SMALL, answers, feed, recordings, routes, watching
 from tests.support import ROOT, postgres
 from tests.support.processes import until
 from tests.support.signals import Machine
@@ -52,8 +52,8 @@ def test_every_command_has_an_example_and_a_flag_takes_one_kind_of_value():
         assert f"  {name} " in command.help + " " or f"  {name}\n" in command.help
         for option in (each for each in command.params if isinstance(each, click.Option)):
             kinds[option.opts[0]].add(option.metavar)
-    # What is written, what is counted, and the two ends of a socket.
-    assert {flag for flag, own in kinds.items() if len(own) > 1} == {"--out", "--commission", "--socket"}
+    # What is written, and the two ends of a socket.
+    assert {flag for flag, own in kinds.items() if len(own) > 1} == {"--out", "--socket"}
 
 
 def test_stored_files_give_the_answers_that_they_gave(release, processes, tmp_path):
@@ -108,3 +108,18 @@ def test_old_frames_and_batches_are_taken(release, processes, tmp_path):
         producer.socket.send_multipart(parts)
     daemon.wait_for("edgecm_blocks_total", 1, outcome="coded")
     assert daemon.metric("edgecm_rms_g") == pytest.approx(np.frombuffer(parts[2], "<f4").std())
+
+
+@pytest.mark.parametrize(
+    "release",
+    [each for each in RELEASES if (each / "watched").exists()],
+    indirect=True,
+    ids=lambda path: path.name,
+)
+def test_a_watched_folder_s_old_list_of_files_is_known(release, processes, tmp_path):
+    recordings(tmp_path)
+    shutil.copy(tmp_path / "faulty" / "00.npy", tmp_path / "healthy" / "40.npy")
+    daemon = watching(processes, tmp_path / "healthy")
+    daemon.wait_for("edgecm_watched_files_total", 1)
+    until(lambda: not daemon.metric("edgecm_watched_files_waiting"), "the folder")
+    assert daemon.metric("edgecm_blocks_total") == daemon.metric("edgecm_commissioning_ratio") == 1

@@ -91,10 +91,10 @@ def is_own_table(source: Source) -> bool:
     table = r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b'
     results = r"|path,(verdict|indicator|label,confidence),"
     in_json = r'|\{\s*"format": "edgecm|\{(?=.*"asset": )(?=.*"channel": ).*"(health|kind|rank|verdict)": '
-    return bool(re.match(f"{table}{results}|# HELP edgecm{in_json}", start_of(source)))
+    return bool(re.match(f"{table}{results}|# HELP edgecm{in_json}", first_text(source)))
 
 
-def start_of(source: Source) -> str:
+def first_text(source: Source) -> str:
     try:
         with blaming_the_file("compressed"), source.open() as file:
             return _as_text(file.start)
