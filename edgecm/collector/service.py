@@ -47,6 +47,7 @@ def collect(settings: CollectorSettings) -> None:
         intake = stack.enter_context(MessageIntake(database, allowed, registry).listening(settings, curve))
         ranker = stack.enter_context(Ranker(database, settings))
         site = WebApp(database, ranker, diagnoser, notifier, settings, registry, allowed, heartbeat)
+        stack.enter_context(site.snapshot)
         url, is_serving = stack.enter_context(serving(site.app, settings.http))
         notifier.start(settings.public_url or _reachable(url))
         heartbeat.serves_at(url)

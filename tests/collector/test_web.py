@@ -9,11 +9,12 @@ import pytest
 from playwright.sync_api import expect
 
 import edgecm
+from edgecm.collector.snapshot import LARGE_FLEET, FleetSnapshot
 from edgecm.delivery.summaries import Learned, Publisher
 from edgecm.model.indicators import STANDARD
 from edgecm.monitor.deviations import Comparator
 from edgecm.wire.messages import content_id
-from tests.support.messages import deliver, judged
+from tests.support.messages import deliver, judged, live, message
 from tests.support.pages import HOSTILE, TOKEN, root
 from tests.support.processes import Processes, until
 from tests.support.signals import BLOCK, Machine, ringing, winds
@@ -218,3 +219,26 @@ def test_names_stay_text_from_the_socket_to_the_page_the_exports_the_metrics_and
         "spare",
     }
     assert not (tmp_path.parent / "escaped").exists()
+
+
+def test_a_large_fleet_s_view_is_made_ahead_and_a_new_channel_is_still_found(processes):
+    collector = processes.collector()
+    deliver(collector.endpoint, [message(0, state="idle", asset=f"T{n}") for n in range(LARGE_FLEET)])
+    made_at = [collector.json("fleet")["time"] for _ in range(4)]
+    assert len(set(made_at)) <= 2
+    deliver(collector.endpoint, [live(1, "alarm", asset="late")])
+    assert "Look at <bdi>late</bdi> first" in collector.page("")
+    assert collector.json("channel", asset="late", channel="ch1")["channel"]["rank"] == 1
+
+
+def test_a_large_fleet_s_view_is_made_again_with_no_request():
+    made = []
+
+    def make():
+        made.append({"assets": [{"channels": [0] * LARGE_FLEET}]})
+        return made[-1]
+
+    with FleetSnapshot(make, 0.01) as snapshot:
+        until(lambda: made[3:], "later views")
+    last = made[-1]
+    assert snapshot.view() is last

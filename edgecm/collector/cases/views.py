@@ -10,8 +10,9 @@ from sqlalchemy import Connection
 from edgecm.collector.cases.case import CASE_STATES, Case
 from edgecm.collector.cases.growth import stored_growth
 from edgecm.collector.cases.store import log_of
-from edgecm.collector.storage.queries import StoredChannel
+from edgecm.collector.storage.queries import last_contacts
 from edgecm.common.terminal import UNDATED_S
+from edgecm.model.channel import ChannelKey
 from edgecm.model.health import HEALTHS
 
 FAULT_COLUMNS = ("asset", "channel", "start", "end", "case", "part", "fault", "note", "who")
@@ -58,16 +59,15 @@ class CaseDescriber:
     def __init__(self) -> None:
         self._known: dict[tuple[int, float, float, float], dict[str, Any]] = {}
 
-    def describe(
-        self, connection: Connection, cases: Sequence[Case], channels: Sequence[StoredChannel]
-    ) -> list[dict[str, Any]]:
-        by_key, found = {channel.key: channel for channel in channels}, []
+    def describe(self, connection: Connection, cases: Sequence[Case]) -> list[dict[str, Any]]:
+        contacts, found = last_contacts(connection), []
         logs = log_of(connection, [case.id for case in cases])
         if len(self._known) > _MOST_REMEMBERED:
             self._known = {}
         for case in cases:
-            channel, known = by_key[case.asset, (leading := case.leading).channel], self._known  # type: ignore[index]
-            key = channel.id, leading.since, leading.until, 0 if case.closure else channel.received
+            leading, known = case.leading, self._known
+            channel_id, received = contacts[ChannelKey(case.asset, leading.channel)]
+            key = channel_id, leading.since, leading.until, 0 if case.closure else received
             if key not in known:
                 known[key] = stored_growth(connection, *key[:3])
             found.append(described_case(case, logs[case.id]) | {"growth": known[key]})

@@ -25,9 +25,9 @@ from edgecm.collector.metrics import fleet_metrics
 from edgecm.collector.notifications.notifier import Notifier
 from edgecm.collector.ranker import Ranker
 from edgecm.collector.settings import CollectorSettings
+from edgecm.collector.snapshot import FleetSnapshot, FleetView
 from edgecm.collector.storage import queries
 from edgecm.collector.storage.database import Database, cause_of
-from edgecm.collector.storage.queries import StoredChannel
 from edgecm.collector.storage.requests import requests_of
 from edgecm.collector.storage.tables import cases
 from edgecm.collector.web.access import OPEN_PATH, Guard, changes_by
@@ -61,6 +61,7 @@ class WebApp:
         heartbeat: Heartbeat,
     ) -> None:
         self._database, self._ranker, self._settings = database, ranker, settings
+        self.snapshot = FleetSnapshot(self._make_view)
         self._exposition = Exposition(lambda: fleet_metrics(self._fleet_with_counts), registry)
         self._diagnoser, self._allowed, self._throttle = diagnoser, allowed, Throttle()
         self._notifier, self._describer = notifier, CaseDescriber()
@@ -84,33 +85,31 @@ class WebApp:
         app = GZipMiddleware(Starlette(routes=routes, exception_handlers=handlers), compresslevel=4)
         self.app = Guard(app, settings)
 
-    def _fleet_with_counts(self) -> dict[str, Any]:
+    def _make_view(self) -> FleetView:
         with self._database.reading() as connection:
-            return self._fleet(connection, queries.all_channels(connection)) | {
-                "cases": count_cases(connection)
-            }
-
-    def _fleet(self, connection: Connection, channels: list[StoredChannel]) -> dict[str, Any]:
+            channels, unclosed = queries.all_channels(connection), load_cases(connection, UNCLOSED)
         expected = self._allowed.assets if self._allowed else frozenset[str]()
         never_heard = sorted(expected - {channel.key.asset for channel in channels})
-        return fleet_view(channels, load_cases(connection, UNCLOSED), self._ranker, self._settings) | {
-            "never_heard": never_heard
-        }
+        return fleet_view(channels, unclosed, self._ranker, self._settings) | {"never_heard": never_heard}
+
+    def _fleet_with_counts(self) -> dict[str, Any]:
+        with self._database.reading() as connection:
+            counts = count_cases(connection)
+        return self.snapshot.view() | {"cases": counts}
 
     def _page(self, template: str, values: dict[str, Any], status: int = 200) -> Response:
         common = {"title": self._settings.title, "changes_by": changes_by(self._settings)}
         return HTMLResponse(render(template, **common, **values), status)
 
     def _fleet_page(self, request: Request) -> Response:
-        wanted = FleetFilter.of(request)
+        wanted, fleet = FleetFilter.of(request), self.snapshot.view()
         with self._database.reading() as connection:
-            channels = queries.all_channels(connection)
-            fleet, listed = self._fleet(connection, channels), self._listed_cases(connection)
+            listed = self._listed_cases(connection)
             shown = [case for case in listed if wanted.has_case(case)]
             values = {
                 "filter": wanted,
                 "shown": [asset for asset in fleet["assets"] if wanted.has_asset(asset, shown)],
-                "cases": self._describer.describe(connection, shown[:_MOST_SHOWN], channels),
+                "cases": self._describer.describe(connection, shown[:_MOST_SHOWN]),
                 "n_cases": len(shown),
                 "n_closed": sum(case.state == "closed" for case in listed),
                 "undecided": [case.asset for case in listed if case.state == "open"],
@@ -131,9 +130,7 @@ class WebApp:
         state = choice(request, "state", ("", "open", "acknowledged", "closed"))
         with self._database.reading() as connection:
             listed = [case for case in self._listed_cases(connection) if state in ("", case.state)]
-            return JSONResponse(
-                {"cases": self._describer.describe(connection, listed, queries.all_channels(connection))}
-            )
+            return JSONResponse({"cases": self._describer.describe(connection, listed)})
 
     def _faults(self, _: Request) -> Response:
         with self._database.reading() as connection:
@@ -145,24 +142,25 @@ class WebApp:
 
     def _channel(self, request: Request) -> dict[str, Any]:
         with self._database.reading() as connection:
-            channel, channels = named_channel(connection, request), queries.all_channels(connection)
+            channel = named_channel(connection, request)
             if self._settings.is_retired(channel.key):
                 raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
-            fleet = self._fleet(connection, channels)
-            (asset,) = (each for each in fleet["assets"] if each["asset"] == channel.key.asset)
-            (row,) = (each for each in asset["channels"] if each["channel"] == channel.key.channel)
+            if channel.key.channel not in (
+                siblings := _rows_of(fleet := self.snapshot.view(), channel.key.asset)
+            ):
+                siblings = _rows_of(fleet := self.snapshot.fresh_view(), channel.key.asset)
             of_asset = load_cases(connection, cases.c.asset == channel.key.asset)
             its_cases = by_urgency([case for case in of_asset if case.member(channel.key.channel)])
             if asked := request.query_params.get("case"):
                 its_cases.sort(key=lambda case: case.id != case_id(asked))
             return {
                 "time": fleet["time"],
-                "channel": row,
+                "channel": siblings[channel.key.channel],
                 "n_assets": len(fleet["assets"]),
-                "siblings": asset["channels"],
+                "siblings": list(siblings.values()),
                 **details(connection, channel),
                 "evidence": self._diagnoser.evidence(connection, channel),
-                "cases": self._describer.describe(connection, its_cases[:_MOST_SHOWN], channels),
+                "cases": self._describer.describe(connection, its_cases[:_MOST_SHOWN]),
                 "has_daemon": channel.summary.is_live,
                 "requests": requests_of(connection, channel.key, time.time()),
             }
@@ -197,6 +195,13 @@ class WebApp:
         if request.url.path.startswith("/api/"):
             return JSONResponse({"error": error.detail}, error.status_code, error.headers)
         return self._page("error.html", {"text": error.detail}, error.status_code)
+
+
+def _rows_of(fleet: FleetView, asset: str) -> dict[str, Any]:
+    """By channel, in rank order."""
+    return {
+        row["channel"]: row for each in fleet["assets"] if each["asset"] == asset for row in each["channels"]
+    }
 
 
 def _large_json(values: dict[str, Any]) -> Response:

@@ -1,7 +1,8 @@
 """HTML from templates that escape every value."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, cast
 from urllib.parse import urlencode
 
 import numpy as np
@@ -86,11 +87,18 @@ def _scatter_drawing(scatter: Scatter) -> dict[str, Any]:
     }
 
 
+@lru_cache(2**15)
+def _kept_chip(*arguments: object) -> str:
+    """A large fleet's page has thousands, and they seldom change."""
+    return cast(str, vars(_templates.get_template("parts.html").module)["chip"](*arguments))
+
+
 _templates = templates_of("edgecm.collector.web", words=status_words)
 _templates.filters.update(time=time_text, span=lambda seconds: span_text(max(seconds, 0)))
 _templates.tests.update(undated=is_undated)
 _templates.globals.update(
     link=_link,
+    kept_chip=_kept_chip,
     place=lambda row: PLACES.get(row["fault"], "") + row["part"],
     drawings=_drawings,
     spectrum=_spectrum,

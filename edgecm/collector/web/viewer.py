@@ -48,11 +48,7 @@ class ViewerRoutes:
         with self._database.reading() as connection:
             channel = named_channel(connection, request)
             listed = waveforms.listed(connection, channel.id)
-            keys = [
-                each.key
-                for each in queries.all_channels(connection)
-                if not self._settings.is_retired(each.key)
-            ]
+            keys = [key for key in queries.last_contacts(connection) if not self._settings.is_retired(key)]
         positions = self._settings.positions({*keys, channel.key})
         sisters = sorted(
             key for key in keys if positions[key] == positions[channel.key] and key != channel.key
