@@ -35,6 +35,12 @@ def monitoring(signal, n_channels=1, **sizes):
     return step
 
 
+def encoding(signal, n_atoms):
+    """A function that codes one block, with atoms of the longest length that the defaults allow."""
+    dictionary = edgecm.Dictionary(np.random.default_rng(0).standard_normal((n_atoms, 256)))
+    return lambda: edgecm.encode(signal[:BLOCK], dictionary)
+
+
 def print_growth():
     signal = Turbine(seed=1).record(0, 40 * BLOCK)[0][0]
     steps = {
@@ -45,6 +51,11 @@ def print_growth():
         "8 channels": monitoring(signal, 8),
         "80 channels": monitoring(signal, 80),
     }
+    compare(steps)
+    compare({"usual": encoding(signal, 8), "encode with 10 times the atoms": encoding(signal, 80)})
+
+
+def compare(steps):
     times = {name: [] for name in steps}
     for _ in range(ROUNDS):
         for name, step in steps.items():

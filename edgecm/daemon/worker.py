@@ -28,7 +28,7 @@ from edgecm.monitor.settings import CodingSettings
 from edgecm.monitor.warm_up import warm_up
 
 _BLOCKS_PER_TURN = 16
-_LONG_TURN_S = 0.05  # a longer one goes on beside the intake, so that the producer need not wait
+_LONG_TURN_S = 0.1  # a longer one goes on beside the intake, so that the producer need not wait
 _TICK_S = 0.25
 _DRAIN_S = 5
 
