@@ -41,7 +41,7 @@ def line_spectra(envelopes: Spectra, n_turns: float) -> Spectra:
     if end - first > 1:
         edges = edges[first:end]
         within = np.maximum.reduceat(power[:, : edges[-1] + 1], edges[:-1], axis=1)
-        np.maximum(within, power[:, edges[1:]], out=spectra[:, first : end - 1])
+        np.maximum(within, power.take(edges[1:], axis=1), out=spectra[:, first : end - 1])
     return spectra
 
 
@@ -59,9 +59,14 @@ def _cell_edges() -> NDArray[np.float64]:
     return LOWEST_ORDER * np.exp(STEP * (np.arange(N_CELLS + 1) - 0.5))
 
 
+def _spectrum(values: NDArray[np.float32]) -> NDArray[np.complex64]:
+    """At a scale that means nothing. Unless it has to scale the result, NumPy works in float64."""
+    return np.fft.rfft(values, norm="forward")
+
+
 def _whitened(samples: NDArray[np.floating]) -> NDArray[np.complex64]:
     n_lines = len(samples) // (2 * _FLOOR_LINES) * _FLOOR_LINES
-    lines = np.fft.rfft(samples.astype(np.float32))[:n_lines].reshape(-1, _FLOOR_LINES)
+    lines = _spectrum(samples.astype(np.float32))[:n_lines].reshape(-1, _FLOOR_LINES)
     sizes = np.asarray(abs(lines), np.float32)
     lines *= 1 / (np.maximum(_medians(sizes), sizes * (1 / _TONE)) + 1e-30)
     return np.asarray(lines.ravel())
@@ -82,7 +87,7 @@ def in_bands(quarters: NDArray[np.complexfloating]) -> NDArray[np.complexfloatin
 
 def _over_floor(envelopes: Spectra) -> Spectra:
     """The floor is flat, but for its low end, which random shocks raise."""
-    bands = in_bands(np.fft.rfft(envelopes)[:, : envelopes.shape[1] // 2])
+    bands = in_bands(_spectrum(envelopes)[:, : envelopes.shape[1] // 2])
     power = bands.real**2 + bands.imag**2
     flat = _medians(power) + 1e-30
     edges = [edge for edge in _LOW_EDGES if edge < power.shape[1]]

@@ -33,6 +33,7 @@ _FEWEST_HEALTHY, _MOST_SAMPLES = 24, 2**17
 _MOST_LEARNED_LATER = 4  # in power, so that no number of new operating states can absorb a growing fault
 _UNIT_HZ = 25  # stands in for the shaft's speed where that is not known
 _EVERY = 1 / 6  # of the time that a warning takes
+_DB_IN_LOG = 10 / math.log(10)  # NumPy's log10 takes four times as long as its log
 _SHAPE = N_BANDS, N_CELLS
 
 
@@ -119,7 +120,7 @@ class ImpactDetector:
         self._spectra, self.found = spectra, None
         if not self.is_ready:
             return
-        excess_db = 10 * np.log10(np.maximum(spectra / self._healthy[self._axis], 1))
+        excess_db = _DB_IN_LOG * np.log(np.maximum(spectra / self._healthy[self._axis], 1))
         self._strengths = [
             *self._strengths[-2:],
             widened(_harmonic_sums(excess_db.clip(None, _MOST_OF_ONE_DB)), 1),
