@@ -61,7 +61,7 @@ def _cell_edges() -> NDArray[np.float64]:
 
 def _spectrum(values: NDArray[np.float32]) -> NDArray[np.complex64]:
     """At a scale that means nothing. Unless it has to scale the result, NumPy works in float64."""
-    return np.fft.rfft(values, norm="forward")
+    return np.asarray(np.fft.rfft(values, norm="forward"), np.complex64)
 
 
 def _whitened(samples: NDArray[np.floating]) -> NDArray[np.complex64]:
