@@ -47,6 +47,7 @@ benchmark: .venv/.dev
 	$(BIN)/pip install --quiet atheris && $(BIN)/python -m benchmarks.fuzz
 	$(BIN)/python -m benchmarks.link
 	$(BIN)/python -m benchmarks.collector
+	$(BIN)/python -m benchmarks.fleet
 	$(BIN)/python -m benchmarks.viewer
 	$(BIN)/python -m benchmarks.watch
 	$(BIN)/python -m benchmarks.kills

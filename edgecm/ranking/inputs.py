@@ -20,9 +20,9 @@ from edgecm.common.terminal import UNDATED_S
 from edgecm.common.units import Doubles
 from edgecm.model.channel import UNPRINTABLE, ChannelKey
 from edgecm.model.health import HEALTHS, STATES
+from edgecm.ranking.disk_arrays import DiskArrays
 from edgecm.ranking.roc import FaultPeriod
 from edgecm.ranking.series import COLUMNS, Series
-from edgecm.ranking.spool import Spool
 from edgecm.ranking.track import FEATURES
 
 _NEEDED = ("asset", "channel", "time", *FEATURES[:2])
@@ -37,7 +37,7 @@ def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Chann
     """
     pieces: dict[ChannelKey, dict[Path, list[Doubles]]] = defaultdict(lambda: defaultdict(list))
     starts: dict[str, float] = defaultdict(lambda: math.inf)
-    with closing(Spool()) as unsorted, closing(Spool()) as spool:
+    with closing(DiskArrays()) as unsorted, closing(DiskArrays()) as disk:
         for path in readings_among(paths):
             for key, table in _pieces(path):
                 pieces[key][path].append(unsorted.kept(table))
@@ -47,7 +47,7 @@ def read_fleet(paths: Sequence[Path], *, from_start: bool = False) -> dict[Chann
             table = _joined(key, {path: np.concatenate(its) for path, its in pieces.pop(key).items()})
             unsorted.note_use(is_large=True)
             table[:, 0] -= starts[key.asset] if from_start else 0
-            fleet[key] = Series(table, spool)
+            fleet[key] = Series(table, disk)
     return fleet
 
 

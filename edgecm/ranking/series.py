@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from edgecm.common.units import Doubles
 from edgecm.model.health import HEALTHS, STATES
 from edgecm.model.status import LastKnown, is_silent
+from edgecm.ranking.disk_arrays import DiskArrays
 from edgecm.ranking.order import N_GAPS
-from edgecm.ranking.spool import Spool
 from edgecm.ranking.track import FEATURES, HOUR_S, LEAST_HOURS, Track, in_view, weighted_means
 
 # `state` and `health` are places in `STATES` and `HEALTHS`.
@@ -15,9 +15,9 @@ COLUMNS = ("time", "state", "health", "blocks", "score", "impacts_hz", *FEATURES
 
 
 class Series:
-    """`table` is `(n_readings, len(COLUMNS))`, in any order, with NaN for null. It may go to a `spool`."""
+    """`table` is `(n_readings, len(COLUMNS))`, in any order, with NaN for null. It may go to `disk`."""
 
-    def __init__(self, table: Doubles, spool: Spool | None = None) -> None:
+    def __init__(self, table: Doubles, disk: DiskArrays | None = None) -> None:
         # A reading that is given twice counts once. An hour's means come as one row for each state.
         table = table[np.lexsort((table[:, 1], table[:, 0]))]
         repeats = 1 + np.flatnonzero((np.diff(table[:, :2], axis=0) == 0).all(axis=1))
@@ -35,16 +35,16 @@ class Series:
         self._is_raised = judged[:, 2] >= HEALTHS.index("warning")
         self._hour_starts = np.flatnonzero(np.diff(judged[:, 0] // HOUR_S, prepend=-np.inf))
         self._hour_values, self._hour_is_raised = self._means(self._hour_starts, len(judged))
-        self.span, self._spool = (float(self.time[0]), float(self.time[-1])), spool
+        self.span, self._disk = (float(self.time[0]), float(self.time[-1])), disk
         """The times of the first reading and the last."""
         for name, values in vars(self).items():
-            if spool and isinstance(values, np.ndarray):
-                setattr(self, name, spool.kept(values))
+            if disk and isinstance(values, np.ndarray):
+                setattr(self, name, disk.kept(values))
 
     def release(self, *, is_large: bool = True) -> None:
-        """Let what has been read from the spool leave the memory."""
-        if self._spool:
-            self._spool.note_use(is_large=is_large)
+        """Let what has been read from the disk leave the memory."""
+        if self._disk:
+            self._disk.note_use(is_large=is_large)
 
     def last_known(self, time: float) -> LastKnown | None:
         """`None` before the first reading."""

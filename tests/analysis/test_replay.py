@@ -207,6 +207,11 @@ def test_bearing_1_warns_first_in_ims(processes, ims, tmp_path, browser):
     assert box["y"] + box["height"] < 720
     assert page.locator("#ranking td a").first.inner_text() == "ch1"
 
+
+@pytest.mark.long
+def test_bearing_1_ranks_first_in_ims_with_only_the_past_in_view(processes, ims, tmp_path):
+    processes.run("replay", ims, "--rate", 20480, "--commission", 300, "--out", tmp_path / "r.jsonl")
+    rows = read_jsonl(tmp_path / "r.jsonl")
     ranking = processes.run("rank", tmp_path / "r.jsonl", "--out", tmp_path / "rank.jsonl", "--steps", 200)
     assert "1     ims    ch1" in ranking.stdout
     steps = np.array(read_jsonl(tmp_path / "rank.jsonl")).reshape(200, 4)

@@ -117,6 +117,7 @@ def test_it_cannot_learn_the_rate(processes, tmp_path):
     assert max(each["one_step"] for each in answer["held_out"]["methods"].values()) < 0.7
 
 
+@pytest.mark.long
 def test_trained_on_load_0_it_names_load_1(processes, tmp_path):
     real(datasets.DATA / "cwru")
     answer = train(processes, rigs.manifest(tmp_path / "m.csv", "*load0", normal=True))
@@ -254,6 +255,7 @@ def test_a_dead_channel_and_swapped_arguments_are_named(rig, processes, tmp_path
     assert "is not a model file" in processes.run("classify", "predict", recording, model, status=2).stderr
 
 
+@pytest.mark.long
 def test_with_geometry_it_names_faults_of_another_size(processes, tmp_path):
     real(rigs.NORMAL)
     known = rigs.manifest(tmp_path / "known.csv", "*007*", normal=True)

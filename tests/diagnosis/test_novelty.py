@@ -181,7 +181,7 @@ def test_a_bad_model_is_refused(farm, processes, tmp_path, change, message):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("{0}/T01", "one of --healthy, --commission and --model"),
+        ("{0}/T01", "one of --healthy, --healthy-windows and --model"),
         ("--healthy {0}/healthy", "nothing to score"),
         ("{0}/T01 --commission 5", "give 5 windows of 1 s, and 45 are needed"),
         ("{0}/T01 --commission 12", "leaves none of the 12 windows"),
@@ -201,6 +201,7 @@ def test_bad_input_names_its_cause(farm, processes, flags, message):
     )
 
 
+@pytest.mark.long
 def test_all_three_see_the_damage_on_ims_and_are_mostly_quiet_before(processes, ims, tmp_path):
     files = sorted(ims.iterdir())
     arguments = [

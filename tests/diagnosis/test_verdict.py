@@ -69,6 +69,7 @@ def test_each_fault_through_slip_a_wrong_speed_drift_and_spikes(fault, slip, sta
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_noise_alone_is_never_a_fault():
     random = np.random.default_rng(0)
     found = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from edgecm.model.channel import ChannelKey
 from edgecm.model.status import LastKnown
-from edgecm.ranking import inputs, spool, timeline
+from edgecm.ranking import disk_arrays, inputs, timeline
 from edgecm.ranking.forests import DECIDING
 from edgecm.ranking.order import ranked, shared_change
 
@@ -43,7 +43,7 @@ def test_readings_that_are_read_in_pieces_and_kept_on_disk_give_the_same_tracks(
     )
     whole = inputs.read_fleet([path])
     monkeypatch.setattr(inputs, "_READINGS_AT_ONCE", 100)
-    monkeypatch.setattr(spool, "_SEGMENT_BYTES", 5000)
+    monkeypatch.setattr(disk_arrays, "_SEGMENT_BYTES", 5000)
     monkeypatch.setattr(timeline, "_MOST_TIMES", 100)
     in_pieces = inputs.read_fleet([path])
     for key, series in whole.items():

@@ -8,6 +8,7 @@ from tests.support.needs import real
 
 
 @pytest.mark.parametrize("bearing", ["1_2", "2_1", "2_2", "3_1", "3_2"])
+@pytest.mark.long
 def test_femto_warns_in_time_and_its_control_does_not(unpacked, bearing):
     folder = real(unpacked / "femto" / f"Bearing{bearing}")
     run = detection.femto(folder)

@@ -284,6 +284,7 @@ def test_gaps_that_only_a_daq_s_clock_shows_do_not_excuse_its_silence(processes,
     collector.wait_for("edgecm_fleet_status", 1, status="silent")
 
 
+@pytest.mark.long
 def test_a_flood_of_ten_times_its_speed_leaves_metrics_and_memory_alone(processes):
     processes.forks = False
     daemon = processes.daemon("--method", "omp", "--commission", 4, "--save-every", 0.5)

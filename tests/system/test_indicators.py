@@ -108,6 +108,7 @@ def test_a_daemon_refuses_a_band_above_nyquist_as_soon_as_it_knows_the_rate(site
     assert "top=1:7000: reaches above" in site.run("run", *flags, status=2)
 
 
+@pytest.mark.long
 def test_the_manuals_new_indicator_takes_one_file_and_one_line(tmp_path):
     package = tmp_path / "edgecm" / "monitor" / "indicators"
     shutil.copytree(ROOT / "edgecm", tmp_path / "edgecm")

@@ -10,6 +10,7 @@ from tests.support import ROOT, lulea
 from tests.support.signals import ringing
 
 
+@pytest.mark.long
 def test_it_runs_from_the_files_to_the_figures(tmp_path):
     lulea.write_farm(tmp_path / "farm", years=0.3, every_s=20 * 86400, n_turbines=2)
     np.save(tmp_path / "rig.npy", ringing(13000))

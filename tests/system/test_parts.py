@@ -106,6 +106,7 @@ def test_replay_and_diagnose_with_a_tacho_in_the_files(processes, tmp_path):
 
 
 @pytest.mark.parametrize(("case", "run", "fault"), [("spur1", 2, None), ("spur7", 1, "inner")])
+@pytest.mark.long
 def test_a_real_gearbox_against_its_healthy_run(case, run, fault):
     real(datasets.PHM)
     later, machine = drivetrains.phm_recordings(case, run), edgecm.Machine(**drivetrains.PHM_MACHINE)
@@ -139,6 +140,7 @@ def test_the_hard_cwru_faults_also_along_a_ramp(tmp_path):
     assert edgecm.diagnose(ramped, 12000, read.rpm_profile, rigs.machine(rigs.CWRU)).verdict == "outer"
 
 
+@pytest.mark.long
 def test_a_long_capture_finds_a_main_bearing():
     fault = Fault("main", 14 * DAY_S, 0)
     *_, last = drivetrains.three_stage_life(0, fault, DAY_S * np.arange(4), n_commission=7)

@@ -15,7 +15,7 @@ _SEGMENT_BYTES = 2**28  # sparse, so only what is written takes room
 _USES_BETWEEN_RELEASES = 16
 
 
-class Spool:
+class DiskArrays:
     """What is `kept` is read through a mapping. The pages that this brings in are let go every few uses."""
 
     def __init__(self) -> None:
