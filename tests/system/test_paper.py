@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tests.support import ROOT, lulea
 from tests.support.signals import ringing
