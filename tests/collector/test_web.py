@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -242,3 +243,11 @@ def test_a_large_fleet_s_view_is_made_again_with_no_request():
         until(lambda: made[3:], "later views")
     last = made[-1]
     assert snapshot.view() is last
+
+
+def test_more_requests_at_once_than_the_database_has_connections_are_all_answered(processes):
+    collector = processes.collector()
+    deliver(collector.endpoint, [message(0, state="idle", asset=f"T{n}") for n in range(600)])
+    with ThreadPoolExecutor(40) as clients:
+        pages = clients.map(lambda n: collector.json("channel", asset=f"T{n}", channel="ch1"), range(40))
+        assert [page["channel"]["asset"] for page in pages] == [f"T{n}" for n in range(40)]

@@ -143,12 +143,14 @@ class WebApp:
     def _channel(self, request: Request) -> dict[str, Any]:
         with self._database.reading() as connection:
             channel = named_channel(connection, request)
-            if self._settings.is_retired(channel.key):
-                raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
-            if channel.key.channel not in (
-                siblings := _rows_of(fleet := self.snapshot.view(), channel.key.asset)
-            ):
-                siblings = _rows_of(fleet := self.snapshot.fresh_view(), channel.key.asset)
+        if self._settings.is_retired(channel.key):
+            raise HTTPException(404, "This channel is retired. `edgecm export` still gives its readings.")
+        # The view takes a connection of its own. Requests that each held one and awaited another would hang.
+        fleet = self.snapshot.view()
+        if channel.key.channel not in _rows_of(fleet, channel.key.asset):
+            fleet = self.snapshot.fresh_view()
+        siblings = _rows_of(fleet, channel.key.asset)
+        with self._database.reading() as connection:
             of_asset = load_cases(connection, cases.c.asset == channel.key.asset)
             its_cases = by_urgency([case for case in of_asset if case.member(channel.key.channel)])
             if asked := request.query_params.get("case"):
