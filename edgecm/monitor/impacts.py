@@ -83,6 +83,9 @@ class ImpactDetector:
         self._axis = ""
         self._spectra: Spectra | None = None
         self._search: Iterator[None] | None = None
+        self._is_new_state = False
+        self._n_unlearned = 0
+        """Of the blocks that the last search has spanned, those that were not passed to `learn`."""
 
     @property
     def is_ready(self) -> bool:
@@ -96,6 +99,10 @@ class ImpactDetector:
         assert block.waveform
         self._spectra, rpm = None, block.reading.rpm
         self._due -= block.step
+        if self._search and not (block.is_hurried and is_new_state == self._is_new_state):
+            self._search, self._due = None, 0  # this block is of another kind, and gets a search of its own
+        self._is_new_state = is_new_state
+        self._n_unlearned = self._n_unlearned + 1 if self._search else 1
         if not self._search and self._due <= 0 and len(block.samples) >= envelope_lines.FEWEST_SAMPLES:
             if (axis := "orders" if rpm else "hz") != self._axis:
                 self._axis, self._strengths = axis, []
@@ -140,7 +147,8 @@ class ImpactDetector:
     def learn(self) -> None:
         """The block that was last observed is healthy."""
         self._n_learned += 1
-        if self._spectra is not None and not self.is_ready:
+        self._n_unlearned -= 1
+        if self._spectra is not None and not self.is_ready and not self._n_unlearned:
             self._learning.setdefault(self._axis, _MeanSpectra()).add(self._spectra)
         for axis, mean in list(self._learning.items()):
             if mean.count >= _FEWEST_HEALTHY and self._n_learned >= self.n_blocks:

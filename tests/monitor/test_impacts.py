@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+from edgecm.dsp.waveform import Waveform
+from edgecm.model.reading import Reading
 from edgecm.monitor import impacts
+from edgecm.monitor.measured import Measured
 from tests.support.signals import IMPACT_ORDER, Machine, healths, winds
 
 
@@ -65,3 +68,14 @@ def test_a_stream_that_misses_its_deadlines_spreads_each_search_over_blocks(monk
         "warning",
         pytest.approx(IMPACT_ORDER * 1000 / 60, rel=0.02),
     )
+
+
+@pytest.mark.parametrize("n_healthy", [3, 2])
+def test_a_search_over_three_blocks_is_learned_only_if_all_were_healthy(n_healthy):
+    detector, waveform = impacts.ImpactDetector(50), Waveform(Machine().samples(), 12800)
+    reading = Reading(asset="a", channel="b", time=0, state="monitoring", reason="", duration_s=0.32)
+    for number in range(3):
+        detector.observe(Measured(waveform.samples, waveform, reading, {}, 0.32, 0.01, is_hurried=True))
+        if number >= 3 - n_healthy:
+            detector.learn()
+    assert bool(detector.state()["envelope_means"][0]) == (n_healthy == 3)
