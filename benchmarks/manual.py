@@ -170,7 +170,8 @@ def walk_through(work):
 
 def trials(scratch, wheel):
     """What to install, the function to try it with, and the folder to do that in."""
-    for kind, requirement in (("wheel", f"{wheel}{{}}"), ("git", f"edgecm{{}} @ git+{ROOT.as_uri()}")):
+    url = ROOT.as_uri().replace("file://", "git+file://localhost")  # pip 23 refuses one with no host
+    for kind, requirement in (("wheel", f"{wheel}{{}}"), ("git", f"edgecm{{}} @ {url}")):
         yield requirement.format(""), try_the_base, scratch / "work"
         for user in walkthroughs.EXPECTED:
             (extras,) = re.findall(

@@ -17,7 +17,7 @@ FIRST_S, EVERY_S, N_RECORDINGS = 1769904000, 6 * 3600, 520
 # The start of a command, and what it must print.
 EXPECTED = {
     "engineer": {
-        "edgecm inspect": r"(?s)12800 Hz.*Power",
+        "edgecm inspect": r"(?s)condition Power.*ch1 +\d+ +0 +12800",
         "edgecm replay archive/ --layout turbine-files.toml --commission": r"new impacts",
         "edgecm replay archive/ --layout turbine-files.toml --machine": r"outer race",
     },
