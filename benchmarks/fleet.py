@@ -133,7 +133,8 @@ def rank(folder, _):
                     f"T{asset},ch1,{START + 600 * number},{random.random():.3f},{random.random():.3f}",
                     file=file,
                 )
-        print(f"rank, {40 * n_readings} readings:", measured("rank", path))
+        seconds, peak_mb = measured("rank", path)
+        print(f"rank, {40 * n_readings} readings: {seconds:.1f} s, {peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":
