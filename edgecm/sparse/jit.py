@@ -17,7 +17,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. The other fast-math flags would make NaN tests false.
 # Kernels allocate nothing, so they go without numba's runtime, which counts references at every call.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
+# None is passed as a value, so none needs the entry point for C, which costs memory to compile.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 @functools.cache
