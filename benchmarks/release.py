@@ -14,6 +14,9 @@ from tests.support.remote import RemoteMonitor
 
 COMPARED = ("fidelity_db", "baseline_distance_deg", "adaptation_rate_deg", "rms_g", "kurtosis")
 BANDS = [f"b{number}={1000 * number}:{1000 * number + 500}" for number in range(8)]
+# The pursuit is greedy, so rounding changes some events, and with them what is learned. The control shows
+# by how much: it is the first release, given samples with this gain.
+LAST_BITS = np.float32(1 + 2**-22)
 
 
 def compare(blocks, title):
@@ -22,22 +25,24 @@ def compare(blocks, title):
         RemoteMonitor(releases.python(), rate_hz) as first,
         RemoteMonitor(this, rate_hz) as plain,
         RemoteMonitor(this, rate_hz, band=BANDS) as banded,
+        RemoteMonitor(releases.python(), rate_hz) as control,
     ):
-        monitors = {"first release": first, "this one": plain, "with eight bands": banded}
+        monitors = {"first release": first, "this one": plain, "with eight bands": banded, "control": control}
         values, seconds = {name: [] for name in monitors}, {name: [] for name in monitors}
         for block in blocks:
             for name, monitor in monitors.items():
-                reading = monitor.update(block)
+                samples = block.samples * LAST_BITS if monitor is control else block.samples
+                reading = monitor.update(edgecm.Block(samples, block.time, follows=block.follows))
                 values[name].append([getattr(reading, field) for field in COMPARED])
                 if reading.state == "monitoring":
                     seconds[name].append(monitor.seconds)
-    rows = [(title, "Median block, ms", "Mean over the first release's")]
+    rows = [(title, "Median block, ms", "Mean over the first release's", *COMPARED)]
     for name, each in seconds.items():
         ratio = np.mean(each) / np.mean(seconds["first release"])
-        rows.append((name, f"{1000 * np.median(each):.2f}", f"{ratio:.3f}"))
-    old, new = (np.array(values[name], float) for name in ("first release", "this one"))
-    difference = np.nanmax(abs(new - old) / abs(old).clip(0.01))
-    print(f"{table(rows)}\nThe largest relative difference in any indicator is {difference:.1e}.\n")
+        differences = abs(np.array(values[name], float) - np.array(values["first release"], float))
+        largest = (f"{value:.1e}" for value in np.nanmax(differences, axis=0))
+        rows.append((name, f"{1000 * np.median(each):.2f}", f"{ratio:.3f}", *largest))
+    print(f"{table(rows)}\nEach indicator's column is its largest difference from the first release.\n")
 
 
 def main():
