@@ -25,7 +25,11 @@ _FEWEST_QUEUED, _MOST_QUEUED, _QUEUED_BYTES = {"tcp": 2, "ipc": 8}, 64, 2**25
 _QUEUED_BYTES_OF_EACH = 2**20
 _MOST_COPIED_BYTES = 2**16  # up to here a copy costs less than ZeroMQ's own frame
 _BATCH_MESSAGES, _BATCH_BYTES = 256, 2**20
-_REFILL_MS, _CONNECT_TIMEOUT_MS = 1, 10_000
+# On a busy machine a refill can take some milliseconds. Were that taken for the end of a flood, the worker
+# would clear each few frames in turn, and the producer would be held up with nothing shed. Small frames
+# cannot be waited for as long, since a steady stream of them would keep the worker from its turn.
+_REFILL_MS, _LARGE_REFILL_MS = 1, 10
+_CONNECT_TIMEOUT_MS = 10_000
 _UNREACHABLE_EVERY_S = 600
 _NO_WAIT, _HAS_MORE = int(zmq.DONTWAIT), zmq.RCVMORE
 
@@ -76,10 +80,8 @@ class Receiver:
             try:
                 parts: list[Any] = [receive(_NO_WAIT, is_copied)]
             except zmq.Again:
-                # If the queue was full, ZeroMQ's thread needs a moment to bring more.
-                start = time.monotonic()
-                is_worth_waiting = 2 * len(batch) >= self._n_queued and waited_s <= _REFILL_MS / 1000
-                if not (is_worth_waiting and self._direct.poll(_REFILL_MS)):
+                start, patience_ms = time.monotonic(), self._refill_ms(len(batch))
+                if 1000 * waited_s >= patience_ms or not self._direct.poll(patience_ms):
                     break
                 waited_s += time.monotonic() - start
                 continue
@@ -90,6 +92,12 @@ class Receiver:
             batch.append(parts if is_copied else [memoryview(part) for part in parts])
         self.is_drained = n_bytes < _BATCH_BYTES and len(batch) < _BATCH_MESSAGES
         return batch
+
+    def _refill_ms(self, n_taken: int) -> int:
+        """How long to wait for ZeroMQ's thread, which needs a moment to bring more if the queue was full."""
+        if not self.has_small_frames and (n_taken >= self._n_queued or not self.is_drained):
+            return _LARGE_REFILL_MS
+        return _REFILL_MS if 2 * n_taken >= self._n_queued else 0
 
     async def watch(self, reject: Callable[[RejectedError], None]) -> None:
         """Count lost connections, and connect again where ZeroMQ has given up. Runs until cancelled."""
