@@ -86,12 +86,21 @@ def format_of(file: Opened, settings: ArchiveSettings) -> Format:
     return _TEXT
 
 
+_OWN_STARTS = (
+    r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b',  # readings, faults, ranks
+    r"path,(verdict|indicator|label,confidence),",
+    r"id,(asset,channel,state|time,who,action),",  # cases and the audit log
+    r'(\{")?indicator(,|": "\w+", ")false_positive_rate',
+    r"# HELP edgecm",
+    r'\{\s*"format": "edgecm',
+    r'\{(?=.*"asset": )(?=.*"channel": ).*"(health|kind|rank|verdict|case_id)": ',
+    r'\{"path": (?=.*"start_s": ).*"(familiar|threshold)": ',  # a classifier's labels, and novelty scores
+)
+
+
 def is_own_table(source: Source) -> bool:
     """Whether it is a file that edgecm writes or takes, such as readings or fault periods."""
-    table = r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b'
-    results = r"|path,(verdict|indicator|label,confidence),"
-    in_json = r'|\{\s*"format": "edgecm|\{(?=.*"asset": )(?=.*"channel": ).*"(health|kind|rank|verdict)": '
-    return bool(re.match(f"{table}{results}|# HELP edgecm{in_json}", first_text(source)))
+    return bool(re.match("|".join(_OWN_STARTS), first_text(source)))
 
 
 def first_text(source: Source) -> str:

@@ -50,7 +50,11 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
     lines = [
         line for line in islice(_numbered(iter(head)), _LONGEST_HEADER + _ROWS_SNIFFED) if line[1].strip()
     ]
-    if lines and re.search("asset|edgecm", lines[0][1]) and is_own_table(request.file.source):
+    if (
+        lines
+        and re.search("asset|edgecm|path,|indicator,", lines[0][1])
+        and is_own_table(request.file.source)
+    ):
         raise NoRecordingError("holds readings, faults or a baseline, and not samples.")
     for at, ((_, names), (number, row)) in enumerate(pairwise(lines[:_ROWS_SNIFFED])):
         if delimiter := delimiter_of(names, row):
