@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgecm.archive.assets import AssetBy, into_assets
-from edgecm.archive.formats import SUFFIXES, is_own_table
+from edgecm.archive.formats import SUFFIXES, first_text, is_own_table
 from edgecm.archive.names import natural, without_dates
 from edgecm.archive.problems import Remarks, blaming_the_file, some
 from edgecm.archive.reader import Archive, with_channels_joined
@@ -110,7 +110,7 @@ class Listing:
         if path.is_dir():
             return self._in_folder(path)
         if real in self._outputs:
-            if is_own_table(Source(path)):
+            if is_own_table(first_text(Source(path))):
                 return []
             raise InputError(f"{path}: would be read as a recording and then replaced. Choose another --out.")
         return self._in_zip(path) if path.suffix.lower() == ".zip" else [Source(path, is_named=is_named)]

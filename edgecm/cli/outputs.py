@@ -43,5 +43,5 @@ def check_replaceable(path: Path | None, flag: str) -> None:
     if not (path and path.is_file() and (source := Source(path)).suffix in (*SUFFIXES, ".zip")):
         return
     start = first_text(source)
-    if not is_own_table(source) and (any(map(str.isdigit, start)) or not start.strip().isprintable()):
+    if not is_own_table(start) and (any(map(str.isdigit, start)) or not start.strip().isprintable()):
         raise InputError(f"{path}: may be a recording, and would be replaced. Choose another {flag}.")

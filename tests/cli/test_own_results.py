@@ -9,12 +9,11 @@ import pytest
 from tests.support.signals import ringing
 
 SAMPLES = Path(__file__).parents[1] / "released" / "0.2"
-RECORDINGS = ".", "--rate", 12800, "--rpm", 900
-WRITERS = {
-    "replay": ("replay", *RECORDINGS, "--out"),
-    "verdicts": ("diagnose", *RECORDINGS, "--machine", SAMPLES / "machine.toml", "--out"),
-    "scores": ("novelty", *RECORDINGS, "--model", SAMPLES / "novelty.json", "--out"),
-    "labels": ("classify", "predict", SAMPLES / "classifier-knn.json", *RECORDINGS, "--out"),
+COMMANDS = {
+    "replay": ("replay",),
+    "verdicts": ("diagnose", "--machine", SAMPLES / "machine.toml"),
+    "scores": ("novelty", "--model", SAMPLES / "novelty.json"),
+    "labels": ("classify", "predict", SAMPLES / "classifier-knn.json"),
 }
 
 
@@ -28,11 +27,11 @@ def test_results_among_the_recordings_are_passed_over_and_can_be_written_again(p
     faults.write_text("asset,channel,start,end\nhealthy,ch1,20000,30000\n")
 
     def write_all():
-        for name, arguments in WRITERS.items():
+        for name, command in COMMANDS.items():
             processes.run(
-                *(archive if each == "." else each for each in arguments), archive / f"{name}{suffix}"
+                *command, archive, "--rate", 12800, "--rpm", 900, "--out", archive / f"{name}{suffix}"
             )
-        return {name: (archive / f"{name}{suffix}").read_text() for name in WRITERS}
+        return {name: (archive / f"{name}{suffix}").read_text() for name in COMMANDS}
 
     first = write_all()
     for kind in ("reading", "health", "case", "audit"):

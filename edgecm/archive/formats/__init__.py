@@ -66,7 +66,7 @@ def format_of(file: Opened, settings: ArchiveSettings) -> Format:
         return _NPZ
     if not settings.dtype and (refusal := refusal_of(start, file.source.suffix)):
         raise FileError(refusal)
-    text = _as_text(start)
+    text = as_text(start)
     if text.startswith("LabVIEW Measurement"):
         return _LVM
     if re.match(r"\s*-1 *\r?\n +\d+(b.*| *)\r?\n(.*\n){0,3}.*[A-DF-Za-df-z]", text):
@@ -90,7 +90,7 @@ _OWN_STARTS = (
     r'(.*[,;\t])?"?asset"?[,;\t]"?(channel[,;\t"]+(time|start|position)|start)\b',  # readings, faults, ranks
     r"path,(verdict|indicator|label,confidence),",
     r"id,(asset,channel,state|time,who,action),",  # cases and the audit log
-    r'(\{")?indicator(,|": "\w+", ")false_positive_rate',
+    r'(\{")?indicator(,|": "\w+", ")false_positive_rate',  # ROC curves
     r"# HELP edgecm",
     r'\{\s*"format": "edgecm',
     r'\{(?=.*"asset": )(?=.*"channel": ).*"(health|kind|rank|verdict|case_id)": ',
@@ -98,18 +98,18 @@ _OWN_STARTS = (
 )
 
 
-def is_own_table(source: Source) -> bool:
-    """Whether it is a file that edgecm writes or takes, such as readings or fault periods."""
-    return bool(re.match("|".join(_OWN_STARTS), first_text(source)))
+def is_own_table(start: str) -> bool:
+    """Whether this starts a file that edgecm writes or takes, such as readings or fault periods."""
+    return bool(re.match("|".join(_OWN_STARTS), start))
 
 
 def first_text(source: Source) -> str:
     try:
         with blaming_the_file("compressed"), source.open() as file:
-            return _as_text(file.start)
+            return as_text(file.start)
     except FileError:
         return ""
 
 
-def _as_text(start: bytes) -> str:
+def as_text(start: bytes) -> str:
     return start.decode(encoding_of(start), "replace")

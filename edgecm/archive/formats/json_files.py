@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from edgecm.archive.formats import is_own_table
+from edgecm.archive.formats import as_text, is_own_table
 from edgecm.archive.formats.layout import TextLayout
 from edgecm.archive.formats.lines import line_chunks
 from edgecm.archive.formats.records import Record, is_waveform, recordings_of_records
@@ -106,7 +106,7 @@ def description_of(source: Source, request: Request) -> dict[str, Any]:
 
 
 def read(request: Request) -> Iterator[RawRecording | FileError]:
-    if is_own_table(request.file.source):
+    if is_own_table(as_text(request.file.start)):
         raise NoRecordingError("holds readings, faults or a baseline, and not samples.")
     stream = request.file.stream
     data = stream.read(MOST_BYTES + 1)

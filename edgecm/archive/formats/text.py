@@ -8,7 +8,7 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from edgecm.archive.described import described
-from edgecm.archive.formats import is_own_table
+from edgecm.archive.formats import as_text, is_own_table
 from edgecm.archive.formats.body import BLANK, Body
 from edgecm.archive.formats.cells import delimiter_of, records_in
 from edgecm.archive.formats.header import (
@@ -50,11 +50,9 @@ def read(request: Request) -> Iterator[RawRecording | FileError]:
     lines = [
         line for line in islice(_numbered(iter(head)), _LONGEST_HEADER + _ROWS_SNIFFED) if line[1].strip()
     ]
-    if (
-        lines
-        and re.search("asset|edgecm|path,|indicator,", lines[0][1])
-        and is_own_table(request.file.source)
-    ):
+    # `lines` starts after --skip-rows, by which a recording with a header like one of edgecm's can be read.
+    has_own_header = lines and re.search("asset|edgecm|path,|indicator,", lines[0][1])
+    if has_own_header and is_own_table(as_text(request.file.start)):
         raise NoRecordingError("holds readings, faults or a baseline, and not samples.")
     for at, ((_, names), (number, row)) in enumerate(pairwise(lines[:_ROWS_SNIFFED])):
         if delimiter := delimiter_of(names, row):
