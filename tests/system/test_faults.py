@@ -33,6 +33,20 @@ def saved(site, part, channel="ch1"):
     return peek(site.state, part).get(channel, {}).get(part)
 
 
+def query(path, statement):
+    with closing(sqlite3.connect(path, timeout=60)) as database:
+        return database.execute(statement).fetchone()[0]
+
+
+@contextmanager
+def between_commits(path):
+    """The file, to be damaged. A commit that was under way would write its own pages over the damage."""
+    # Closing any descriptor of a file drops this process's locks on it, so the writes are not buffered.
+    with path.open("r+b", buffering=0) as file, closing(sqlite3.connect(path, timeout=60)) as database:
+        database.execute("BEGIN EXCLUSIVE")
+        yield file
+
+
 def raise_a_warning(site, *arguments):
     site.start(*arguments).feed(81)
     site.feed(3, gain=3)
@@ -162,7 +176,7 @@ def test_a_file_that_is_damaged_while_it_runs_is_made_again_from_memory(site, pr
     site.daemon.wait_for("edgecm_health", 1, health="warning")
     until(lambda: sum(each["blocks"] for each in collector.readings()) == 84, "delivery")
     for name in ("state.db", "spare.db"):
-        with (site.state / name).open("r+b") as file:
+        with between_commits(site.state / name) as file:
             file.write(bytes(8192))
     site.feed(7, ["young"])
     site.daemon.wait_for("edgecm_damaged_files", 2)
@@ -176,8 +190,10 @@ def test_a_file_that_is_damaged_while_it_runs_is_made_again_from_memory(site, pr
 
 def test_a_file_that_is_emptied_while_it_runs_gets_every_channel_back_and_counts_its_loss(site):
     site.start("--collector", free_endpoint(), "--publish-every", 0, "--save-every", 0.1).feed(5, ["a", "b"])
-    site.daemon.wait_for("edgecm_outbox_messages", 10)
-    os.truncate(site.state / "state.db", 0)
+    # Not `edgecm_outbox_messages`, which counts them from the start of their commit.
+    until(lambda: query(site.state / "state.db", "SELECT count(*) FROM outbox") == 10, "a save")
+    with between_commits(site.state / "state.db") as file:
+        file.truncate(0)
     site.feed(1, ["a"])
     site.daemon.wait_for("edgecm_messages_dropped_total", 10, kind="damaged")
     assert (site.daemon.metric("edgecm_damaged_files"), saved(site, "commissioning", "b")["n_seen"]) == (1, 5)
@@ -203,9 +219,8 @@ def test_a_bad_page_that_only_delivery_reads_does_not_block_the_outbox(site, pro
     endpoint = free_endpoint()
     site.start("--collector", endpoint, "--publish-every", 0, "--save-every", 0.1).feed(79)
     until(lambda: saved(site, "commissioning") and saved(site, "commissioning")["n_seen"] == 79, "a save")
-    with closing(sqlite3.connect(site.state / "state.db")) as database:
-        (message,) = database.execute("SELECT message FROM outbox WHERE serial = 20").fetchone()
-    with (site.state / "state.db").open("r+b") as file:
+    message = query(site.state / "state.db", "SELECT message FROM outbox WHERE serial = 20")
+    with between_commits(site.state / "state.db") as file:
         data = file.read()
         for found in re.finditer(re.escape(message), data):
             file.seek(found.start() // 4096 * 4096)
