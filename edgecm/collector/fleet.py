@@ -35,6 +35,7 @@ def fleet_view(
     for row in ranked(last_known_of, measures, settings.positions(by_key)):
         channel = by_key[ChannelKey(row["asset"], row["channel"])]
         summary, case = channel.summary, case_of.get(channel.key)
+        leading = case.leading.channel if case else None
         row |= {
             "reason": "; ".join(filter(None, [summary.reason, shared_change(row)])),
             **summary.findings,
@@ -43,7 +44,7 @@ def fleet_view(
             "last_contact": channel.received,
             "last_judged": summary.monitored_at,
             "case": case and case.id,
-            "hears": case.leading.channel if case and case.leading.channel != row["channel"] else None,
+            "transmitted_from": leading if leading != row["channel"] else None,
             "replay_ended": summary.is_finished,
             "contested": last_known_of[channel.key].is_contested,
             "reading": _latest_reading(summary),

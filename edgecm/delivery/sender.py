@@ -31,7 +31,7 @@ class Polling(NamedTuple):
 
 
 class OutboxSender:
-    """Runs while entered. `on_trouble` hears of each failure, with its cause, on the sender's thread."""
+    """Runs while entered. `on_trouble` gets each failure, with its cause, on the sender's thread."""
 
     def __init__(
         self,

@@ -38,7 +38,7 @@ class ThreeStageTurbine(FieldTurbine):
         self.rpm_profile = rpm[SAMPLES_PER_SPEED // 2 :: SAMPLES_PER_SPEED].tolist()
         signal = self._slow_impacts(time_s, rpm, turns) * np.hypot(mesh_g, noise_g)
         for mesh, share, depths in zip(self._slow_meshes, _MESH_SHARES, self._depths, strict=True):
-            # A sensor on the ring hears each planet pass, at the ring's own fault frequency.
+            # A sensor on the ring picks up each planet pass, at the ring's own fault frequency.
             depths = [*depths[:2], _PLANET_PASS_DEPTH][: len(mesh.gears)]
             modulation = 1 + sum(
                 depth * np.cos(angle_of(order * turns))

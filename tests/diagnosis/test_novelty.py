@@ -103,7 +103,7 @@ def test_the_map_unfolds_over_the_points_with_neighbours_side_by_side():
 
 @pytest.fixture(scope="module")
 def farm(tmp_path_factory):
-    """Three sensors. The third hears a faulty bearing on T02."""
+    """Three sensors. The third measures a faulty bearing on T02."""
     folder = tmp_path_factory.mktemp("novelty")
     for number, (name, fault, seconds) in enumerate(
         [("healthy", "none", 32), ("T01", "none", 12), ("T02", "outer", 12)]

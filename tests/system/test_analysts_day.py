@@ -13,6 +13,8 @@ def test_one_case_two_notifications_the_line_and_a_decision(processes, ims, inbo
     processes.run("replay", ims, "--rate", 20480, "--commission", 300, "--collector", collector.endpoint)
     (case,) = collector.json("cases")["cases"]
     assert (case["channel"], len(case["channels"]), case["growth"]["direction"]) == ("ch1", 4, "rising")
+    (asset,) = collector.json("fleet")["assets"]
+    assert [row["transmitted_from"] for row in asset["channels"]] == [None, "ch1", "ch1", "ch1"]
     until(lambda: inbox.received[1:], "the notifications")
 
     page.goto(root(collector))

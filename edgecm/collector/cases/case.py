@@ -209,7 +209,8 @@ class Case:
 def case_for(newcomer: CaseChannel, unclosed: Sequence[Case]) -> Case | None:
     """The case that a channel which has begun to warn belongs to.
 
-    It is taken to hear a fault that its turbine has now, unless its impacts or its part say otherwise.
+    Its vibration is taken to be transmitted from a fault that its turbine has now, unless its impacts or
+    its part say otherwise.
     """
     answers = [
         (case, {newcomer.has_same_fault(each) for each in case.channels})

@@ -80,7 +80,7 @@ class Notifier:
         waiting.set_function(lambda: max(self._n_waiting.values(), default=0))
 
     def __enter__(self) -> Self:
-        """Enter it before intake starts, so that a new address hears of the first message."""
+        """Enter it before intake starts, so that a new address is told of the first message."""
         with self._database.writing() as connection:
             for address in self._addresses:
                 notices.add_address(connection, address.hash, time.time())

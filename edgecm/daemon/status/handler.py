@@ -37,7 +37,7 @@ class _ControlRequest(BaseModel):
 class ControlHandler:
     """Answers requests. `save` saves the registry, and no monitor is at work while `at_work` is held.
 
-    `on_renewed` hears of each new monitor, and `on_accepted` of each acceptance and each undoing of one.
+    `on_renewed` is told of each new monitor, and `on_accepted` of each acceptance and each undoing of one.
     """
 
     def __init__(
