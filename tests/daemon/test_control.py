@@ -15,6 +15,11 @@ from tests.support.processes import until
 from tests.support.signals import BLOCK, Machine, small_baseline
 
 
+def await_saved_limits(site, n_channels):
+    path = site.state / "baseline.json"
+    until(lambda: path.exists() and path.read_text().count('"any_speed"') == n_channels, "a save")
+
+
 def test_a_fault_a_repair_and_a_change_of_mind(site, processes):
     collector, both = processes.collector(), ("ch1", "ch2")
     site.start("--collector", collector.endpoint)
@@ -32,6 +37,7 @@ def test_a_fault_a_repair_and_a_change_of_mind(site, processes):
     assert other.startswith("T01 ch1: ok")
     assert "Commissioning was too narrow: it saw only 891 to 909 rpm" in other
 
+    await_saved_limits(site, 2)
     before = json.loads((site.state / "baseline.json").read_text())["channels"]
     undo = site.run("rebaseline", "--channel", "ch2").splitlines()[-1]
     (kept,) = site.state.glob("baseline-replaced-*")
@@ -57,7 +63,8 @@ def test_a_fault_a_repair_and_a_change_of_mind(site, processes):
 def test_an_alarm_and_a_rebaseline_each_survive_a_kill(site):
     def saved_health():
         with closing(sqlite3.connect(site.state / "state.db")) as database:
-            return database.execute("SELECT value FROM parts WHERE name = 'verdict'").fetchone()[0]
+            row = database.execute("SELECT value FROM parts WHERE name = 'verdict'").fetchone()
+        return row[0] if row else b""
 
     site.start().feed(80)
     site.feed(6, gain=3)
@@ -93,7 +100,7 @@ def test_a_refused_rebaseline_changes_nothing(site, tmp_path):
     site.start().feed(81)
     edgecm.save_baselines(tmp_path / "fast.json", {"ch1": small_baseline(20480)})
     edgecm.save_baselines(tmp_path / "other.json", {"a": small_baseline(), "b": small_baseline()})
-    until(lambda: any("above_db" in each.read_text() for each in site.state.glob("baseline.json")), "a save")
+    await_saved_limits(site, 1)
     text = (site.state / "baseline.json").read_text()
     (tmp_path / "broken.json").write_text(text.replace('"above_db":', '"above_db":-'))
     for arguments, message in [

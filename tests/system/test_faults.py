@@ -30,7 +30,7 @@ YEAR_S = 365 * 86400
 
 
 def saved(site, part, channel="ch1"):
-    return peek(site.state, part).get(channel, {}).get(part)
+    return peek(site.state, part).get(channel, {}).get(part, {})
 
 
 def query(path, statement):
@@ -218,7 +218,7 @@ def test_an_address_that_comes_only_with_the_link_does_not_hold_up_a_start(proce
 def test_a_bad_page_that_only_delivery_reads_does_not_block_the_outbox(site, processes):
     endpoint = free_endpoint()
     site.start("--collector", endpoint, "--publish-every", 0, "--save-every", 0.1).feed(79)
-    until(lambda: saved(site, "commissioning") and saved(site, "commissioning")["n_seen"] == 79, "a save")
+    until(lambda: saved(site, "commissioning").get("n_seen") == 79, "a save")
     message = query(site.state / "state.db", "SELECT message FROM outbox WHERE serial = 20")
     with between_commits(site.state / "state.db") as file:
         data = file.read()
@@ -279,7 +279,7 @@ def test_a_clock_that_jumps_either_way_hides_nothing_and_stops_nothing(site, pro
         assert site.daemon.word("edgecm_status") == "ok"
         site.feed(3, gain=gain, start=1.8e9 + jump_s)
         assert site.daemon.word("edgecm_status") == health
-        until(lambda: saved(site, "standing")["time"] == site.status()["ch1"]["time"], "a save")
+        until(lambda: saved(site, "standing").get("time") == site.status()["ch1"]["time"], "a save")
     collector.wait_for("edgecm_fleet_status", 1, status="warning")
     assert site.daemon.log("this computer's clock has jumped")[0]["seconds"] == pytest.approx(
         3 * YEAR_S, abs=5
