@@ -76,7 +76,8 @@ class OutboxSender:
         deadline = time.monotonic() + timeout_s
         self._hurried.set()
         while len(self._outbox) > down_to and time.monotonic() < deadline:
-            time.sleep(0.01)
+            if self._stopped.wait(0.01):
+                break
         return len(self._outbox) <= down_to
 
     def _run(self) -> None:

@@ -288,8 +288,11 @@ def test_a_clock_that_jumps_either_way_hides_nothing_and_stops_nothing(site, pro
     assert sum(reading["blocks"] for reading in collector.readings()) == 87
 
     set_clock(-40 * YEAR_S)  # as a board with no battery starts
-    site.start("--silent-after", 1).daemon.wait_for("edgecm_silent", 1)
+    site.start("--silent-after", 1, "--collector", free_endpoint()).daemon.wait_for("edgecm_silent", 1)
     assert site.health() == "warning"
+    site.feed(1, gain=3)
+    assert site.daemon.stop() == 0
+    assert site.daemon.log("messages wait in the outbox for the next start")
 
 
 @pytest.mark.parametrize("times", [[1e9, 1.8e9, 1e9 + 1, 1.8e9 + 1], [0, 3600, 7200, 10800]])
