@@ -14,7 +14,8 @@ def test_one_case_two_notifications_the_line_and_a_decision(processes, ims, inbo
     (case,) = collector.json("cases")["cases"]
     assert (case["channel"], len(case["channels"]), case["growth"]["direction"]) == ("ch1", 4, "rising")
     (asset,) = collector.json("fleet")["assets"]
-    assert [row["transmitted_from"] for row in asset["channels"]] == [None, "ch1", "ch1", "ch1"]
+    sources = {row["channel"]: row["transmitted_from"] for row in asset["channels"]}
+    assert sources == {"ch1": None, "ch2": "ch1", "ch3": "ch1", "ch4": "ch1"}
     until(lambda: inbox.received[1:], "the notifications")
 
     page.goto(root(collector))
