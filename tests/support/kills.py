@@ -18,6 +18,7 @@ from tests.support.signals import BLOCK, ringing
 
 SMALL = ("--block", BLOCK, "--max-atom", 100, "--commission", 40)
 BLOCK_S = BLOCK / RATE_HZ
+BLOCKS_PER_KILL = 10  # at least, however slow the machine
 AUDIT = """
 CREATE TABLE audit (message);
 CREATE TRIGGER audited AFTER INSERT ON outbox BEGIN INSERT INTO audit VALUES (new.message); END;
@@ -29,13 +30,17 @@ def query(processes, statement):
         return [msgpack.unpackb(value) for (value,) in database.execute(statement)]
 
 
+def n_saved_blocks(processes):
+    saved = query(processes, "SELECT value FROM parts WHERE name = 'standing'")
+    is_started = saved and saved[0]["time"] is not None
+    return round((saved[0]["time"] - START) / BLOCK_S) + 1 if is_started else 0
+
+
 class BufferedDaq:
     """Plays on from the last block in the saved state, with a spell of loud running now and then."""
 
     def __init__(self, processes, daemon):
-        saved = query(processes, "SELECT value FROM parts WHERE name = 'standing'")
-        is_started = saved and saved[0]["time"] is not None
-        self._first = round((saved[0]["time"] - START) / BLOCK_S) + 1 if is_started else 0
+        self._first = n_saved_blocks(processes)
         self._endpoint, self._stopped = daemon.endpoint, threading.Event()
         self._thread = threading.Thread(target=self._play)
         self._thread.start()
@@ -64,13 +69,15 @@ def kill_and_check(processes, n_kills):
     with closing(StateFolder(processes.folder / "state")) as folder, folder.connect() as database:
         database.executescript(AUDIT)  # an exact record of what was committed, made by SQLite itself
     chance, endpoint = random.Random(4), free_endpoint()
+    victims = chance.sample(["daemon", "collector"] * (n_kills // 2), n_kills)
     with Link(endpoint) as link:
         options = ["--collector", link.endpoint, "--publish-every", 3 * BLOCK_S - 0.01, "--save-every", 0.1]
         options += ["--persistence", 0.5, "--when-full", "wait"]
         daemon, collector = processes.daemon(*SMALL, *options), processes.collector(endpoint=endpoint)
         daq = BufferedDaq(processes, daemon)
         try:
-            for victim in chance.sample(["daemon", "collector"] * (n_kills // 2), n_kills):
+            for number, victim in enumerate(victims, 1):
+                until(lambda n=number: n_saved_blocks(processes) > BLOCKS_PER_KILL * n, "blocks to be saved")
                 for _ in range(2):
                     link.mode = chance.choice(["up", "up", "up", "up", "cut", "deaf", "dead"])
                     time.sleep(chance.uniform(0, 0.5))
@@ -101,7 +108,7 @@ def kill_and_check(processes, n_kills):
     readings = [each for each in stored if each["kind"] == "reading"]
     edges = list(itertools.accumulate((reading["blocks"] for reading in readings), initial=0))
     assert [round((reading["time"] - START) / BLOCK_S) for reading in readings] == edges[:-1]
-    assert edges[-1] == round((standing["time"] - START) / BLOCK_S) + 1 > 10 * n_kills
+    assert edges[-1] == n_saved_blocks(processes) > BLOCKS_PER_KILL * n_kills
     changes = [each["health"] for each in stored if each["kind"] == "health"]
     in_readings = [health for health, _ in itertools.groupby(reading["health"] for reading in readings)]
     assert ["unknown", *changes] == in_readings
